@@ -30,7 +30,16 @@ BEGIN
         IF v_role.name NOT IN ('service_role', 'syncgate_worker') THEN
           RAISE insufficient_privilege USING
             MESSAGE = pg_catalog.format('this login may not create the role %s or grant its memberships', v_role.name),
-            HINT = pg_catalog.format('Run as a superuser: ALTER ROLE %I CREATEROLE;', CURRENT_USER);
+            HINT = pg_catalog.concat_ws(' ', 'Run as a superuser:',
+              (SELECT pg_catalog.format('ALTER ROLE %I CREATEROLE;', rolname) FROM pg_catalog.pg_roles
+               WHERE rolname = CURRENT_USER AND NOT rolcreaterole),
+              -- From PostgreSQL 16 on, CREATEROLE is not enough to grant a role that another login has created.
+              (SELECT pg_catalog.format('GRANT %s TO %I WITH ADMIN OPTION, INHERIT FALSE, SET FALSE;',
+                 pg_catalog.string_agg(rolname, ', ' ORDER BY rolname), CURRENT_USER)
+               FROM pg_catalog.pg_roles
+               WHERE rolname IN ('anon', 'authenticated') AND NOT pg_catalog.pg_has_role(oid, 'USAGE WITH ADMIN OPTION')
+                 AND pg_catalog.current_setting('server_version_num')::integer >= 160000
+               HAVING count(*) > 0));
         END IF;
         RAISE NOTICE E'Skipped the roles for trusted workers, which this login may not create. If you need them, run as a superuser:\n%',
           CASE WHEN v_role.name = 'service_role' THEN E'  CREATE ROLE service_role NOLOGIN BYPASSRLS;\n' ELSE '' END

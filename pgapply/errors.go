@@ -106,9 +106,10 @@ func isOutage(err error) bool {
 		return true
 	}
 	if state := SQLState(err); state != "" {
-		// Connection faults, exhausted resources, shutdowns, I/O errors, and a primary that has become a standby.
+		// Connection faults, exhausted resources, shutdowns, I/O errors, a primary that has become a standby, and a
+		// transaction that was ended for being idle or too long.
 		class := state[:2]
-		return class == "08" || class == "53" || class == "57" || class == "58" || state == "25006" || state == "25P03"
+		return class == "08" || class == "53" || class == "57" || class == "58" || state == "25006" || state == "25P03" || state == "25P04"
 	}
 	_, network := errors.AsType[net.Error](err)
 	return network || pgconn.SafeToRetry(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||

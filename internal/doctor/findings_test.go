@@ -1,6 +1,7 @@
 package doctor_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/syncgate/syncgate/internal/doctor"
@@ -42,6 +43,7 @@ func TestThePrintedSQLClearsTheFinding(t *testing.T) {
 		{"disabled trigger", "capture", fault, "ALTER TABLE notes DISABLE TRIGGER syncgate_update"},
 		{"dropped trigger", "capture", fault, "DROP TRIGGER syncgate_delete ON notes"},
 		{"unfinished", "capture", fault, "UPDATE syncgate.tables SET ready = false"},
+		{"column grants", "key-lookup", warning, "REVOKE SELECT ON notes FROM authenticated; GRANT SELECT (id, owner) ON notes TO authenticated"},
 		{"no key", "table-unservable", warning, "ALTER TABLE notes DROP CONSTRAINT notes_pkey"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -69,6 +71,16 @@ func TestAPolicyThatCannotUseAnIndex(t *testing.T) {
 				p.cure("policy-index", warning)
 			})
 		}
+	}
+}
+
+func TestAKeyThatCannotBeLookedUp(t *testing.T) {
+	p := newPatient(t)
+	p.spoil("ALTER TABLE notes ALTER id TYPE numeric USING id::numeric")
+	p.expectHealthy()
+	p.spoil("ALTER TABLE notes FORCE ROW LEVEL SECURITY")
+	if f := p.expect("key-lookup", warning); !strings.Contains(f.Message, "public.notes by (id numeric)") || !strings.Contains(f.Advice, "FORCE") {
+		t.Errorf("got %+v, want it to name the key and the cause", f)
 	}
 }
 

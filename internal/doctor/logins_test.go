@@ -32,7 +32,8 @@ func TestTheOwnerChecksTheUsualLoginFromAnEmptyDatabaseOn(t *testing.T) {
 	if logins := p.examine().Logins; !slices.Equal(logins, []string{testkit.Authenticator}) {
 		t.Errorf("checked %q", logins)
 	}
-	p.spoil("REVOKE authenticated FROM syncgate_authenticator")
+	// From PostgreSQL 16 on, only the role that granted a membership revokes it.
+	p.Exec("REVOKE authenticated FROM syncgate_authenticator")
 	p.cure("role-membership", fault)
 	p.spoil("ALTER ROLE syncgate_authenticator NOLOGIN")
 	p.cure("login-disabled", fault)

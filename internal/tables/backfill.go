@@ -2,6 +2,7 @@ package tables
 
 import (
 	"context"
+	_ "embed"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -62,13 +63,16 @@ func backfill(ctx context.Context, conn *pgx.Conn, table string, id int64, progr
 	})
 }
 
+//go:embed yielding.sql
+var yieldingSQL string
+
 // yielding runs a transaction that gives way rather than wait for a lock, and tries again until ctx ends. While it
 // waited, the application's writes would queue behind it, or be chosen as the victim of a deadlock with it.
 func yielding(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
 	const pause = 200 * time.Millisecond
 	for {
 		err := pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
-			if _, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '200ms'; SET LOCAL statement_timeout = 0; SET LOCAL jit = off"); err != nil {
+			if _, err := tx.Exec(ctx, yieldingSQL); err != nil {
 				return err
 			}
 			return work(tx)

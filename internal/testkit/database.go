@@ -77,6 +77,20 @@ func (db *Database) QueryAs(user User, sql string) Rows {
 	return db.gateway.Query(sql)
 }
 
+// Major returns PostgreSQL's major version.
+func (db *Database) Major() int64 {
+	db.t.Helper()
+	return db.Query("SELECT current_setting('server_version_num')::integer / 10000")[0][0].Integer()
+}
+
+// RequireMajor skips the test of a feature that this PostgreSQL does not have yet. CI runs it on those that do.
+func (db *Database) RequireMajor(oldest int64) {
+	db.t.Helper()
+	if db.Major() < oldest {
+		db.t.Skipf("this test needs PostgreSQL %d or later", oldest)
+	}
+}
+
 // AwaitLockWaits returns once at least count of the database's connections are waiting for a lock.
 func (db *Database) AwaitLockWaits(count int64) {
 	db.t.Helper()

@@ -2,7 +2,6 @@ package builtin
 
 import (
 	"context"
-	_ "embed"
 	"fmt"
 	"hash/fnv"
 	"slices"
@@ -11,9 +10,6 @@ import (
 
 	"github.com/syncgate/syncgate/pgapply"
 )
-
-//go:embed privileges.sql
-var privilegesSQL string
 
 // access is the served tables as one role's grants show them. The fingerprint covers grants, so it can be cached.
 type access struct {
@@ -25,7 +21,9 @@ type access struct {
 // view is one table as one role may use it.
 type view struct {
 	*table
-	rowSecurity, canLock, readsWhole bool
+	rowSecurity, canLock bool
+	// readsPlace says that the role may read ctid, which a grant on some of the columns does not include.
+	readsPlace bool
 	// canRead needs the whole key.
 	canRead bool
 	// readable and insertable go by the index of a column.
@@ -58,7 +56,7 @@ func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*access, error)
 		var oid uint32
 		for rows.Next() {
 			v, texts := &view{}, []string(nil)
-			if err := rows.Scan(&oid, &v.rowSecurity, &v.canLock, &v.readsWhole, &v.readable, &v.insertable, &texts); err != nil {
+			if err := rows.Scan(&oid, &v.rowSecurity, &v.canLock, &v.readsPlace, &v.readable, &v.insertable, &texts); err != nil {
 				return err
 			}
 			byOID[oid], policies[oid] = v, texts

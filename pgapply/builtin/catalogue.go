@@ -13,6 +13,7 @@ import (
 // catalogue is what syncgate.catalogue() returns, and what follows from it. Only roles changes after link.
 type catalogue struct {
 	Epoch, Fingerprint int64
+	RolesDigest        int64
 	Synced             []*table `json:"tables"`
 	// The fingerprint covers these objects.
 	Watched          []uint32 `json:"relations"`
@@ -39,8 +40,11 @@ type table struct {
 	Bumps      map[string][]int64
 	// KeyExpression gives the clock key of the row "t".
 	KeyExpression string
-	Columns       []*column
-	Parents       []*foreignKey
+	KeyLookup     *lookup
+	// OwnerSeesAll says that syncgate.locate_rows can search the table.
+	OwnerSeesAll bool
+	Columns      []*column
+	Parents      []*foreignKey
 	// Opaque says that access can change without a write to the table or to its Dependencies.
 	Opaque, Declared bool
 	Dependencies     []dependency
@@ -60,10 +64,11 @@ type dependency struct {
 }
 
 type column struct {
-	Name, DeclaredType, Default    string
-	FormerNames                    []string
-	Type                           codec.Type
-	Key                            *keyPart
+	Name, DeclaredType, Default string
+	FormerNames                 []string
+	Type                        codec.Type
+	// Key is set for a column of the primary key.
+	Key                            *struct{}
 	NotNull, HasDefault, Generated bool
 
 	index   int
@@ -75,16 +80,11 @@ type column struct {
 	bumps []int64
 }
 
-type keyPart struct {
-	// Position is the place in the primary key's index, from 1.
-	Position  int
-	Equality  string
-	Leakproof bool
-}
-
 type foreignKey struct {
 	TableID int64
-	Columns []struct{ Child, Parent, Equality string }
+	Columns []struct{ Child, Parent string }
+	// ParentLookup searches the parent's table, and ChildLookup the child's.
+	ParentLookup, ChildLookup *lookup
 }
 
 // Relations implements [pgapply.Catalogue].

@@ -15,8 +15,6 @@ type attempt struct {
 	intent   intake.Intent
 	keyTexts []string
 	locked   bool
-	// place is the ctid of a locked row, if the role may read that.
-	place string
 	// before is the row as it was merged with, and after as it was read back.
 	before, after *storedRow
 	// stray marks a row that the device has under another spelling of its key.
@@ -114,16 +112,33 @@ func (p *push) lockAndRead(ctx context.Context, v *view, attempts []*attempt) er
 	if err != nil || len(attempts) == 0 {
 		return err
 	}
+	missed, err := p.tryLockAndRead(ctx, v, attempts)
+	if len(missed) > 0 && v.method(v.KeyLookup) != byIndex {
+		// A row that was updated while we waited for it has left its place. PostgreSQL has locked it but not returned it.
+		_, err = p.tryLockAndRead(ctx, v, missed)
+	}
+	return err
+}
+
+// tryLockAndRead returns the rows that are visible and were not locked.
+func (p *push) tryLockAndRead(ctx context.Context, v *view, attempts []*attempt) (missed []*attempt, err error) {
+	locked := make(map[string]bool, len(attempts))
 	if v.canLock {
-		p.tx.QueueRows(v.sql.lock, keyArguments(attempts), func(fields [][]byte) error {
-			a := attempts[number(fields[0])-1]
-			a.locked, a.place, p.stamp = true, string(fields[1]), number(fields[2])
+		p.tx.QueueRows(v.sql.lockRows, keyArguments(attempts), func(fields [][]byte) error {
+			locked[string(fields[0])], p.stamp = true, number(fields[1])
 			return nil
 		})
 	}
 	// A statement of its own, whose snapshot shows what the holders of those locks have committed.
-	p.queueRead(v, attempts, func(a *attempt, row *storedRow) { a.before = row })
-	return p.tx.Flush(ctx)
+	p.queueRead(v, v.sql.rowsByKey, attempts, func(a *attempt, row *storedRow) {
+		if a.before, a.locked = row, locked[row.key]; v.canLock && row.visible && !a.locked {
+			missed = append(missed, a)
+		}
+	})
+	if err := p.tx.Flush(ctx); err != nil {
+		return nil, err
+	}
+	return missed, nil
 }
 
 // holdBackDeletes refuses the deletes of occupied rows, which in turn keep their own parents occupied.
@@ -160,9 +175,10 @@ func keyArguments(attempts []*attempt) []any {
 	return arguments
 }
 
-func (p *push) queueRead(v *view, attempts []*attempt, keep func(*attempt, *storedRow)) {
-	p.tx.QueueRows(v.sql.byKeys, append(keyArguments(attempts), p.ghostOwner()), func(fields [][]byte) error {
-		row, err := v.scanRow(fields[1:])
+func (p *push) queueRead(v *view, sql string, attempts []*attempt, keep func(*attempt, *storedRow)) {
+	p.tx.QueueRows(sql, append(keyArguments(attempts), p.ghostOwner()), func(fields [][]byte) error {
+		row, err := v.scanRow(fields[2:])
+		row.place = string(fields[1])
 		keep(attempts[number(fields[0])-1], row)
 		return err
 	})

@@ -104,7 +104,7 @@ func number(raw []byte) int64 {
 	return int64(binary.BigEndian.Uint64(raw))
 }
 
-// scan reads clockFields.
+// scan reads sql/clock_fields.sql.
 func (c *clock) scan(fields [][]byte) error {
 	for i, target := range []*int64{&c.id, &c.length, &c.stamp, &c.born, &c.writer, &c.generation} {
 		*target = number(fields[i])
@@ -119,6 +119,8 @@ func (c *clock) scan(fields [][]byte) error {
 type storedRow struct {
 	clock
 	visible bool
+	// place is the ctid of a row that a push has read, if the role may read that.
+	place string
 	// ghost is the length at which the device deleted this key before the server had it.
 	ghost int64
 	// values go by the index of a column, and are set for the shown columns of a visible row.
@@ -130,7 +132,7 @@ type storedRow struct {
 	bytes           int
 }
 
-// scanRow reads what rowFields selects.
+// scanRow reads sql/row_fields.sql.
 func (v *view) scanRow(fields [][]byte) (*storedRow, error) {
 	row := &storedRow{visible: fields[0] != nil, ghost: number(fields[3])}
 	row.key, row.keySpelling = string(fields[1]), payload.Key(fields[2])

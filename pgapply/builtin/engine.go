@@ -31,7 +31,7 @@ func Load(ctx context.Context, conn *pgx.Conn) (pgapply.Catalogue, error) {
 		// Scanning a large table may outlast the caller's patience, and the next caller would only start it again.
 		ctx := context.WithoutCancel(ctx)
 		err := pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
-			_, err := tx.Exec(ctx, "SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = '30s'; SELECT syncgate.reconcile()")
+			_, err := tx.Exec(ctx, reconcileSQL)
 			return err
 		})
 		if err != nil {
@@ -43,19 +43,15 @@ func Load(ctx context.Context, conn *pgx.Conn) (pgapply.Catalogue, error) {
 
 // Verify implements [pgapply.Catalogue].
 func (c *catalogue) Verify(tx *pgapply.Tx) {
-	// Our statements look rows up one by one. A plan made while a table was small, or had no statistics, must do so too.
-	const sql = `SELECT
-		pg_catalog.set_config('enable_seqscan', 'off', true), pg_catalog.set_config('enable_sort', 'off', true),
-		pg_catalog.set_config('jit', 'off', true), pg_catalog.set_config('plan_cache_mode', 'force_generic_plan', true),
-		syncgate.fingerprint($1, $2, $3)`
-	tx.Queue(sql, c.Watched, c.Types, c.Functions).QueryRow(func(row pgx.Row) error {
+	tx.Queue(verifySQL, c.Watched, c.Types, c.Functions).QueryRow(func(row pgx.Row) error {
 		var fingerprint int64
-		if err := row.Scan(nil, nil, nil, nil, &fingerprint); err != nil || fingerprint == c.Fingerprint {
+		if err := row.Scan(nil, nil, nil, nil, nil, &fingerprint); err != nil || fingerprint == c.Fingerprint {
 			return err
 		}
 		return pgapply.ErrOutdated
 	})
 }
 
-// BackendState implements [pgapply.Catalogue].
-func (c *catalogue) BackendState() int64 { return 0 }
+// BackendState implements [pgapply.Catalogue]. A prepared statement's plan has the role's policies in it, and before
+// the minor releases of August 2026 PostgreSQL kept that plan when the role lost a membership, and so leaked rows.
+func (c *catalogue) BackendState() int64 { return c.RolesDigest }

@@ -143,7 +143,7 @@ type fetched struct {
 // fetch reads rows from the start of ids until they would fill what is left of the page. It reads at least one.
 func (g *page) fetch(ctx context.Context, v *view, ids []int64, visit func(fetched)) error {
 	budget, bytes := max(g.maxBytes-g.Changes.Size(), 1), 0
-	g.tx.QueueRows(v.sql.byIDs, []any{ids, budget, g.ghostOwner()}, func(fields [][]byte) error {
+	g.tx.QueueRows(v.sql.rowsByID, []any{ids, budget, g.ghostOwner()}, func(fields [][]byte) error {
 		// PostgreSQL goes by sizes on disk, and a compressed value can be much larger than that.
 		if bytes > 2*budget {
 			return nil

@@ -142,7 +142,11 @@ func (g *page) oweOrphans(ctx context.Context) error {
 		for v, ids := range parents {
 			for _, l := range v.children {
 				record := g.ledger.Table(l.child.ID)
-				g.tx.QueueRows(l.childrenOf(), []any{ids}, func(fields [][]byte) error {
+				if record.Held.GetCardinality() == record.Held.AndCardinality(&record.Pending) {
+					// The device has no children from before this page, as in most of a first pull.
+					continue
+				}
+				g.tx.QueueRows(l.childrenStatement(), []any{ids}, func(fields [][]byte) error {
 					if id := uint64(number(fields[0])); record.Held.Contains(id) && !record.Pending.Contains(id) && record.Owed.CheckedAdd(id) {
 						found[l.child] = append(found[l.child], int64(id))
 					}

@@ -14,8 +14,8 @@ import (
 // can concern only those whose side of an equality hashes like the row's, and the other streams need not be asked.
 type route struct {
 	column *column
-	// caller is the SQL of the other side.
-	caller string
+	// callerHash is the statement that hashes the other side.
+	callerHash string
 }
 
 // findRoutes leaves the view without routes unless every policy is one.
@@ -46,7 +46,7 @@ func (v *view) routeOf(equality string) (route, bool) {
 				caller, found = strings.CutSuffix(equality, " = "+side)
 			}
 			if found && !strings.Contains(caller, "COLLATE") {
-				return route{col, caller}, true
+				return route{col, templates.Render("caller_hash", caller)}, true
 			}
 		}
 	}
@@ -72,7 +72,7 @@ func (v *view) candidates(ctx context.Context, tx *pgapply.Tx, ids []int64, watc
 		}
 		tx.QueueSettings(w.Caller.Settings)
 		for _, r := range v.routes {
-			tx.QueueRows("SELECT pg_catalog.hashtextextended(("+r.caller+")::pg_catalog.text, 0)", nil, func(fields [][]byte) error {
+			tx.QueueRows(r.callerHash, nil, func(fields [][]byte) error {
 				notes.hashes[v] = append(notes.hashes[v], number(fields[0]))
 				return nil
 			})

@@ -39,7 +39,7 @@ func (v *view) predict(a *attempt, c clock) *storedRow {
 // canUpdateDirectly reports whether the rows can be written without waiting to hear how that went.
 func (p *push) canUpdateDirectly(v *view, attempts []*attempt) bool {
 	return len(attempts) <= maxDirectUpdates && !p.tx.Careful && !slices.ContainsFunc(attempts, func(a *attempt) bool {
-		return a.plan.op != opUpdate || a.plan.newLife || a.Waited || a.place == "" || !v.isPredictable(a)
+		return a.plan.op != opUpdate || a.plan.newLife || a.Waited || a.Tries > 1 || !a.locked || a.before.place == "" || !v.isPredictable(a)
 	})
 }
 
@@ -48,12 +48,9 @@ func (p *push) canUpdateDirectly(v *view, attempts []*attempt) bool {
 func (p *push) queueDirectUpdates(v *view, batches []*batch) {
 	p.tx.Queue("SELECT pg_catalog.set_config('syncgate.stamped', $1, true)", fmt.Sprint(v.ID))
 	for _, b := range batches {
-		sql := fmt.Sprintf("WITH written AS (UPDATE %s SET %s WHERE ctid = $1::pg_catalog.text::pg_catalog.tid RETURNING 1) SELECT 1 / count(*) FROM written",
-			v.sqlName, join(b.written, ", ", func(i int, c *column) string {
-				return c.sqlName + " = " + c.codec.Cast(fmt.Sprintf("$%d::pg_catalog.text", i+2))
-			}))
+		sql := v.directUpdateStatement(b.written)
 		for i, a := range b.attempts {
-			arguments := []any{a.place}
+			arguments := []any{a.before.place}
 			for _, text := range b.texts[i][len(v.key):] {
 				arguments = append(arguments, text)
 			}
@@ -68,10 +65,7 @@ func (p *push) queueDirectUpdates(v *view, batches []*batch) {
 // which gave the table a trigger or a rule.
 func (p *push) queueStillPlain(v *view) {
 	p.tx.Optimistic = true
-	p.tx.Queue(`SELECT pg_catalog.set_config('syncgate.stamped', '', true), 1 / count(*) FROM pg_catalog.pg_class
-		WHERE oid = $1 AND NOT relhasrules AND NOT EXISTS (
-			SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = $1 AND NOT tgisinternal
-				AND tgfoid <> ALL ('{syncgate.capture(),syncgate.touch()}'::pg_catalog.regprocedure[]))`, v.OID)
+	p.tx.Queue(stillPlainSQL, v.OID)
 }
 
 // hasBareKey reports whether a key's text is its clock's key, so that a clock can be found without the table.
@@ -82,8 +76,7 @@ func (t *table) hasBareKey() bool {
 
 // queueClocks reads the clocks that exist for some bare keys.
 func (p *push) queueClocks(v *view, attempts []*attempt, found func(*attempt, clock)) {
-	sql := fmt.Sprintf("SELECT k.n, c.key_spelling, %s FROM %s, LATERAL %s c", clockFields, v.keyInput(), v.clockByKey(`k.k0 COLLATE "C"`))
-	p.tx.QueueRows(sql, keyArguments(attempts), func(fields [][]byte) error {
+	p.tx.QueueRows(v.sql.clocksByKey, keyArguments(attempts), func(fields [][]byte) error {
 		a := attempts[number(fields[0])-1]
 		c := clock{key: a.keyTexts[0], keySpelling: payload.Key(fields[1])}
 		err := c.scan(fields[2:])
@@ -115,6 +108,6 @@ func (p *push) queueReadback(v *view, attempts []*attempt) {
 		p.queueClocks(v, attempts, func(a *attempt, c clock) { a.after = v.predict(a, c) })
 		p.queueStillPlain(v)
 	} else {
-		p.queueRead(v, attempts, func(a *attempt, row *storedRow) { a.after = row })
+		p.queueRead(v, v.sql.rowsAfterWrite, attempts, func(a *attempt, row *storedRow) { a.after = row })
 	}
 }

@@ -3,7 +3,6 @@ package builtin
 import (
 	"context"
 	"encoding/binary"
-	"fmt"
 	"slices"
 
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
@@ -35,6 +34,11 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	var suspects []suspect
 	p.queueWriter()
 	for _, b := range batches {
+		if b.op != opInsert {
+			for i, a := range b.attempts {
+				b.texts[i] = append(b.texts[i], v.address(a.before))
+			}
+		}
 		intake.QueueApply(p.tx, v.writeStatement(b.op, b.written, b.reset), b.texts, func(f intake.Failure) {
 			if b.attempts[f.Row].Refusal = f.Refusal(); f.IsAboutValue() {
 				suspects = append(suspects, suspect{b, f})
@@ -48,7 +52,7 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	// PostgreSQL does not say which column a bad value was for, so each is tried alone.
 	for _, s := range suspects {
 		for i, col := range slices.Backward(slices.Concat(v.key, s.written)) {
-			intake.QueueApply(p.tx, col.probeStatement(), [][]*string{{s.texts[s.Row][i]}}, func(f intake.Failure) {
+			intake.QueueApply(p.tx, col.valueCheckStatement(), [][]*string{{s.texts[s.Row][i]}}, func(f intake.Failure) {
 				if f.IsAboutValue() {
 					s.attempts[s.Row].Refusal = intake.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
 				}
@@ -56,11 +60,6 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 		}
 	}
 	return p.tx.Flush(ctx)
-}
-
-// probeStatement converts a value as an assignment to the column would. A cast would cut it short instead.
-func (c *column) probeStatement() string {
-	return fmt.Sprintf("SELECT * FROM pg_catalog.jsonb_to_record(pg_catalog.jsonb_build_object('v', $1[1][1])) AS probe (v %s)", c.DeclaredType)
 }
 
 func groupByStatement(attempts []*attempt) (batches []*batch) {
@@ -119,7 +118,7 @@ func (p *push) withValidKeys(ctx context.Context, v *view, attempts []*attempt) 
 		for j, a := range attempts {
 			rows[j] = []*string{&a.keyTexts[i]}
 		}
-		intake.QueueApply(p.tx, "SELECT "+col.codec.Cast("k")+" FROM unnest($1) AS k", rows, func(f intake.Failure) {
+		intake.QueueApply(p.tx, col.keyCheckStatement(), rows, func(f intake.Failure) {
 			attempts[f.Row].Refusal = intake.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
 		})
 		if err := p.tx.Flush(ctx); err != nil {

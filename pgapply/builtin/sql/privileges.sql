@@ -2,7 +2,7 @@
 SELECT c.oid,
   pg_catalog.row_security_active(c.oid),
   pg_catalog.has_any_column_privilege(c.oid, 'UPDATE'),
-  pg_catalog.has_table_privilege(c.oid, 'SELECT'),
+  pg_catalog.has_column_privilege(c.oid, 'ctid', 'SELECT'),
   array_agg(usable AND pg_catalog.has_column_privilege(c.oid, a.attnum, 'SELECT') ORDER BY a.attnum),
   array_agg(pg_catalog.has_column_privilege(c.oid, a.attnum, 'INSERT') ORDER BY a.attnum),
   -- The policies that can show the role a row, with '' for any that is not one equality over one column.

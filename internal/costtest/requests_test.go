@@ -1,0 +1,161 @@
+package costtest
+
+import (
+	"context"
+	"fmt"
+
+	"connectrpc.com/connect"
+
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/testkit"
+)
+
+// checkEveryRequest goes through each kind of request, small and large, and checks its cost and its result.
+func (s *scene) checkEveryRequest() {
+	s.checkPulls()
+	s.checkWatch()
+	s.checkSmallPushes()
+	s.checkReturningParent()
+	s.checkLargePushes()
+}
+
+func (s *scene) pull() { s.phone.Pull() }
+
+func (s *scene) checkPulls() {
+	s.expectCost("a first pull", 2*ownRows, s.pull)
+	s.expectBodies("items", "first", ownRows)
+
+	s.Exec("UPDATE items SET body = 'one' WHERE " + s.row(ownRows/2))
+	s.expectCost("a pull of one change", 1, s.pull)
+	s.expectBodies("items", "one", 1)
+
+	s.Exec("UPDATE items SET body = 'all' WHERE owner = 'caller'")
+	s.expectCost("a pull of changes", ownRows, s.pull)
+	s.expectBodies("items", "all", ownRows)
+}
+
+// push checks the cost of a push, and then of the pull that follows it.
+func (s *scene) push(what string, applied, refused int) {
+	s.t.Helper()
+	// A write that fails is halved until the row at fault is found, and each half is a statement of its own.
+	s.expectCostWithin("a push of "+what, applied+refused, s.pushPasses*max(refused, 1), func() {
+		if reply := s.phone.Push(); int(reply.GetAppliedRows()) != applied || len(reply.GetRejections()) != refused {
+			s.t.Fatalf("%s: got the reply {%.500v}, want %d applied and %d refused", what, reply, applied, refused)
+		}
+	})
+	// It tries the refused rows again.
+	s.expectCostWithin("the pull after "+what, applied+refused, s.pullPasses+s.pushPasses*refused, s.pull)
+}
+
+func (s *scene) putItem(key, list testkit.Key, body string) {
+	cells := testkit.Cells{"owner": "caller", "body": body}
+	for i, v := range list {
+		cells[fmt.Sprint("list", i+1)] = v
+	}
+	s.phone.Put("items", key, cells)
+}
+
+func (s *scene) checkSmallPushes() {
+	s.phone.Put("items", s.keys(s.phone, "items")[0], testkit.Cells{"body": "edited"})
+	s.push("one edit", 1, 0)
+	s.expectBodies("items", "edited", 1)
+
+	key := s.unusedKeys(firstFree, 1)[0]
+	s.putItem(key, s.keys(s.phone, "lists")[0], "new")
+	s.push("one insert", 1, 0)
+	s.expectBodies("items", "new", 1)
+
+	s.phone.Delete("items", key)
+	s.push("one delete", 1, 0)
+	s.expectBodies("items", "new", 0)
+}
+
+// checkWatch counts all that is read from a commit until its notice.
+func (s *scene) checkWatch() {
+	ctx, stop := context.WithCancel(s.t.Context())
+	defer stop()
+	// More than one row, since a stream can be woken twice for a commit.
+	const rows = 6
+	insert := func(owner string, first, count int) {
+		s.Exec(fmt.Sprintf("INSERT INTO lists SELECT %s, '%s', 'watched' FROM generate_series(%d, %d) n", s.kind.list("$value"), owner, first, first+count-1))
+	}
+	// The gateway's first poll wakes every stream without a look at the rows. Once a stream has woken, that is over.
+	awaitNeighbour := s.watch(ctx, s.gateway.Model(testkit.NewUser("neighbour"), testkit.OverConnect))
+	insert("neighbour", firstFree+1, 1)
+	awaitNeighbour()
+
+	await := s.watch(ctx, s.phone)
+	s.expectCost("Watch", rows, func() {
+		insert("caller", firstFree+2, rows)
+		await()
+	})
+	s.pull()
+	s.expectBodies("lists", "watched", rows)
+}
+
+// watch opens a device's stream, and returns a function that waits until it tells of a change.
+func (s *scene) watch(ctx context.Context, device *testkit.Model) (await func()) {
+	device.Pull()
+	request := &syncgatev1.WatchRequest{SiteId: device.Site[:], Cursor: device.PullPage().Cursor}
+	stream, err := s.gateway.GRPCClient(device.User).Watch(ctx, connect.NewRequest(request))
+	testkit.Check(s.t, err)
+	if !stream.Receive() || stream.Msg().GetChanged() {
+		s.t.Fatalf("the stream began with {%v} and the error %v, want a heartbeat", stream.Msg(), stream.Err())
+	}
+	return func() {
+		for !stream.Msg().GetChanged() {
+			if !stream.Receive() {
+				s.t.Fatalf("the stream ended: %v", stream.Err())
+			}
+		}
+	}
+}
+
+// checkReturningParent covers the search for children, which follows a parent that the device had lost sight of.
+func (s *scene) checkReturningParent() {
+	s.Exec("UPDATE lists SET owner = 'another' WHERE " + s.row(1))
+	s.expectCost("a pull of one lost row", 1, s.pull)
+	s.Exec("UPDATE lists SET owner = 'caller', body = 'back' WHERE " + s.row(1))
+	s.expectCost("a pull of a parent and its child", 2, func() {
+		tables := map[string]bool{}
+		for _, change := range s.phone.Pull() {
+			tables[change.Table] = true
+		}
+		if !tables["items"] {
+			s.t.Error("the parent came back without its child")
+		}
+	})
+	s.expectBodies("lists", "back", 1)
+}
+
+func (s *scene) checkLargePushes() {
+	items, lists := s.keys(s.phone, "items"), s.keys(s.phone, "lists")
+	for _, key := range items {
+		s.phone.Put("items", key, testkit.Cells{"body": "pushed"})
+	}
+	s.push("edits", ownRows, 0)
+	s.expectBodies("items", "pushed", ownRows)
+
+	for i, key := range s.unusedKeys(firstFree+10, ownRows) {
+		s.putItem(key, lists[i], "added")
+	}
+	s.push("inserts", ownRows, 0)
+	s.expectBodies("items", "added", ownRows)
+
+	for _, key := range items {
+		s.phone.Delete("items", key)
+	}
+	s.push("deletes", ownRows, 0)
+	s.expectBodies("items", "pushed", 0)
+
+	s.Exec("DELETE FROM items WHERE owner = 'caller'")
+	s.expectCost("a pull of deletes", ownRows, s.pull)
+	s.expectBodies("items", "added", 0)
+
+	const edited, refused = 40, 4
+	for i, key := range lists[:edited] {
+		s.phone.Put("lists", key, testkit.Cells{"body": map[bool]string{true: "bad", false: "good"}[i%(edited/refused) == 0]})
+	}
+	s.push("edits of which some are refused", edited-refused, refused)
+	s.expectBodies("lists", "good", edited-refused)
+}

@@ -1,0 +1,27 @@
+package builtin
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/syncgate/syncgate/pgapply"
+)
+
+// Statements returns every statement for a table, as they are for a role that has made a request.
+func Statements(loaded pgapply.Catalogue, role, tableName string) string {
+	c := loaded.(*catalogue)
+	known, _ := c.roles.Load(role)
+	v := known.(*access).byID[c.byName[tableName].ID]
+	list := []string{
+		v.sql.visibleAll, v.sql.visibleAmong, v.sql.rowsByID, v.links[0].childrenStatement(),
+		v.key[0].keyCheckStatement(), v.sql.clocksByKey, v.sql.lockRows, v.sql.rowsByKey,
+		v.writeStatement(opInsert, v.cells, nil), v.writeStatement(opUpdate, v.cells[:1], v.cells[1:2]), v.writeStatement(opDelete, nil, nil),
+		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), v.routes[0].callerHash,
+	}
+	sql := strings.Join(list, ";\n\n") + ";\n"
+	for _, l := range v.links {
+		// A constraint's oid differs from run to run.
+		sql = strings.ReplaceAll(sql, fmt.Sprintf("locate_rows(%d,", l.ParentLookup.Constraint), "locate_rows(:constraint_oid,")
+	}
+	return sql
+}

@@ -1,0 +1,123 @@
+package builtin
+
+import (
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// lookup is how rows are found by a primary or foreign key, from syncgate.describe_lookup.
+type lookup struct {
+	Constraint uint32
+	// Children marks the search of a foreign key's own table, for the rows that name a parent.
+	Children bool
+	// Indexed says that an index has these columns, and Leakproof that row-level security lets a caller search it.
+	Indexed, Leakproof bool
+	// Columns are in the table's order. OrderBy names the first and the last of them in the index.
+	Columns []lookupColumn
+	OrderBy []string
+}
+
+type lookupColumn struct {
+	// Name is the column that is searched. Its values come from the column Source, which for a primary key is the same.
+	Name, Source               string
+	Type, ValueType, Collation string
+	// Test is "list", "range" or "equal"; see sql/find_by_index.sql. The others are operators.
+	Test, Equal, AtLeast, AtMost string
+}
+
+// method is a way to find rows. Each has a template, such as sql/find_by_index.sql.
+type method string
+
+const (
+	byIndex method = "index"
+	byPlace method = "place"
+	byScan  method = "scan"
+	// unreadable finds nothing, for a role that may not read the table's key.
+	unreadable method = "unreadable"
+)
+
+// method returns the cheapest way for the role to search the table. syncgate.slow_lookups warns where that is a scan.
+func (v *view) method(l *lookup) method {
+	switch {
+	case !v.canRead:
+		return unreadable
+	case l.Indexed && (l.Leakproof || !v.rowSecurity):
+		return byIndex
+	case l.Indexed && v.OwnerSeesAll && v.readsPlace:
+		return byPlace
+	}
+	return byScan
+}
+
+// find is the data of sql/find.sql.
+type find struct {
+	// Name is this step's, and From that of the step whose rows it looks up.
+	Name, From string
+	Method     method
+	Table      string
+	TableID    int64
+	Constraint uint32
+	Children   bool
+	Columns    []comparison
+	OrderBy    []string
+	Outputs    []output
+	Lock       bool
+}
+
+// comparison is one column of the row "t", and the value that it must have.
+type comparison struct {
+	// SQL reads the column, and Value computes the value, which then goes by Name.
+	SQL, Value, Name             string
+	Test, Equal, AtLeast, AtMost string
+}
+
+// output is something that is read of the row "t".
+type output struct{ SQL, Name string }
+
+// valueSource returns SQL for the value of the lookup's column i, in terms of the row "source".
+type valueSource func(i int, c lookupColumn) string
+
+func (v *view) find(name, from string, l *lookup, value valueSource, outputs ...output) find {
+	f := find{
+		Name: name, From: from, Method: v.method(l), Table: v.sqlName, TableID: v.ID,
+		Constraint: l.Constraint, Children: l.Children, Columns: l.comparisons(value), Outputs: outputs,
+	}
+	for _, name := range l.OrderBy {
+		f.OrderBy = append(f.OrderBy, pgx.Identifier{name}.Sanitize())
+	}
+	return f
+}
+
+func (l *lookup) comparisons(value valueSource) (list []comparison) {
+	for i, c := range l.Columns {
+		compared := comparison{
+			// The cast takes a domain off, without which a domain over an enum would have no operators.
+			SQL: "t." + pgx.Identifier{c.Name}.Sanitize() + "::" + c.Type, Value: value(i, c), Name: fmt.Sprint("v", i+1),
+			Test: c.Test, Equal: c.Equal, AtLeast: c.AtLeast, AtMost: c.AtMost,
+		}
+		if c.Collation != "" {
+			compared.Value += " COLLATE " + c.Collation
+		}
+		list = append(list, compared)
+	}
+	return list
+}
+
+// keyFromTexts takes a key from text columns that are numbered from 1, such as "source.k1".
+func (t *table) keyFromTexts(prefix string) valueSource {
+	return func(i int, _ lookupColumn) string { return t.key[i].codec.Cast(fmt.Sprint(prefix, i+1)) }
+}
+
+// keyFromClock takes a key from a clock, where a key of several columns is the text of an array.
+func (t *table) keyFromClock(i int, _ lookupColumn) string {
+	if len(t.key) == 1 {
+		return t.key[i].codec.Cast("source.live_key")
+	}
+	return t.key[i].codec.Cast(fmt.Sprintf("(source.live_key::pg_catalog.text[])[%d]", i+1))
+}
+
+// fromFields takes the values from a row of this table, which an earlier step has read.
+func (t *table) fromFields(_ int, c lookupColumn) string {
+	return "source." + t.column(c.Source).field() + "::" + c.ValueType
+}

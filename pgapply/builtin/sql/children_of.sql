@@ -1,0 +1,8 @@
+-- The ids of the visible children of the parents with the ids $1.
+-- A device may have dropped rows whose parent it lacked, so a parent that arrives brings its children again.
+WITH {{template "given_clocks"}}, {{template "find" .Parents}}, {{template "find" .Children}}
+SELECT clock.id
+FROM children
+CROSS JOIN LATERAL (
+  SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = children.child_key AND c.table_id = {{.Children.TableID}} LIMIT 1
+) AS clock

@@ -1,0 +1,16 @@
+-- A step of a WITH query. It passes on each row of the step .From, which numbers them as n, together with .Outputs of the
+-- row of the table that it names. Those are NULL if the role can see no such row. lookup.go chooses the method.
+{{.Name}} AS (
+  SELECT source.*{{range .Outputs}}, r.{{.Name}}{{end}}
+  FROM {{.From}} AS source
+{{- if eq .Method "index"}}
+  {{template "find_by_index" .}}
+{{- else if eq .Method "place"}}
+  {{template "find_by_place" .}}
+{{- else if eq .Method "scan"}}
+  {{template "find_by_scan" .}}
+{{- else}}
+  LEFT JOIN (SELECT {{range $i, $o := .Outputs}}{{if $i}}, {{end}}NULL::pg_catalog.text AS {{.Name}}{{end}}) AS r ON false
+{{- end}}
+  ORDER BY source.n
+)

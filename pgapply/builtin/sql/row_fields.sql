@@ -1,0 +1,16 @@
+-- What scanRow reads, from a step that has each row together with its clock.
+-- The device's id is NULL unless it has deleted a key that the server never had.
+-- A parent is the id of its clock, as 8 bytes, and then the spelling of its key.
+clock.visible, clock.key, clock.key_spelling,
+  CASE WHEN {{.DeviceParameter}}::pg_catalog.int8 IS NOT NULL THEN (
+    SELECT ghost.length FROM syncgate.gateway_ghosts AS ghost
+    WHERE ghost.device_id = {{.DeviceParameter}} AND ghost.table_id = {{.ID}} AND ghost.key = clock.key
+  ) END,
+  {{template "clock_fields"}}
+{{- range .Values}},
+  {{.}}
+{{- end}}
+{{- range .Parents}},
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE parent.key = clock.{{.Name}}_key AND parent.table_id = {{.TableID}})
+{{- end}}

@@ -1,0 +1,9 @@
+-- Updates many rows at once, in the same columns. $1 is as for write_cells.
+-- A row that starts a new life with no cells sets its key to itself, because its clock moves only with a write by the role.
+UPDATE {{.Table}} AS t
+SET {{range $i, $c := .Written}}{{if $i}},
+  {{end}}{{.Name}} = {{.Cast (printf "given.c%d" (add (len $.Key) (add $i 1)))}}{{end}}
+  {{- range $i, $c := .Reset}}{{if or $i $.Written}},
+  {{end}}{{.Name}} = DEFAULT{{end}}
+  {{- if not (or .Written .Reset)}}{{with index .Key 0}}{{.Name}} = t.{{.Name}}{{end}}{{end}}
+FROM {{template "write_target" .}}

@@ -1,0 +1,13 @@
+-- The rows in $1, which is texts[column][row]: the key, the written columns, and last an address that was read with the row.
+-- OFFSET 0 computes the values to compare first, as in find_values.
+(
+    SELECT cells.*{{range .Match}}, {{.Value}} AS {{.Name}}{{end}}
+      {{- if eq .Method "place"}}, cells.address::pg_catalog.tid AS read_at{{end}}
+    FROM ROWS FROM (
+    {{- range $i, $c := .Cells}}
+      {{$.Unnest}}($1[{{add $i 1}}:{{add $i 1}}]),
+    {{- end}}
+      {{.Unnest}}($1[{{add (len .Cells) 1}}:])
+    ) AS cells ({{range $i, $c := .Cells}}c{{add $i 1}}, {{end}}address)
+    OFFSET 0
+  ) AS given

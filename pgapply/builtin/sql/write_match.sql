@@ -1,0 +1,2 @@
+-- The row t has the given key.
+{{range $i, $c := .Match}}{{if $i}} AND {{end}}{{.SQL}} {{.Equal}} given.{{.Name}}{{end}}

@@ -1,0 +1,23 @@
+-- The end of an UPDATE or DELETE: the given rows, and how each finds its row t.
+{{if eq .Method "place" -}}
+-- The address is the row's place. For one row, which is what the planner expects, nothing is cheaper than fetching that.
+-- A trigger or a cascade of an earlier write may have moved the row. Only then is it searched for by its key.
+(
+  SELECT given.*, coalesce(
+    (SELECT t.ctid FROM {{.Table}} AS t WHERE t.ctid = given.read_at AND {{template "write_match" .}}),
+    (SELECT t.ctid FROM {{.Table}} AS t WHERE {{template "write_match" .}})) AS place
+  FROM {{template "write_cells" .}}
+  OFFSET 0
+) AS given
+WHERE t.ctid = given.place AND {{template "write_match" .}}
+{{- else if eq .Method "index" -}}
+-- The role may not read places. The planner knows how many rows are given, and reads the caller's rows once at the worst.
+{{template "write_cells" .}}
+WHERE {{template "write_match" .}}
+{{- else -}}
+-- The role can use neither places nor the index, and the address is the row's clock key. This is one pass over the
+-- caller's rows. The IN, which stays a hash table as in lock_rows_by_scan, keeps all others out of the join.
+{{template "write_cells" .}}
+WHERE {{.KeyText}} = given.address
+  AND ({{.KeyText}} IN (SELECT unnest($1[{{add (len .Cells) 1}}:]))) IS TRUE
+{{- end}}
