@@ -1,10 +1,14 @@
 package migrations_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
+	"github.com/jackc/pgx/v5/pgconn"
+
 	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/migrations"
 )
 
 // roles lists the roles that bootstrap knows: name, LOGIN, INHERIT, BYPASSRLS, password, and the roles that each is in.
@@ -42,6 +46,28 @@ func TestBootstrapPrintsTheSQLForRolesThatTheOwnerMayNotCreate(t *testing.T) {
 		}
 	}
 	superuser.Expect(roles, allRoles...)
+}
+
+func TestBootstrapsHintHasAllThatTheOwnerLacks(t *testing.T) {
+	for name, setup := range map[string]string{
+		"no CREATEROLE": "ALTER ROLE app_owner NOCREATEROLE",
+		// From PostgreSQL 16 on, granting these takes their ADMIN OPTION.
+		"another login's roles": "CREATE ROLE anon; CREATE ROLE authenticated",
+		"both":                  "ALTER ROLE app_owner NOCREATEROLE; CREATE ROLE authenticated",
+	} {
+		t.Run(name, func(t *testing.T) {
+			db, superuser := newCluster(t)
+			superuser.Exec(setup)
+			_, err := migrations.Migrate(t.Context(), db.Conn(), bootstrap)
+			if refusal, refused := errors.AsType[*pgconn.PgError](err); refused {
+				superuser.Exec(strings.TrimPrefix(refusal.Hint, "Run as a superuser:"))
+				migrate(t, db.Session, bootstrap)
+			} else if err != nil || db.Major() >= 16 || strings.Contains(setup, "NOCREATEROLE") {
+				t.Fatalf("got the error %v, want a refusal with a hint", err)
+			}
+			superuser.Expect(roles, clientRoles...)
+		})
+	}
 }
 
 func TestBootstrapAltersNothingThatExists(t *testing.T) {

@@ -3,7 +3,6 @@ package migrations_test
 import (
 	"bytes"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -109,7 +108,7 @@ func TestDatabaseNewerThanTheProgramIsRefused(t *testing.T) {
 
 func TestPrintedSQLRunsInPsqlAndInstallsTheSame(t *testing.T) {
 	db := emptyDatabase(t)
-	psql, err := exec.LookPath(filepath.Join(db.Cluster.BinDir(), "psql"))
+	psql, err := exec.LookPath("psql")
 	if err != nil {
 		testkit.Missing(t, "psql, from PostgreSQL's client package")
 	}

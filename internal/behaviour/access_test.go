@@ -112,6 +112,37 @@ func TestRowsFollowTheGrantOnTheirTable(t *testing.T) {
 	expectRowCount(t, phone, "notes", 1)
 }
 
+// Older minor releases keep a prepared statement's plan, and the policies in it, when its role loses a membership.
+func TestRowsFollowARolesMemberships(t *testing.T) {
+	db := builtin.notesDatabase(t, alicesNote, "INSERT INTO notes VALUES ('secret', 'b', 'one')")
+	staff, clerk := db.Name+"_staff", db.Name+"_clerk"
+	db.Exec(fmt.Sprintf(`CREATE ROLE %[1]s; CREATE ROLE %[2]s IN ROLE authenticated, %[1]s;
+		CREATE POLICY staff ON notes TO %[1]s USING (true)`, staff, clerk))
+	// A login of its own, so that other tests' gateways do not reconnect for these roles.
+	login := db.Cluster.NewLogin(t, "NOINHERIT IN ROLE "+clerk)
+	db.Exec("GRANT EXECUTE ON FUNCTION syncgate.gateway() TO " + login)
+	g := db.Serve(testkit.Env{"SYNCGATE_DATABASE_URL": db.URL(login) + "&pool_max_conns=1", "SYNCGATE_ALLOWED_ROLES": clerk})
+	user := testkit.User{Subject: "a", Role: clerk}
+	phone := g.Model(user, testkit.OverConnect)
+	phone.Sync()
+	phone.Expect("notes", "n1|a|milk", "secret|b|one")
+
+	db.Exec("REVOKE " + staff + " FROM " + clerk)
+	for _, device := range []*testkit.Model{g.Model(user, testkit.OverConnect), phone} {
+		device.Sync()
+		device.Expect("notes", "n1|a|milk")
+	}
+}
+
+func TestRowsFollowATokensTimeThatAJSONPathReads(t *testing.T) {
+	_, g := builtin.serveNotes(t, bobsNotes,
+		"CREATE POLICY old_tokens ON notes USING (jsonb_path_query_first(auth.jwt(), '$.iat') < '2000')")
+	phone := g.Model(withClaims(alice, map[string]any{"iat": 1000}), testkit.OverConnect)
+	expectRowCount(t, phone, "notes", 3)
+	phone.User = withClaims(alice, map[string]any{"iat": 3000})
+	expectRowCount(t, phone, "notes", 0)
+}
+
 func TestRowsFollowTheTime(t *testing.T) {
 	db, g := builtin.serveNotes(t, "ALTER TABLE notes ADD due float8",
 		"CREATE POLICY timed ON notes FOR SELECT USING ((extract(epoch FROM now()) > due) = (body = 'opens'))")

@@ -31,6 +31,16 @@ func privateTable(name, columns string) string {
 		GRANT SELECT, INSERT, UPDATE, DELETE ON %[1]s TO authenticated;`, name, columns)
 }
 
+// citextKeys gives a table's column id a type whose index row-level security does not let a caller search.
+func citextKeys(table string) string {
+	return ";CREATE EXTENSION IF NOT EXISTS citext; ALTER TABLE " + table + " ALTER id TYPE citext;"
+}
+
+// forceRowSecurity makes a table's policies bind its owner too, who keeps every row through a policy.
+func forceRowSecurity(table string) string {
+	return fmt.Sprintf(";ALTER TABLE %[1]s FORCE ROW LEVEL SECURITY; CREATE POLICY setup ON %[1]s TO app_owner USING (true);", table)
+}
+
 // manyNotes returns a statement that gives owner this many notes, with the keys owner1, owner2 and so on.
 func manyNotes(owner string, count int) string {
 	return fmt.Sprintf("INSERT INTO notes SELECT '%[1]s' || n, '%[1]s', md5(n::text) FROM generate_series(1, %d) n", owner, count)

@@ -29,6 +29,8 @@ type historyKind struct {
 	realClient bool
 	// sharing lets users read and write each other's rows, through memberships and claims.
 	sharing bool
+	// citextKeys has keys whose comparison is not leakproof. Notes are then found by their place, and tasks by a scan.
+	citextKeys bool
 	// short runs half as many histories, of half the length.
 	short bool
 }
@@ -40,6 +42,7 @@ var historyKinds = []historyKind{
 	{name: "shared rows", steps: slices.Concat(deviceSteps, sqlSteps, networkSteps, sharingSteps), sharing: true},
 	{name: "shared rows with the real client", steps: slices.Concat(deviceSteps, sqlSteps, networkSteps, sharingSteps, realClientSteps[:1]),
 		sharing: true, realClient: true, short: true},
+	{name: "citext keys", steps: slices.Concat(deviceSteps, sqlSteps, networkSteps, handoverSteps), sharedKeys: true, citextKeys: true, short: true},
 }
 
 func TestRandomHistoriesEndWithEveryDeviceEqualToSelect(t *testing.T) {
@@ -99,6 +102,9 @@ func newWorld(t *testing.T, kind historyKind, seed uint64) *world {
 	db := builtin.notesDatabase(t, starsColumn,
 		privateTable("tasks", "id text PRIMARY KEY, owner text, body text, stars integer"))
 	db.Enable("tasks")
+	if kind.citextKeys {
+		db.Exec(citextKeys("notes") + citextKeys("tasks") + forceRowSecurity("tasks"))
+	}
 	if kind.sharing {
 		db.Exec(sharingSchema)
 		// Half the histories take the cheap path, which trusts the declaration.

@@ -1,6 +1,7 @@
 package localpg
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,11 +21,16 @@ const (
 	anyMajor    = 0
 	oldestMajor = 15
 
-	downloadMajor   = 17
-	downloadVersion = embeddedpostgres.V17
+	// currentMajor is what new data gets where no PostgreSQL is installed.
+	currentMajor = 18
 	// rootCache replaces root's own cache directory, which the user that runs PostgreSQL cannot enter.
 	rootCache = "/var/cache/syncgate"
 )
+
+// downloads has the release to fetch for each major version. Data can be opened only by the major version that wrote it.
+var downloads = map[int]embeddedpostgres.PostgresVersion{
+	15: embeddedpostgres.V15, 16: embeddedpostgres.V16, 17: embeddedpostgres.V17, 18: embeddedpostgres.V18,
+}
 
 // installPatterns are the places, besides PATH, where packages put the server.
 var installPatterns = []string{
@@ -38,20 +44,37 @@ var installPatterns = []string{
 
 var versionPattern = regexp.MustCompile(`\(PostgreSQL\) (\d+)`)
 
-// findBinaries returns the directory of a server that can open data of the given major version.
-func findBinaries(ctx context.Context, major int, log io.Writer) (string, error) {
-	for _, dir := range installDirs() {
+// binaries is where PostgreSQL's programs can come from.
+type binaries struct {
+	// installed has directories, in order of preference.
+	installed []string
+	provider  embeddedpostgres.DownloadProvider
+}
+
+func systemBinaries() binaries {
+	b := binaries{installed: installDirs()}
+	if isRoot() {
+		b.provider.CacheDir = rootCache
+	}
+	return b
+}
+
+// find returns the directory of a server that can open data of the given major version.
+func (b binaries) find(ctx context.Context, major int, log io.Writer) (string, error) {
+	for _, dir := range b.installed {
 		if found := majorOf(ctx, dir); found >= oldestMajor && (major == anyMajor || major == found) {
 			return dir, nil
 		}
 	}
-	if major != anyMajor && major != downloadMajor {
+	major = cmp.Or(major, currentMajor)
+	version, available := downloads[major]
+	if !available {
 		return "", fmt.Errorf("the data is from PostgreSQL %d, which is not installed; install it, or use another directory", major)
 	}
-	_, _ = fmt.Fprintf(log, "PostgreSQL is not installed; using a download of version %d\n", downloadMajor)
-	dir, err := download(ctx)
+	_, _ = fmt.Fprintf(log, "PostgreSQL %d is not installed; using a download of it\n", major)
+	dir, err := b.download(ctx, version)
 	if err != nil {
-		return "", fmt.Errorf("PostgreSQL %d or later is not installed, and downloading it failed: %w", oldestMajor, err)
+		return "", fmt.Errorf("PostgreSQL %d is not installed, and downloading it failed; install it, or try again: %w", major, err)
 	}
 	return dir, nil
 }
@@ -82,19 +105,15 @@ func majorOf(ctx context.Context, dir string) int {
 	return major
 }
 
-func download(ctx context.Context) (string, error) {
-	var provider embeddedpostgres.DownloadProvider
-	if isRoot() {
-		provider.CacheDir = rootCache
-	}
-	installation, err := provider.Acquire(ctx, embeddedpostgres.BinaryRequest{
-		Version: downloadVersion, GOOS: runtime.GOOS, GOARCH: runtime.GOARCH,
+func (b binaries) download(ctx context.Context, version embeddedpostgres.PostgresVersion) (string, error) {
+	installation, err := b.provider.Acquire(ctx, embeddedpostgres.BinaryRequest{
+		Version: version, GOOS: runtime.GOOS, GOARCH: runtime.GOARCH,
 	})
 	if err != nil {
 		return "", err
 	}
 	if isRoot() {
-		err = makeReadable(rootCache)
+		err = makeReadable(b.provider.CacheDir)
 	}
 	// The lease only guards against pruning the cache, which nothing here does.
 	return filepath.Join(installation.Dir, "bin"), errors.Join(err, installation.Release())

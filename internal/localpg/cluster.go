@@ -52,7 +52,7 @@ func openCluster(ctx context.Context, options Options) (*cluster, error) {
 		return nil, err
 	}
 	c := &cluster{home: home}
-	if c.binDir, err = findBinaries(ctx, major, options.Log); err != nil {
+	if c.binDir, err = systemBinaries().find(ctx, major, options.Log); err != nil {
 		return nil, err
 	}
 	if major == anyMajor {
