@@ -9,13 +9,14 @@ has() { command -v "$1" >/dev/null; }
 # at_least VERSION MINIMUM
 at_least() { printf '%s\n' "$2" "$1" | sort --version-sort --check=quiet; }
 
+as_root=()
+((EUID == 0)) || as_root=(sudo)
+
 apt_install() {
-	local as_root=()
 	if ! has apt-get; then
 		echo "Without apt-get, install these yourself and run again: $*" >&2
 		exit 1
 	fi
-	((EUID == 0)) || as_root=(sudo)
 	echo "Installing $*"
 	"${as_root[@]}" apt-get update -qq
 	"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
@@ -65,7 +66,12 @@ install_system_packages() {
 	has pgbouncer || [[ -x /usr/sbin/pgbouncer ]] || missing+=(pgbouncer)
 	has chromium || missing+=(chromium)
 	has npm || missing+=(nodejs npm)
-	((${#missing[@]} == 0)) || apt_install "${missing[@]}"
+	if ((${#missing[@]})); then
+		apt_install "${missing[@]}"
+	elif has apt-get; then
+		# The lists say which minor release of PostgreSQL is the newest.
+		"${as_root[@]}" apt-get update -qq
+	fi
 }
 
 # A distribution's Node.js may be too old, but its npm can fetch a newer one.

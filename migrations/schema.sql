@@ -151,6 +151,32 @@ $_$;
 
 COMMENT ON FUNCTION syncgate.backfill_blocks(p_table integer, p_part regclass, p_first bigint, p_count bigint) IS 'Gives clocks to the rows in some disk blocks, which leaves less for finish_capture to lock.';
 
+CREATE FUNCTION syncgate.describe_type(p_type oid) RETURNS jsonb
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_type pg_type;
+BEGIN
+  SELECT * INTO v_type FROM pg_type WHERE oid = p_type;
+  IF v_type.typtype = 'd' THEN
+    RETURN syncgate.describe_type(v_type.typbasetype);
+  END IF;
+  RETURN jsonb_build_object(
+    'oid', p_type::bigint,
+    'name', format_type(p_type, -1),
+    'textual', v_type.typtype = 'e' OR v_type.typcategory = 'S',
+    'element', CASE WHEN (SELECT typarray FROM pg_type WHERE oid = v_type.typelem AND typdelim = ',') = p_type
+      THEN syncgate.describe_type(v_type.typelem) END);
+END $$;
+
+COMMENT ON FUNCTION syncgate.describe_type(p_type oid) IS 'A type without its domains and modifiers, to which a cast never cuts a value short.';
+
+CREATE FUNCTION syncgate.base_type(p_type oid) RETURNS oid
+    LANGUAGE sql STABLE
+    RETURN ((syncgate.describe_type(p_type) ->> 'oid'::text))::oid;
+
+COMMENT ON FUNCTION syncgate.base_type(p_type oid) IS 'The type under any domains.';
+
 CREATE FUNCTION syncgate.call_extension(p_call text) RETURNS void
     LANGUAGE plpgsql
     AS $$
@@ -175,6 +201,7 @@ DECLARE
   v_key        text;
   v_writer     bigint := 0;
   v_source     text;
+  v_check      text;
 BEGIN
   IF current_setting('syncgate.stamped', true) = TG_ARGV[0] AND TG_OP = 'UPDATE' AND syncgate.is_gateway() THEN
     RETURN NULL;
@@ -191,6 +218,14 @@ BEGIN
     v_source := syncgate.update_source(TG_RELID, v_old, v_new);
   ELSE
     v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, CASE TG_OP WHEN 'INSERT' THEN v_new ELSE v_old END);
+  END IF;
+  -- PostgreSQL stores a row whose virtual column divides by zero, and then fails every read of it. A device may not write one.
+  IF TG_OP <> 'DELETE' AND current_setting('syncgate.writer', true) <> ''
+    AND EXISTS (SELECT FROM pg_attribute WHERE attrelid = TG_RELID AND attgenerated = 'v')
+  THEN
+    FOR v_check IN SELECT syncgate.virtual_checks(TG_RELID, v_new) LOOP
+      EXECUTE v_check USING NULL, NULL, NULL, NULL, NULL, OLD, NEW;
+    END LOOP;
   END IF;
   IF TG_OP = 'INSERT' AND pg_trigger_depth() = 1 AND current_setting('syncgate.writer', true) <> '' AND syncgate.is_gateway() THEN
     v_writer := current_setting('syncgate.writer');
@@ -233,6 +268,8 @@ BEGIN
       'ready', v_table.ready, 'obstacle', v_table.observed -> 'obstacle', 'captured', v_table.observed -> 'captured',
       'generation', v_table.generation, 'bumps', v_table.bumps,
       'keyExpression', syncgate.key_expression(v_table.relation, 't'),
+      'keyLookup', (SELECT syncgate.describe_lookup(oid, false) FROM pg_constraint WHERE conrelid = v_table.relation AND contype = 'p'),
+      'ownerSeesAll', syncgate.owner_sees_all(v_table.relation),
       'columns', syncgate.describe_columns(v_table.relation, v_table.column_names), 'parents', syncgate.describe_parents(v_table.relation),
       'plain', (
         SELECT relkind = 'r' AND NOT relhasrules
@@ -264,7 +301,7 @@ BEGIN
     SELECT DISTINCT part FROM pg_attribute, syncgate.type_parts(atttypid) AS part JOIN pg_type t ON t.oid = part
     WHERE attrelid = ANY (v_relations) AND attnum > 0 AND t.typnamespace <> 'pg_catalog'::regnamespace);
   RETURN jsonb_build_object(
-    'epoch', (SELECT epoch FROM syncgate.cluster), 'tables', v_tables,
+    'epoch', (SELECT epoch FROM syncgate.cluster), 'tables', v_tables, 'rolesDigest', syncgate.roles_digest(),
     'relations', v_relations::bigint[], 'types', v_types::bigint[], 'functions', v_functions::bigint[],
     'fingerprint', syncgate.fingerprint(v_relations, v_types, v_functions));
 END $$;
@@ -272,15 +309,16 @@ END $$;
 COMMENT ON FUNCTION syncgate.catalogue() IS 'The synced tables, with a fingerprint from the same snapshot. NULL until they are reconciled.';
 
 CREATE FUNCTION syncgate.changed_ledgers(p_devices bigint[], p_editions text[]) RETURNS TABLE(place bigint, edition text, ledger bytea)
-    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
   PERFORM syncgate.require_gateway();
   RETURN QUERY
-  SELECT known.n, d.xmin::text, d.ledger
-  FROM unnest(p_devices, p_editions) WITH ORDINALITY AS known (id, edition, n) JOIN syncgate.devices d USING (id)
-  WHERE d.xmin::text <> known.edition;
+  SELECT known.n, device.edition, device.ledger
+  FROM unnest(p_devices, p_editions) WITH ORDINALITY AS known (id, edition, n),
+    LATERAL (SELECT d.xmin::text, d.ledger FROM syncgate.devices d WHERE d.id = known.id LIMIT 1) AS device (edition, ledger)
+  WHERE device.edition <> known.edition;
 END $$;
 
 COMMENT ON FUNCTION syncgate.changed_ledgers(p_devices bigint[], p_editions text[]) IS 'The ledgers that have been written since a gateway with open streams last read them.';
@@ -413,33 +451,26 @@ CREATE FUNCTION syncgate.cluster_identity() RETURNS text
     RETURN concat_ws(':'::text, (pg_control_system()).system_identifier, ('syncgate.clocks'::regclass)::oid);
 
 CREATE FUNCTION syncgate.column_hashes(p_table integer, p_column name, p_ids bigint[]) RETURNS SETOF bigint
-    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     SET row_security TO 'off'
-    AS $_$
+    AS $$
 DECLARE
-  v_relation regclass;
+  v_key pg_constraint;
 BEGIN
   PERFORM syncgate.require_gateway();
-  SELECT relation INTO v_relation FROM syncgate.tables WHERE id = p_table;
-  IF row_security_active(v_relation) OR NOT has_table_privilege(v_relation, 'SELECT') THEN
+  SELECT * INTO v_key FROM pg_constraint WHERE conrelid = (SELECT relation FROM syncgate.tables WHERE id = p_table) AND contype = 'p';
+  IF syncgate.owner_sees_all(v_key.conrelid) IS NOT TRUE THEN
     RETURN NEXT NULL;
     RETURN;
   END IF;
-  RETURN QUERY EXECUTE (
-    SELECT format($sql$
-      SELECT hashtextextended(r.value, 0)
-      FROM (SELECT key COLLATE "default" FROM syncgate.clocks WHERE id = ANY ($1) AND length %% 2 = 1 OFFSET 0) AS c (key),
-        LATERAL (SELECT t.%I::text FROM %s t WHERE %s LIMIT 1) AS r (value)
-      WHERE r.value IS NOT NULL$sql$,
-      p_column, v_relation, string_agg(format('t.%I = %s::%s',
-        attname, CASE WHEN parts = 1 THEN 'c.key' ELSE format('(c.key::text[])[%s]', place) END, format_type(atttypid, -1)), ' AND '))
-    FROM (
-      SELECT attname, atttypid, row_number() OVER (ORDER BY attnum) AS place, cardinality(conkey) AS parts
-      FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
-      WHERE conrelid = v_relation AND contype = 'p') AS key)
-  USING p_ids;
-END $_$;
+  RETURN QUERY EXECUTE format('SELECT hashtextextended(result, 0) FROM (%s) AS rows WHERE result IS NOT NULL',
+    syncgate.lookup_query(v_key.oid, false, format('t.%I::text', p_column)))
+  USING ARRAY(
+    SELECT CASE WHEN cardinality(v_key.conkey) = 1 THEN ARRAY[clock.key] ELSE clock.key::text[] END COLLATE "default"
+    FROM unnest(p_ids) AS given (id), LATERAL (SELECT key, length FROM syncgate.clocks WHERE id = given.id LIMIT 1) AS clock
+    WHERE clock.length % 2 = 1);
+END $$;
 
 COMMENT ON FUNCTION syncgate.column_hashes(p_table integer, p_column name, p_ids bigint[]) IS 'Hashes of one column of some rows, by which a gateway chooses the streams to ask. One NULL if the owner cannot see every row.';
 
@@ -521,41 +552,113 @@ CREATE FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) 
   WHERE attrelid = p_relation AND attnum > 0 AND NOT attisdropped
 $$;
 
+CREATE FUNCTION syncgate.describe_comparison(p_class oid, p_column_type oid, p_value_type oid) RETURNS jsonb
+    LANGUAGE plpgsql STABLE
+    AS $$
+BEGIN
+  RETURN (
+    SELECT jsonb_build_object(
+      'valueType', format_type(way.value_type, -1),
+      'hasArrayType', (SELECT typarray <> 0 FROM pg_type WHERE oid = way.value_type),
+      'atMost', min(syncgate.operator_name(amopopr)) FILTER (WHERE amopstrategy = 2),
+      'equal', min(syncgate.operator_name(amopopr)) FILTER (WHERE amopstrategy = 3),
+      'atLeast', min(syncgate.operator_name(amopopr)) FILTER (WHERE amopstrategy = 4),
+      'leakproof', bool_and((SELECT proleakproof FROM pg_proc WHERE oid = (SELECT oprcode FROM pg_operator WHERE oid = amopopr))))
+    FROM pg_opclass class
+    CROSS JOIN LATERAL (
+      -- Best is to compare the value as it is. A cast that PostgreSQL would make unasked cannot fail either.
+      SELECT 1, p_value_type, CASE WHEN p_value_type = p_column_type THEN class.opcintype ELSE p_value_type END
+      UNION ALL
+      SELECT 2, p_column_type, class.opcintype FROM pg_cast
+      WHERE castsource = p_value_type AND casttarget = p_column_type AND castcontext = 'i'
+    ) AS way (preference, value_type, operand_type)
+    JOIN pg_amop ON amopfamily = class.opcfamily AND amoplefttype = class.opcintype AND amoprighttype = way.operand_type
+    WHERE class.oid = p_class AND class.opcdefault AND class.opcmethod = (SELECT oid FROM pg_am WHERE amname = 'btree')
+      AND amopstrategy BETWEEN 2 AND 4
+    GROUP BY way.preference, way.value_type
+    HAVING count(*) = 3
+    ORDER BY way.preference LIMIT 1);
+END $$;
+
+COMMENT ON FUNCTION syncgate.describe_comparison(p_class oid, p_column_type oid, p_value_type oid) IS 'The operators by which a B-tree column of this operator class is searched for a value, or NULL if it cannot be.';
+
+CREATE FUNCTION syncgate.describe_lookup(p_constraint oid, p_children boolean) RETURNS jsonb
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_constraint   CONSTANT pg_constraint := (SELECT k FROM pg_constraint k WHERE oid = p_constraint);
+  -- The columns that are searched, and those that the values come from.
+  v_searched     oid := v_constraint.conrelid;
+  v_searched_key int2[] := v_constraint.conkey;
+  v_source       oid := v_constraint.conrelid;
+  v_source_key   int2[] := v_constraint.conkey;
+  v_width        CONSTANT integer := cardinality(v_constraint.conkey);
+BEGIN
+  IF v_constraint.contype = 'f' AND p_children THEN
+    v_source := v_constraint.confrelid;
+    v_source_key := v_constraint.confkey;
+  ELSIF v_constraint.contype = 'f' THEN
+    v_searched := v_constraint.confrelid;
+    v_searched_key := v_constraint.confkey;
+  END IF;
+  RETURN (
+    WITH part AS MATERIALIZED (
+      SELECT searched.attnum, searched.attcollation, types.*, jsonb_build_object(
+        'name', searched.attname,
+        'source', source.attname,
+        'type', format_type(column_type, -1),
+        'collation', (SELECT format('%s.%I', collnamespace::regnamespace, collname) FROM pg_collation WHERE oid = searched.attcollation),
+        -- These two stand where there is no index.
+        'valueType', format_type(value_type, -1),
+        'equal', syncgate.operator_name(pair.equal)) AS description
+      FROM unnest(v_searched_key, v_source_key, v_constraint.conpfeqop) AS pair (searched, source, equal)
+      JOIN pg_attribute searched ON searched.attrelid = v_searched AND searched.attnum = pair.searched
+      JOIN pg_attribute source ON source.attrelid = v_source AND source.attnum = pair.source
+      CROSS JOIN LATERAL (
+        SELECT syncgate.base_type(searched.atttypid), syncgate.base_type(source.atttypid) OFFSET 0) AS types (column_type, value_type)
+    ), indexed AS (
+      -- An index serves if it starts with just these columns, each sorted as ORDER BY would sort it.
+      SELECT bool_and((comparison -> 'leakproof')::boolean) AS leakproof,
+        jsonb_agg(description || comparison || jsonb_build_object('test', CASE
+          WHEN n = 0 AND (comparison -> 'hasArrayType')::boolean THEN 'list'
+          WHEN n = v_width - 1 THEN 'range'
+          ELSE 'equal' END) ORDER BY attnum) AS columns,
+        jsonb_agg(description -> 'name' ORDER BY n) FILTER (WHERE n IN (0, v_width - 1)) AS order_by
+      FROM pg_index
+      CROSS JOIN generate_series(0, v_width - 1) AS n
+      JOIN part ON attnum = indkey[n] AND attcollation = indcollation[n] AND indoption[n] = 0
+      CROSS JOIN syncgate.describe_comparison(indclass[n], column_type, value_type) AS comparison
+      WHERE indrelid = v_searched AND indisvalid AND indpred IS NULL AND comparison IS NOT NULL
+      GROUP BY indexrelid
+      HAVING count(DISTINCT attnum) = v_width
+      ORDER BY indexrelid LIMIT 1)
+    SELECT jsonb_build_object(
+      'constraint', p_constraint::bigint, 'children', p_children, 'relation', v_searched::bigint,
+      'indexed', indexed.columns IS NOT NULL, 'leakproof', indexed.leakproof IS TRUE, 'orderBy', indexed.order_by,
+      'columns', coalesce(indexed.columns, unindexed.columns))
+    FROM (SELECT jsonb_agg(description ORDER BY attnum) FROM part) AS unindexed (columns)
+    LEFT JOIN indexed ON true);
+END $$;
+
+COMMENT ON FUNCTION syncgate.describe_lookup(p_constraint oid, p_children boolean) IS 'How to find a row by its primary key, the parent that a foreign key names, or with p_children the rows that name a parent.';
+
 CREATE FUNCTION syncgate.describe_parents(p_relation oid) RETURNS jsonb
     LANGUAGE sql STABLE
     AS $$
   SELECT jsonb_agg(jsonb_build_object(
     'tableID', parent.id,
+    'parentLookup', syncgate.describe_lookup(f.oid, false),
+    'childLookup', syncgate.describe_lookup(f.oid, true),
     'columns', (
-      SELECT jsonb_agg(jsonb_build_object(
-        'child', c.attname, 'parent', p.attname, 'equality', format('OPERATOR(%s.%s)', o.oprnamespace::regnamespace, o.oprname)))
-      FROM unnest(f.conkey, f.confkey, f.conpfeqop) AS pair (child, parent, equality)
+      SELECT jsonb_agg(jsonb_build_object('child', c.attname, 'parent', p.attname))
+      FROM unnest(f.conkey, f.confkey) AS pair (child, parent)
       JOIN pg_attribute c ON c.attrelid = f.conrelid AND c.attnum = pair.child
-      JOIN pg_attribute p ON p.attrelid = f.confrelid AND p.attnum = pair.parent
-      JOIN pg_operator o ON o.oid = pair.equality)) ORDER BY f.conname)
+      JOIN pg_attribute p ON p.attrelid = f.confrelid AND p.attnum = pair.parent)) ORDER BY f.conname)
   FROM pg_constraint f JOIN syncgate.tables parent ON parent.relation = f.confrelid
   WHERE f.conrelid = p_relation AND f.contype = 'f'
+    -- A foreign key with a PERIOD names no single parent.
+    AND NOT (SELECT indisexclusion FROM pg_index WHERE indexrelid = f.conindid)
 $$;
-
-CREATE FUNCTION syncgate.describe_type(p_type oid) RETURNS jsonb
-    LANGUAGE plpgsql STABLE
-    AS $$
-DECLARE
-  v_type pg_type;
-BEGIN
-  SELECT * INTO v_type FROM pg_type WHERE oid = p_type;
-  IF v_type.typtype = 'd' THEN
-    RETURN syncgate.describe_type(v_type.typbasetype);
-  END IF;
-  RETURN jsonb_build_object(
-    'oid', p_type::bigint,
-    'name', format_type(p_type, -1),
-    'textual', v_type.typtype = 'e' OR v_type.typcategory = 'S',
-    'element', CASE WHEN (SELECT typarray FROM pg_type WHERE oid = v_type.typelem AND typdelim = ',') = p_type
-      THEN syncgate.describe_type(v_type.typelem) END);
-END $$;
-
-COMMENT ON FUNCTION syncgate.describe_type(p_type oid) IS 'A type without its domains and modifiers, to which a cast never cuts a value short.';
 
 CREATE FUNCTION syncgate.drop_rejections(p_ids bigint[]) RETURNS bigint
     LANGUAGE plpgsql SECURITY DEFINER
@@ -754,7 +857,7 @@ CREATE FUNCTION syncgate.extension_tables() RETURNS TABLE(relation regclass, clo
 $$;
 
 CREATE FUNCTION syncgate.find_known_keys(p_device bigint, p_digests bigint[]) RETURNS SETOF bigint
-    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
@@ -787,8 +890,9 @@ BEGIN
     SELECT xmin FROM syncgate.tables
     UNION ALL SELECT xmin FROM syncgate.schema_version
     UNION ALL SELECT xmin FROM pg_class WHERE oid = ANY (p_relations)
-    UNION ALL SELECT xmin FROM pg_attribute WHERE attrelid = ANY (p_relations) AND attnum > 0
+    UNION ALL SELECT xmin FROM pg_attribute WHERE attrelid = ANY (p_relations) AND attnum >= -1 -- -1 is ctid, which can be granted.
     UNION ALL SELECT xmin FROM pg_constraint WHERE conrelid = ANY (p_relations)
+    UNION ALL SELECT xmin FROM pg_index WHERE indrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_trigger WHERE tgrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_policy WHERE polrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_rewrite WHERE ev_class = ANY (p_relations)
@@ -1040,15 +1144,59 @@ BEGIN
   ORDER BY c.relname;
 END $$;
 
+CREATE FUNCTION syncgate.locate_rows(p_constraint oid, p_children boolean, p_values text[]) RETURNS TABLE(n bigint, place tid)
+    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET row_security TO 'off'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN QUERY EXECUTE syncgate.lookup_query(p_constraint, p_children, 't.ctid') USING p_values;
+END $$;
+
+COMMENT ON FUNCTION syncgate.locate_rows(p_constraint oid, p_children boolean, p_values text[]) IS 'The places of the rows that have some key values, hidden ones too, as the calling statement sees them. It sees every row, or fails.';
+
 CREATE FUNCTION syncgate.lock_device(p_subject text, p_site bytea) RETURNS void
     LANGUAGE sql
     AS $$ SELECT pg_advisory_xact_lock(hashtextextended(p_subject || encode(p_site, 'hex'), 0)) $$;
 
+CREATE FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) RETURNS text
+    LANGUAGE plpgsql STABLE
+    AS $_$
+DECLARE
+  v_lookup CONSTANT jsonb := syncgate.describe_lookup(p_constraint, p_children);
+BEGIN
+  -- An empty answer would tell the gateway that the rows are gone.
+  IF NOT (v_lookup -> 'indexed')::boolean OR NOT EXISTS (SELECT FROM syncgate.tables WHERE relation = (v_lookup ->> 'relation')::oid) THEN
+    RAISE undefined_object USING MESSAGE = format('no index of a synced table serves the constraint %s', p_constraint);
+  END IF;
+  RETURN (
+    SELECT format($sql$
+      SELECT wanted.n, found.result
+      FROM (SELECT given.n, %s FROM unnest(%s) WITH ORDINALITY AS given (%s, n) OFFSET 0) AS wanted,
+        LATERAL (SELECT %s FROM %s t WHERE %s ORDER BY %s OFFSET 0) AS found (result)$sql$,
+      string_agg(format('syncgate.fixed_value(given.v%s, NULL::%s)%s AS v%1$s', n, "valueType", ' COLLATE ' || "collation"), ', '),
+      string_agg(format('$1[:][%s:%1$s]', n), ', ' ORDER BY n),
+      string_agg('v' || n, ', ' ORDER BY n),
+      p_result,
+      (v_lookup ->> 'relation')::oid::regclass,
+      string_agg(format(CASE test
+        WHEN 'list' THEN 't.%1$I::%2$s %4$s ANY (ARRAY[wanted.v%3$s])'
+        WHEN 'range' THEN 't.%1$I::%2$s %5$s wanted.v%3$s AND t.%1$I::%2$s %6$s wanted.v%3$s'
+        ELSE 't.%1$I::%2$s %4$s wanted.v%3$s' END, name, type, n, equal, "atLeast", "atMost"), ' AND '),
+      (SELECT string_agg(format('t.%I', sorted), ', ') FROM jsonb_array_elements_text(v_lookup -> 'orderBy') AS sorted))
+    FROM jsonb_array_elements(v_lookup -> 'columns') WITH ORDINALITY AS part (description, n),
+      jsonb_to_record(description)
+        AS c (name text, type text, "valueType" text, "collation" text, test text, equal text, "atLeast" text, "atMost" text));
+END $_$;
+
+COMMENT ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) IS 'SQL that takes values as texts[row][column], and returns the number of each row of them with p_result for each row t that it finds.';
+
 CREATE FUNCTION syncgate.new_stamps(p_tables integer[], p_sources text[], p_xmax xid8, p_xip xid8[], p_limit integer) RETURNS TABLE(table_id integer, source text, ids bigint[])
-    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     SET enable_seqscan TO 'off'
-    SET enable_bitmapscan TO 'off'
+    SET enable_sort TO 'off'
     SET jit TO 'off'
     SET plan_cache_mode TO 'force_generic_plan'
     AS $$
@@ -1056,9 +1204,17 @@ BEGIN
   PERFORM syncgate.require_gateway();
   RETURN QUERY
   SELECT t.id, NULL, ARRAY(
-    (SELECT c.id FROM syncgate.clocks c WHERE c.table_id = t.id AND c.stamp > '0' AND c.stamp >= p_xmax)
-    UNION ALL
-    (SELECT c.id FROM syncgate.clocks c WHERE c.table_id = t.id AND c.stamp > '0' AND c.stamp = ANY (p_xip))
+    SELECT stamped.id
+    FROM (
+      SELECT p_xmax, '18446744073709551615'::xid8
+      UNION ALL
+      SELECT running, running FROM unnest(p_xip) AS running
+    ) AS unseen (first, last),
+    LATERAL (
+      SELECT c.id FROM syncgate.clocks c
+      WHERE c.table_id = t.id AND c.stamp > '0' AND c.stamp BETWEEN unseen.first AND unseen.last
+      ORDER BY c.stamp
+    ) AS stamped
     LIMIT p_limit)
   FROM unnest(p_tables) AS t (id)
   UNION ALL
@@ -1092,6 +1248,10 @@ CREATE FUNCTION syncgate.observe(p_relation oid) RETURNS jsonb
         'number', attnum, 'name', attname, 'type', atttypid, 'edition', xmin::text,
         'labels', (
           SELECT jsonb_object_agg(e.oid, e.enumlabel) FROM pg_enum e WHERE e.enumtypid IN (SELECT syncgate.type_parts(atttypid))))
+        -- SET EXPRESSION gives a virtual column new values without rewriting the table, and its expression a new oid.
+        || CASE attgenerated WHEN 'v'
+          THEN jsonb_build_object('expression', (SELECT oid FROM pg_attrdef WHERE adrelid = attrelid AND adnum = attnum))
+          ELSE '{}' END
         ORDER BY attnum)
       FROM pg_attribute WHERE attrelid = p_relation AND attnum > 0 AND NOT attisdropped))
   FROM pg_class WHERE oid = p_relation
@@ -1112,6 +1272,8 @@ CREATE FUNCTION syncgate.obstacle(p_relation oid) RETURNS text
       THEN 'it uses inheritance, under which a key need not be unique'
     WHEN NOT EXISTS (SELECT FROM pg_constraint WHERE conrelid = p_relation AND contype = 'p') THEN 'it has no primary key'
     WHEN syncgate.key_expression(p_relation, 't') IS NULL THEN 'its primary key is deferrable'
+    WHEN EXISTS (SELECT FROM pg_index WHERE indrelid = p_relation AND indisprimary AND indisexclusion)
+      THEN 'its primary key is WITHOUT OVERLAPS, so different keys can collide; give it a plain key, and make this one UNIQUE'
     ELSE coalesce(
       (SELECT format('its key column %I is generated or an array', a.attname)
        FROM pg_constraint k JOIN pg_attribute a ON a.attrelid = k.conrelid AND a.attnum = ANY (k.conkey)
@@ -1154,6 +1316,24 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
 
+CREATE FUNCTION syncgate.operator_name(p_operator oid) RETURNS text
+    LANGUAGE plpgsql STABLE
+    AS $$
+BEGIN
+  RETURN (SELECT format('OPERATOR(%s.%s)', oprnamespace::regnamespace, oprname) FROM pg_operator WHERE oid = p_operator);
+END $$;
+
+COMMENT ON FUNCTION syncgate.operator_name(p_operator oid) IS 'An operator as SQL that means the same under any search path.';
+
+CREATE FUNCTION syncgate.owner_sees_all(p_relation oid) RETURNS boolean
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT NOT row_security_active(oid) AND has_table_privilege(oid, 'SELECT') AND has_schema_privilege(relnamespace, 'USAGE')
+  FROM pg_class WHERE oid = p_relation
+$$;
+
+COMMENT ON FUNCTION syncgate.owner_sees_all(p_relation oid) IS 'Whether the owner of this schema, which must be the caller, reads every row of a table.';
+
 CREATE FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], OUT functions oid[], OUT opaque boolean) RETURNS record
     LANGUAGE sql STABLE
     AS $$
@@ -1176,7 +1356,8 @@ CREATE FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], 
         OR source ~ '\m(CURRENT_(DATE|TIME|TIMESTAMP|SCHEMA)|LOCALTIME|LOCALTIMESTAMP|SESSION_USER)\M'
         OR source ~ 'current_setting\((?!''(request\.(jwt\.claim|user_id''|project_id''|role'')|app\.settings\.))'
         -- These claims change with every token, so they do not count as a change of access.
-        OR source ~ '[''.{,](exp|iat|nbf|jti)[''},]')
+        -- A JSON path has them in double quotes.
+        OR source ~ '[''".{,](exp|iat|nbf|jti)[''"},]')
 $$;
 
 CREATE FUNCTION syncgate.read_rules(p_relation oid) RETURNS TABLE(tree text, source text)
@@ -1276,7 +1457,7 @@ BEGIN
 
   FOR v_column IN
     SELECT n ->> 'name' AS name, b ->> 'name' AS name_before, NOT p_restored AND (
-      n -> 'type' <> b -> 'type' OR NOT n -> 'labels' @> (b -> 'labels')
+      n -> 'type' <> b -> 'type' OR NOT n -> 'labels' @> (b -> 'labels') OR n -> 'expression' IS DISTINCT FROM b -> 'expression'
       OR CASE WHEN n -> 'edition' <> b -> 'edition'
         THEN v_rewritten OR (SELECT syncgate.has_stray_writes(p_table.id, (v_now -> 'columns') || (v_before -> 'columns')))
         ELSE false END) AS converted
@@ -1312,7 +1493,7 @@ BEGIN
 END $$;
 
 CREATE FUNCTION syncgate.rejections_settled(p_device bigint, OUT row_count bigint, OUT bytes bigint) RETURNS record
-    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
@@ -1324,7 +1505,7 @@ END $$;
 COMMENT ON FUNCTION syncgate.rejections_settled(p_device bigint, OUT row_count bigint, OUT bytes bigint) IS 'How much of a device''s room is taken by rows that are not tried again.';
 
 CREATE FUNCTION syncgate.rejections_to_retry(p_device bigint) RETURNS SETOF bytea
-    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
@@ -1395,6 +1576,40 @@ $_$;
 
 COMMENT ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) IS 'Makes the length of every clock odd if its row exists, and even if not.';
 
+CREATE PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[])
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_owner    CONSTANT regrole := (SELECT proowner FROM pg_proc WHERE oid = 'syncgate.gateway()'::regprocedure);
+  v_function regprocedure;
+  v_grantee  text;
+BEGIN
+  FOREACH v_function IN ARRAY p_functions LOOP
+    -- A superuser may be upgrading what another role installed, and that role's functions must be able to call these.
+    EXECUTE format('ALTER ROUTINE %s OWNER TO %s', v_function, v_owner);
+    FOR v_grantee IN
+      SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+      FROM pg_proc, aclexplode(coalesce(proacl, acldefault('f', proowner)))
+      WHERE oid = v_function AND grantee <> proowner
+    LOOP
+      EXECUTE format('REVOKE ALL ON ROUTINE %s FROM %s', v_function, v_grantee);
+    END LOOP;
+  END LOOP;
+END $$;
+
+COMMENT ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) IS 'For migrations: gives new functions to the owner of the others, and takes back what default privileges have granted on them.';
+
+CREATE FUNCTION syncgate.roles_digest() RETURNS bigint
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT hashtextextended(string_agg(concat_ws(':', role.oid, rolsuper, rolbypassrls, rolinherit, ARRAY(
+    SELECT xmin::text FROM pg_auth_members WHERE member = role.oid ORDER BY 1)), ',' ORDER BY role.oid), 0) | 1
+  FROM pg_roles role WHERE pg_has_role(SESSION_USER, role.oid, 'MEMBER')
+$$;
+
+COMMENT ON FUNCTION syncgate.roles_digest() IS 'Changes with the powers and memberships of the roles that this login can enter. Never 0.';
+
 CREATE FUNCTION syncgate.run_pre_request(p_function text) RETURNS void
     LANGUAGE plpgsql
     AS $$
@@ -1432,17 +1647,66 @@ BEGIN
   END IF;
 END $$;
 
-CREATE FUNCTION syncgate.stamp_clocks(p_ids bigint[], p_lengths bigint[], p_writers bigint[], p_key_spellings bytea[], p_cells text[]) RETURNS void
-    LANGUAGE plpgsql SECURITY DEFINER
+CREATE FUNCTION syncgate.slow_lookups(p_relation oid) RETURNS TABLE(message text, advice text, fix text)
+    LANGUAGE plpgsql STABLE SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
   PERFORM syncgate.require_gateway();
-  UPDATE syncgate.clocks c
-  SET length = s.length, stamp = pg_current_xact_id(), writer = s.writer, key_spelling = s.key_spelling, cells = s.cells::jsonb,
-      born = CASE WHEN c.length = s.length THEN c.born ELSE pg_current_xact_id() END
-  FROM unnest(p_ids, p_lengths, p_writers, p_key_spellings, p_cells) AS s (id, length, writer, key_spelling, cells)
-  WHERE c.id = s.id;
+  RETURN QUERY
+  WITH lookup AS (
+    SELECT k.conname, k.contype, searched.oid::regclass AS relation, searched.relrowsecurity,
+      (description -> 'indexed')::boolean AS indexed, (description -> 'leakproof')::boolean AS leakproof,
+      format('a request that looks up rows of %s by (%s) reads all of the caller''s rows in it', searched.oid::regclass, (
+        SELECT string_agg(format('%I %s', part ->> 'name', part ->> 'type'), ', ')
+        FROM jsonb_array_elements(description -> 'columns') AS part)) AS effect,
+      -- The roles that may read some of the columns, and not a row's place.
+      (SELECT string_agg(DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END, ', ')
+       FROM pg_attribute, aclexplode(attacl)
+       WHERE attrelid = searched.oid AND NOT attisdropped AND privilege_type = 'SELECT'
+         AND NOT has_column_privilege(grantee, searched.oid, 'ctid', 'SELECT')
+         AND (NOT (description -> 'leakproof')::boolean
+           OR has_any_column_privilege(grantee, searched.oid, 'UPDATE') OR has_table_privilege(grantee, searched.oid, 'DELETE'))) AS limited_roles
+    FROM pg_constraint k
+    JOIN pg_index i ON i.indexrelid = k.conindid AND NOT i.indisexclusion
+    CROSS JOIN syncgate.describe_lookup(k.oid, false) AS description
+    JOIN pg_class searched ON searched.oid = i.indrelid
+    WHERE k.contype IN ('p', 'f') AND p_relation IN (k.conrelid, k.confrelid)
+      AND k.conrelid IN (SELECT t.relation FROM syncgate.tables t) AND searched.oid IN (SELECT t.relation FROM syncgate.tables t)
+      -- A primary key is reported with its own table, and not again for each foreign key.
+      AND (k.contype = 'p' OR NOT i.indisprimary OR NOT (description -> 'indexed')::boolean)
+  ), slow (message, advice, fix) AS (
+    SELECT format('%s, because its index cannot be searched for the values of the foreign key %I', effect, conname),
+      'Give both ends of the foreign key the same types, and its parent a plain unique index.', ''
+    FROM lookup WHERE NOT indexed
+    UNION
+    SELECT effect || ', because row-level security bars the index for such a key, and the owner of the schema syncgate cannot read every row',
+      format('Use a key of text, uuid, integers or dates; or let %I read the whole table, without FORCE ROW LEVEL SECURITY.', CURRENT_USER), ''
+    FROM lookup WHERE indexed AND relrowsecurity AND NOT leakproof AND NOT syncgate.owner_sees_all(relation)
+    UNION
+    SELECT format('%s, because %s may read only some columns', CASE WHEN leakproof
+        THEN format('with stale statistics, an update or delete in %s reads all of the caller''s rows in it', relation) ELSE effect END, limited_roles),
+      'Let it read where a row is stored, which shows no column''s value.', format('GRANT SELECT (ctid) ON %s TO %s;', relation, limited_roles)
+    FROM lookup WHERE indexed AND relrowsecurity AND limited_roles IS NOT NULL AND (contype = 'p' OR NOT leakproof))
+  SELECT slow.message COLLATE "default", slow.advice COLLATE "default", slow.fix COLLATE "default" FROM slow ORDER BY 1;
+END $$;
+
+COMMENT ON FUNCTION syncgate.slow_lookups(p_relation oid) IS 'Where requests cannot look a synced table''s rows up in an index: the cause, advice, and any SQL that fixes it.';
+
+CREATE FUNCTION syncgate.stamp_clocks(p_ids bigint[], p_lengths bigint[], p_writers bigint[], p_key_spellings bytea[], p_cells text[]) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_new record;
+BEGIN
+  PERFORM syncgate.require_gateway();
+  FOR v_new IN SELECT * FROM unnest(p_ids, p_lengths, p_writers, p_key_spellings, p_cells) AS s (id, length, writer, key_spelling, cells) LOOP
+    UPDATE syncgate.clocks
+    SET length = v_new.length, stamp = pg_current_xact_id(), writer = v_new.writer, key_spelling = v_new.key_spelling,
+        cells = v_new.cells::jsonb, born = CASE WHEN length = v_new.length THEN born ELSE pg_current_xact_id() END
+    WHERE id = v_new.id;
+  END LOOP;
 END $$;
 
 COMMENT ON FUNCTION syncgate.stamp_clocks(p_ids bigint[], p_lengths bigint[], p_writers bigint[], p_key_spellings bytea[], p_cells text[]) IS 'Gives rows that the caller''s role has just written the clocks that the merge decided.';
@@ -1533,6 +1797,8 @@ CREATE FUNCTION syncgate.table_warnings(p_relation regclass) RETURNS SETOF text
   WHERE k.conrelid = p_relation AND k.contype = 'p' AND t.typcategory = 'N'
     AND (cardinality(k.conkey) = 1 OR a.atthasdef OR a.attidentity <> '')
     AND NOT EXISTS (SELECT FROM pg_constraint f WHERE f.conrelid = p_relation AND f.contype = 'f' AND f.conkey = k.conkey)
+  UNION ALL
+  SELECT rtrim(format('%s. %s %s', message, advice, fix)) FROM syncgate.slow_lookups(p_relation)
 $$;
 
 CREATE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
@@ -1588,29 +1854,71 @@ $$;
 
 COMMENT ON FUNCTION syncgate.type_parts(p_type oid) IS 'A type, and the types inside it.';
 
+CREATE FUNCTION syncgate.unnest_as_one(p_texts text[]) RETURNS SETOF text
+    LANGUAGE plpgsql IMMUTABLE ROWS 1
+    AS $$
+BEGIN
+  RETURN QUERY SELECT pg_catalog.unnest(p_texts);
+END $$;
+
+COMMENT ON FUNCTION syncgate.unnest_as_one(p_texts text[]) IS 'Unnest, which the planner takes for one row. It then fetches a table''s rows one by one, and never scans the table to join it.';
+
 CREATE FUNCTION syncgate.update_source(p_relation oid, p_old text, p_new text) RETURNS text
     LANGUAGE plpgsql STABLE
     AS $_$
 DECLARE
-  v_old_key text := syncgate.key_expression(p_relation, 'o');
-  v_new_key text := syncgate.key_expression(p_relation, 'n');
+  v_key     CONSTANT text := syncgate.key_expression(p_relation, 't');
+  v_columns text;
   v_writes  text;
 BEGIN
+  -- A trigger cannot read a virtual column, so that counts as written whenever one of its inputs is.
   -- Comparing images works for types that have no equality, and tells 1.0 from 1.00.
-  SELECT string_agg(format(
-    'CASE WHEN record_image_eq(ROW((o.r).%1$I), ROW((n.r).%1$I)) THEN ''{}'' ELSE jsonb_build_object(%1$L, $5) END', attname), ' || ')
-  INTO v_writes
-  FROM pg_attribute WHERE attrelid = p_relation AND attnum > 0 AND NOT attisdropped;
+  SELECT string_agg(format('t.%I AS c%s', attname, attnum), ', ') FILTER (WHERE attgenerated <> 'v'),
+    string_agg(format('CASE WHEN record_image_eq(ROW(%s), ROW(%s)) THEN ''{}'' ELSE jsonb_build_object(%L, $5) END',
+      format(compared, 'o'), format(compared, 'n'), attname), ' || ')
+  INTO v_columns, v_writes
+  FROM (
+    SELECT attname, attnum, attgenerated, CASE WHEN attgenerated <> 'v' THEN '%1$s.c' || attnum ELSE (
+      SELECT coalesce(string_agg('%1$s.c' || input.attnum, ', '), '') FROM pg_attribute input
+      WHERE input.attrelid = p_relation AND input.attname = ANY (syncgate.virtual_inputs(p_relation, a.attname))) END AS compared
+    FROM pg_attribute a WHERE attrelid = p_relation AND attnum > 0 AND NOT attisdropped) AS columns;
   -- A changed key finds no partner, and so counts as a delete and an insert.
   RETURN format($sql$
     SELECT * FROM (
       SELECT coalesce(n.key, o.key), (n.key IS NULL OR o.key IS NULL)::integer, CASE WHEN n.key = o.key THEN %1$s END
-      FROM (SELECT %2$s, o.*::%3$s FROM %4$s o) AS o (key, r)
-      FULL JOIN (SELECT %5$s, n.*::%3$s FROM %6$s n) AS n (key, r) ON n.key = o.key
+      FROM (SELECT %2$s AS key, %3$s FROM %4$s t) AS o
+      FULL JOIN (SELECT %2$s AS key, %3$s FROM %5$s t) AS n ON n.key = o.key
       OFFSET 0) AS pair (key, step, writes)
     WHERE step = 1 OR writes <> '{}'$sql$,
-    v_writes, v_old_key, p_relation::regclass, p_old, v_new_key, p_new);
+    v_writes, v_key, v_columns, p_old, p_new);
 END $_$;
+
+CREATE FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) RETURNS SETOF text
+    LANGUAGE sql STABLE
+    AS $$
+  -- jsonb_to_record converts as an assignment does, where a cast would cut a long value short.
+  SELECT format('SELECT count(*) FROM (SELECT (%s)::%s::text FROM %s t) AS computed (v), jsonb_to_record(to_jsonb(computed)) AS checked (v %s)',
+    pg_get_expr(adbin, adrelid), format_type(atttypid, -1), p_rows, format_type(atttypid, atttypmod))
+  FROM pg_attribute JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
+  WHERE attrelid = coalesce(pg_partition_root(p_relation), p_relation) AND attgenerated = 'v'
+$$;
+
+COMMENT ON FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) IS 'For each virtual generated column, SQL that fails if it cannot be computed for one of some rows.';
+
+CREATE FUNCTION syncgate.virtual_inputs(p_relation oid, p_column name) RETURNS name[]
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT ARRAY(
+    SELECT input.attname
+    FROM pg_attribute virtual
+    JOIN pg_attrdef expression ON adrelid = virtual.attrelid AND adnum = virtual.attnum
+    JOIN pg_depend ON classid = 'pg_attrdef'::regclass AND objid = expression.oid AND refclassid = 'pg_class'::regclass AND refobjid = adrelid
+    JOIN pg_attribute input ON input.attrelid = adrelid AND input.attnum = refobjsubid AND input.attnum > 0 AND input.attgenerated = ''
+    -- Devices read a partition through its root, and so with the root's expression.
+    WHERE virtual.attrelid = coalesce(pg_partition_root(p_relation), p_relation) AND virtual.attname = p_column)
+$$;
+
+COMMENT ON FUNCTION syncgate.virtual_inputs(p_relation oid, p_column name) IS 'The columns that a virtual generated column is computed from.';
 
 ALTER TABLE syncgate.clocks ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME syncgate.clocks_id_seq
@@ -1816,6 +2124,10 @@ REVOKE ALL ON FUNCTION syncgate.add_writes(p_cells jsonb, p_writes jsonb) FROM P
 
 REVOKE ALL ON FUNCTION syncgate.backfill_blocks(p_table integer, p_part regclass, p_first bigint, p_count bigint) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.describe_type(p_type oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.base_type(p_type oid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.call_extension(p_call text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.capture() FROM PUBLIC;
@@ -1832,9 +2144,11 @@ REVOKE ALL ON FUNCTION syncgate.declare_dependencies(p_relation regclass, p_depe
 
 REVOKE ALL ON FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) FROM PUBLIC;
 
-REVOKE ALL ON FUNCTION syncgate.describe_parents(p_relation oid) FROM PUBLIC;
+REVOKE ALL ON FUNCTION syncgate.describe_comparison(p_class oid, p_column_type oid, p_value_type oid) FROM PUBLIC;
 
-REVOKE ALL ON FUNCTION syncgate.describe_type(p_type oid) FROM PUBLIC;
+REVOKE ALL ON FUNCTION syncgate.describe_lookup(p_constraint oid, p_children boolean) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.describe_parents(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.drop_triggers(p_relation regclass) FROM PUBLIC;
 
@@ -1858,9 +2172,15 @@ REVOKE ALL ON FUNCTION syncgate.lift_version() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.lock_device(p_subject text, p_site bytea) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.observe(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.obstacle(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.operator_name(p_operator oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.owner_sees_all(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], OUT functions oid[], OUT opaque boolean) FROM PUBLIC;
 
@@ -1871,6 +2191,10 @@ REVOKE ALL ON FUNCTION syncgate.reconcile_table(p_table syncgate.tables, p_resto
 REVOKE ALL ON FUNCTION syncgate.repair_clocks(p_table integer, p_source text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) FROM PUBLIC;
+
+REVOKE ALL ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.roles_digest() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.start_capture(p_relation regclass) FROM PUBLIC;
 
@@ -1887,6 +2211,10 @@ REVOKE ALL ON FUNCTION syncgate.transfer_is_fresh(p_created_at timestamp with ti
 REVOKE ALL ON FUNCTION syncgate.type_parts(p_type oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.update_source(p_relation oid, p_old text, p_new text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.virtual_inputs(p_relation oid, p_column name) FROM PUBLIC;
 
 GRANT SELECT ON TABLE syncgate.gateway_clocks TO PUBLIC;
 

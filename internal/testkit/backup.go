@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"testing"
 )
 
@@ -13,6 +14,15 @@ func (db *Database) Dump() []byte {
 	db.t.Helper()
 	return output(db.t, nil, db.Cluster.tool(db.t, "pg_dump"), "--format=custom", "--dbname", db.URL(Superuser))
 }
+
+// DumpAsSQL returns the database as a script of plain statements, which its owner can run on any later PostgreSQL.
+func (db *Database) DumpAsSQL() string {
+	db.t.Helper()
+	script := output(db.t, nil, db.Cluster.tool(db.t, "pg_dump"), "--inserts", "--no-owner", "--dbname", db.URL(Superuser))
+	return psqlCommand.ReplaceAllString(string(script), "")
+}
+
+var psqlCommand = regexp.MustCompile(`(?m)^\\(un)?restrict .*\n`)
 
 // Restore returns a new database that the owner has filled from a dump.
 func (c *Cluster) Restore(t testing.TB, dump []byte) *Database {

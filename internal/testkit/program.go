@@ -26,9 +26,19 @@ var buildProgram = sync.OnceValues(func() (string, error) {
 // Command prepares a run of the built program with these settings and no others. It is killed when the test ends.
 func Command(t testing.TB, env Env, args ...string) *exec.Cmd {
 	t.Helper()
+	return CommandOf(t, builtProgram(t), env, args...)
+}
+
+func builtProgram(t testing.TB) string {
+	t.Helper()
 	requireMain(t)
 	path, err := buildProgram()
 	Check(t, err)
+	return path
+}
+
+// CommandOf is Command for another build of the program, such as an earlier release.
+func CommandOf(t testing.TB, path string, env Env, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), path, args...)
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool {
 		return strings.HasPrefix(entry, "SYNCGATE_") || strings.HasPrefix(entry, "DATABASE_URL=")
@@ -66,8 +76,14 @@ type Program struct {
 // ServeProgram is Serve with the built program.
 func (db *Database) ServeProgram(overrides ...Env) *Program {
 	db.t.Helper()
+	return db.ServeProgramAt(builtProgram(db.t), overrides...)
+}
+
+// ServeProgramAt is ServeProgram with another build of the program.
+func (db *Database) ServeProgramAt(path string, overrides ...Env) *Program {
+	db.t.Helper()
 	log := newTranscript(db.t, "the gateway's log")
-	p := &Program{cmd: Command(db.t, db.gatewayEnv(overrides), "serve"), exited: make(chan struct{})}
+	p := &Program{cmd: CommandOf(db.t, path, db.gatewayEnv(overrides), "serve"), exited: make(chan struct{})}
 	p.cmd.Stderr = log
 	Check(db.t, p.cmd.Start())
 	go func() {

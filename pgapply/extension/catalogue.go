@@ -5,7 +5,6 @@ package extension
 
 import (
 	"context"
-	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,9 +17,6 @@ import (
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/codec"
 )
-
-//go:embed privileges.sql
-var privilegesSQL string
 
 // catalogue is what syncgate.extension_catalogue() returns. Its names of objects are quoted for SQL.
 type catalogue struct {

@@ -2,9 +2,7 @@ package extension
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -231,29 +229,22 @@ func (p *push) explain(ctx context.Context, t *table, a *attempt, raised error) 
 
 // probe returns the plain statement for a plan, and its one row of texts.
 func (t *table) probe(a *attempt) (statement string, texts []*string) {
-	var names, values, assignments []string
-	add := func(col *column, text *string) {
-		texts = append(texts, text)
-		names, values = append(names, col.sqlName()), append(values, col.codec.Cast(fmt.Sprintf("$1[%d][1]", len(texts))))
-		assignments = append(assignments, col.sqlName()+" = "+values[len(values)-1])
+	for i := range t.key {
+		texts = append(texts, &a.lookup.texts[i])
 	}
-	for i, col := range t.key {
-		add(col, &a.lookup.texts[i])
-	}
+	var written []*column
 	for _, cell := range a.plan.cells {
 		if col := t.column(cell.name); col != nil && col.Name == cell.name {
 			text, _ := col.parse(cell.Value)
-			add(col, text)
+			written, texts = append(written, col), append(texts, text)
 		}
 	}
-	match := t.keyMatch(func(i int) string { return fmt.Sprintf("$1[%d][1]", i+1) })
+	name := "try_insert"
 	switch {
 	case !payload.Alive(a.plan.length):
-		return fmt.Sprintf("DELETE FROM %s t WHERE %s", t.Relation, match), texts
+		name = "try_delete"
 	case a.before.visible():
-		assignments = assignments[min(len(t.key), len(assignments)-1):]
-		return fmt.Sprintf("UPDATE %s t SET %s WHERE %s", t.Relation, strings.Join(assignments, ", "), match), texts
-	default:
-		return fmt.Sprintf("INSERT INTO %s (%s) VALUES (%s)", t.Relation, strings.Join(names, ", "), strings.Join(values, ", ")), texts
+		name = "try_update"
 	}
+	return templates.Render(name, t.forTemplate(written)), texts
 }

@@ -2,7 +2,6 @@ package extension
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -86,14 +85,7 @@ func (p *pull) source() string {
 	if len(p.readable) == len(p.Synced) {
 		return p.Schema + ".cloudsync_changes_select($1 - 1, NULL)"
 	}
-	parts := []string{"SELECT '' AS tbl, ''::bytea AS pk, '' AS col_name, NULL::bytea AS col_value, 0::int8 AS col_version, 0::int8 AS db_version, ''::bytea AS site_id, 0::int8 AS cl, 0::int8 AS seq WHERE false"}
-	for _, t := range p.readable {
-		parts = append(parts, fmt.Sprintf(`SELECT '%s', c.pk, c.col_name, NULL, c.col_version, c.db_version, s.site_id,
-			coalesce((SELECT col_version FROM %s WHERE pk = c.pk AND col_name = '%s'), 1), c.seq
-			FROM %[2]s c LEFT JOIN %[4]s s ON s.id = c.site_id WHERE c.db_version >= $1`,
-			strings.ReplaceAll(t.Name, "'", "''"), t.Clocks, payload.RowMarker, p.Sites))
-	}
-	return "(" + strings.Join(parts, " UNION ALL ") + ")"
+	return p.clockChanges(p.readable)
 }
 
 // read adds the changes after a position until the page is full, and returns how far it came.

@@ -57,17 +57,6 @@ func (t *table) lookup(key payload.Key) (lookup, *intake.Refusal) {
 	return l, nil
 }
 
-func (c *column) sqlName() string { return pgx.Identifier{c.Name}.Sanitize() }
-
-// keyMatch finds the row "t" by the texts of its key.
-func (t *table) keyMatch(text func(i int) string) string {
-	var conditions []string
-	for i, col := range t.key {
-		conditions = append(conditions, fmt.Sprintf("t.%s %s %s", col.sqlName(), col.Key.Equality, col.codec.Cast(text(i))))
-	}
-	return strings.Join(conditions, " AND ")
-}
-
 // queueRead fills the returned list, which has an entry for each lookup, on the next Flush.
 func (c *catalogue) queueRead(tx *pgapply.Tx, t *table, lookups []lookup) []*stored {
 	keys, texts := make([][]byte, len(lookups)), make([]string, len(lookups))
@@ -76,19 +65,8 @@ func (c *catalogue) queueRead(tx *pgapply.Tx, t *table, lookups []lookup) []*sto
 		encoded, _ := json.Marshal(l.texts)
 		keys[i], texts[i] = []byte(l.key), string(encoded)
 	}
-	values := "'{}'::pg_catalog.bytea[]"
-	for _, col := range t.cells {
-		values += fmt.Sprintf(" || %s.cloudsync_encode_value(t.%s)", c.Schema, col.sqlName())
-	}
-	sql := fmt.Sprintf(`
-		SELECT coalesce(r.place, ''), r.cells, (SELECT jsonb_object_agg(col_name, col_version) FROM %s WHERE pk = k.pk)
-		FROM unnest($1::pg_catalog.bytea[], $2::pg_catalog.text[]) WITH ORDINALITY AS k (pk, texts, n)
-		LEFT JOIN LATERAL (SELECT t.ctid::pg_catalog.text, %s FROM %s t WHERE %s LIMIT 1) AS r (place, cells) ON true
-		ORDER BY k.n`,
-		t.Clocks, values, t.Relation, t.keyMatch(func(i int) string { return fmt.Sprintf("(k.texts::pg_catalog.jsonb ->> %d)", i) }))
-
 	found := make([]*stored, len(lookups))
-	tx.Queue(sql, keys, texts).Query(func(rows pgx.Rows) (err error) {
+	tx.Queue(c.readStatement(t), keys, texts).Query(func(rows pgx.Rows) (err error) {
 		for i := 0; rows.Next(); i++ {
 			var cells [][]byte
 			found[i] = &stored{values: map[string]payload.Value{}}
