@@ -36,33 +36,32 @@ unpack_debs() {
 	rm "$1"/*.deb
 }
 
-# private_apt ARGUMENT... is apt-get with lists and downloads of its own, in the folder apt.
-private_apt() {
-	mkdir -p apt/lists/partial apt/archives/partial
-	apt-get -qq -o "Dir::State::Lists=$PWD/apt/lists" -o "Dir::Cache=$PWD/apt" -o APT::Sandbox::User=root "$@"
-}
-
 from_debian() {
 	apt-get download -qq -o APT::Sandbox::User=root "postgresql-$1" "postgresql-client-$1"
 	unpack_debs .
 }
 
-# npm's packages lack pg_dump and pg_restore, and only Debian's next release has those of the newest major.
+# npm's packages lack pg_dump and pg_restore, and only Debian's unreleased suites have those of the newest major.
 # They need its C library too, so they are unpacked with all that they depend on.
 dump_tools_from_debian() {
-	local mirror options
+	local mirror apt
 	# shellcheck disable=SC2016 # apt expands it.
 	mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
 	if [[ -z $mirror ]]; then
 		echo "Install postgresql-client-$1, and run again." >&2
 		return 1
 	fi
-	printf "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror %s main\n" unstable experimental >sources.list
-	: >status
-	options=(-o "Dir::Etc::SourceList=$PWD/sources.list" -o Dir::Etc::SourceParts=- -o "Dir::State::Status=$PWD/status")
-	private_apt "${options[@]}" update
-	private_apt "${options[@]}" install -y --download-only --no-install-recommends "postgresql-client-$1/experimental" libpq5/experimental ||
-		private_apt "${options[@]}" install -y --download-only --no-install-recommends "postgresql-client-$1"
+	mkdir -p apt/lists/partial apt/archives/partial
+	printf "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror %s main\n" unstable experimental >apt/sources.list
+	# A major version starts in experimental. Nothing else is taken from there.
+	printf 'Package: src:postgresql-%s\nPin: version *\nPin-Priority: 990\n' "$1" >apt/preferences
+	: >apt/status
+	# With files of its own, this apt neither reads nor changes what the machine has installed.
+	apt=(apt-get -qq -o APT::Sandbox::User=root -o "Dir::Etc::SourceList=$PWD/apt/sources.list" -o Dir::Etc::SourceParts=-
+		-o "Dir::Etc::Preferences=$PWD/apt/preferences" -o "Dir::State::Status=$PWD/apt/status"
+		-o "Dir::State::Lists=$PWD/apt/lists" -o "Dir::Cache=$PWD/apt")
+	"${apt[@]}" update
+	"${apt[@]}" install -y --download-only --no-install-recommends "postgresql-client-$1"
 	unpack_debs apt/archives
 	rm -r apt
 }
