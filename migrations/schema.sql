@@ -192,6 +192,7 @@ CREATE FUNCTION syncgate.capture() RETURNS trigger
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     SET jit TO 'off'
+    SET plan_cache_mode TO 'force_generic_plan'
     AS $_$
 DECLARE
   v_table      CONSTANT integer := TG_ARGV[0];
@@ -220,10 +221,8 @@ BEGIN
     v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, CASE TG_OP WHEN 'INSERT' THEN v_new ELSE v_old END);
   END IF;
   -- PostgreSQL stores a row whose virtual column divides by zero, and then fails every read of it. A device may not write one.
-  IF TG_OP <> 'DELETE' AND current_setting('syncgate.writer', true) <> ''
-    AND EXISTS (SELECT FROM pg_attribute WHERE attrelid = TG_RELID AND attgenerated = 'v')
-  THEN
-    FOR v_check IN SELECT syncgate.virtual_checks(TG_RELID, v_new) LOOP
+  IF TG_OP <> 'DELETE' AND current_setting('syncgate.writer', true) <> '' THEN
+    FOR v_check IN SELECT * FROM syncgate.virtual_checks(TG_RELID, v_new) LOOP
       EXECUTE v_check USING NULL, NULL, NULL, NULL, NULL, OLD, NEW;
     END LOOP;
   END IF;

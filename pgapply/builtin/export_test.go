@@ -15,7 +15,8 @@ func Statements(loaded pgapply.Catalogue, role, tableName string) string {
 	list := []string{
 		v.sql.visibleAll, v.sql.visibleAmong, v.sql.rowsByID, v.links[0].childrenStatement(),
 		v.key[0].keyCheckStatement(), v.sql.clocksByKey, v.sql.lockRows, v.sql.rowsByKey,
-		v.writeStatement(opInsert, v.cells, nil), v.writeStatement(opUpdate, v.cells[:1], v.cells[1:2]), v.writeStatement(opDelete, nil, nil),
+		v.writeStatement(opInsert, v.cells, nil, false), v.writeStatement(opUpdate, v.cells[:1], v.cells[1:2], false),
+		v.writeStatement(opDelete, nil, nil, false), v.writeStatement(opDelete, nil, nil, true),
 		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), v.routes[0].callerHash,
 	}
 	sql := strings.Join(list, ";\n\n") + ";\n"

@@ -148,6 +148,8 @@ type writeSQL struct {
 	Method method
 	Match  []comparison
 	Unnest string
+	// OnlyWrite says that the statement writes one locked row, and is the first write since that was read.
+	OnlyWrite bool
 }
 
 // writeMethod is how an UPDATE or DELETE finds its rows. They have just been read, so their places need no search.
@@ -169,12 +171,12 @@ func (v *view) address(row *storedRow) *string {
 var writeTemplates = map[operation]string{opInsert: "insert_rows", opUpdate: "update_rows", opDelete: "delete_rows"}
 
 // writeStatement returns SQL for syncgate.cloudsync_payload_apply.
-func (v *view) writeStatement(op operation, written, reset []*column) string {
+func (v *view) writeStatement(op operation, written, reset []*column, onlyWrite bool) string {
 	w := writeSQL{
 		tableSQL: v.forTemplate(), Cells: forTemplate(slices.Concat(v.key, written)), Written: forTemplate(written), Reset: forTemplate(reset),
-		Method: v.writeMethod(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c")), Unnest: "pg_catalog.unnest",
+		Method: v.writeMethod(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c")), Unnest: "pg_catalog.unnest", OnlyWrite: onlyWrite,
 	}
-	if w.Method == byPlace {
+	if w.Method == byPlace && !onlyWrite {
 		w.Unnest = "syncgate.unnest_as_one"
 	}
 	return templates.Render(writeTemplates[op], w)

@@ -33,13 +33,14 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	}
 	var suspects []suspect
 	p.queueWriter()
+	onlyWrite := len(attempts) == 1 && attempts[0].locked
 	for _, b := range batches {
 		if b.op != opInsert {
 			for i, a := range b.attempts {
 				b.texts[i] = append(b.texts[i], v.address(a.before))
 			}
 		}
-		intake.QueueApply(p.tx, v.writeStatement(b.op, b.written, b.reset), b.texts, func(f intake.Failure) {
+		intake.QueueApply(p.tx, v.writeStatement(b.op, b.written, b.reset, onlyWrite), b.texts, func(f intake.Failure) {
 			if b.attempts[f.Row].Refusal = f.Refusal(); f.IsAboutValue() {
 				suspects = append(suspects, suspect{b, f})
 			}

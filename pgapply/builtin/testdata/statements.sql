@@ -383,6 +383,18 @@ USING (
 ) AS given
 WHERE t.ctid = given.place AND t."id"::uuid OPERATOR(pg_catalog.=) given.v1;
 
+-- delete_rows
+DELETE FROM "public"."tasks" AS t
+USING (
+    SELECT cells.*, cells.c1::uuid AS v1, cells.address::pg_catalog.tid AS read_at
+    FROM ROWS FROM (
+      pg_catalog.unnest($1[1:1]),
+      pg_catalog.unnest($1[2:])
+    ) AS cells (c1, address)
+    OFFSET 0
+  ) AS given
+WHERE t.ctid = given.read_at;
+
 -- update_locked_row
 WITH written AS (
   UPDATE "public"."tasks"
