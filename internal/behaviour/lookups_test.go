@@ -3,6 +3,7 @@ package behaviour
 import (
 	"testing"
 
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 	"github.com/syncgate/syncgate/internal/testkit"
 )
 
@@ -77,4 +78,34 @@ func TestKeyOfADomainOverAnEnumSyncs(t *testing.T) {
 	laptop.Delete("notes", "second")
 	testkit.Settle(laptop, phone)
 	db.Expect("TABLE notes", "first|a|edited")
+}
+
+func TestWriteSparesTheRowAtTheSamePlaceInAnotherPartition(t *testing.T) {
+	t.Parallel()
+	// Every partition numbers its places from the start, so 1 and 101 have one ctid, as have 2 and 102.
+	for _, keyType := range []string{"integer", "numeric"} {
+		for name, push := range map[string]struct {
+			changes []*syncgatev1.Change
+			want    []string
+		}{
+			"one edit":    {[]*syncgatev1.Change{testkit.WriteAt("items", 1, cells{"body": "new"}, 1, 2)}, []string{"1|new", "2|old"}},
+			"one delete":  {[]*syncgatev1.Change{testkit.Delete("items", 1)}, []string{"2|old"}},
+			"two changes": {[]*syncgatev1.Change{testkit.WriteAt("items", 1, cells{"body": "new"}, 1, 2), testkit.Delete("items", 2)}, []string{"1|new"}},
+		} {
+			t.Run(keyType+", "+name, func(t *testing.T) {
+				db, g := builtin.serveNotes(t, `
+					CREATE TABLE items (id `+keyType+` PRIMARY KEY, owner text, body text) PARTITION BY RANGE (id);
+					CREATE TABLE low PARTITION OF items FOR VALUES FROM (0) TO (100);
+					CREATE TABLE high PARTITION OF items DEFAULT;
+					INSERT INTO items SELECT unnest('{1,2,101,102}'::int[]), 'a', 'old';
+					ALTER TABLE items ENABLE ROW LEVEL SECURITY;
+					CREATE POLICY own ON items USING (owner = auth.user_id());
+					GRANT ALL ON items TO authenticated`)
+				db.Enable("items")
+				expectPush(t, newCaller(t, g, alice).push(push.changes...), int64(len(push.changes)), 0)
+				db.Expect("SELECT id, body FROM low", push.want...)
+				db.Expect("SELECT id, body FROM high", "101|old", "102|old")
+			})
+		}
+	}
 }

@@ -97,6 +97,10 @@ var (
 		s.Exec("ANALYZE")
 		s.addOwn()
 	}}
+	missing = statistics{"no statistics", func(s *scene) {
+		s.addOthers()
+		s.addOwn()
+	}}
 	outgrown = statistics{"plans from when the tables were tiny", func(s *scene) {
 		s.add("'early'", -1, -1)
 		s.Exec("VACUUM ANALYZE")

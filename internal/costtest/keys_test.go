@@ -27,7 +27,7 @@ var (
 	datedKey = keyKind{name: "date and bigint", parts: []keyPart{{"date", "date '2026-01-01' + greatest(n, 400)"}, {"bigint", "n"}}}
 )
 
-// commonKeys are tried with every state of the statistics.
+// commonKeys are tried with several states of the statistics.
 var commonKeys = []keyKind{textKey, uuidKey, datedKey, numericKey, enumKey}
 
 // otherKeys has each further way in which a type can differ: in its operators, its collation, its text or its table.
@@ -67,8 +67,25 @@ func TestEveryKindOfKeyReadsAtMostTwentyRowsForEachRowSynced(t *testing.T) {
 		run(kind, fresh)
 		run(kind, outgrown)
 	}
+	run(uuidKey, missing)
+	run(enumKey, missing)
 	for _, kind := range slices.Concat(commonKeys, otherKeys) {
 		run(kind, misleading)
+	}
+}
+
+func TestAMembershipPolicyCostsNoMore(t *testing.T) {
+	for _, kind := range []keyKind{textKey, numericKey} {
+		t.Run(kind.name, func(t *testing.T) {
+			const policy = " USING (owner = ANY (ARRAY(SELECT team FROM members WHERE member = auth.user_id())));"
+			s := newScene(t, kind, misleading, `
+				CREATE TABLE members (member text PRIMARY KEY, team text);
+				GRANT SELECT ON members TO authenticated;
+				INSERT INTO members VALUES ('caller', 'caller'), ('neighbour', 'neighbour');
+				ALTER POLICY own ON lists`+policy+"ALTER POLICY own ON items"+policy)
+			s.Exec("SELECT syncgate.declare_dependencies(name, '{members}') FROM unnest('{lists,items}'::regclass[]) AS name")
+			s.checkEveryRequest()
+		})
 	}
 }
 

@@ -393,7 +393,7 @@ USING (
     ) AS cells (c1, address)
     OFFSET 0
   ) AS given
-WHERE t.ctid = given.read_at;
+WHERE t.ctid = given.read_at AND t."id"::uuid OPERATOR(pg_catalog.=) given.v1;
 
 -- update_locked_row
 WITH written AS (
