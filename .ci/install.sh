@@ -65,11 +65,12 @@ install_system_packages() {
 	has openssl || missing+=(openssl)
 	has pgbouncer || [[ -x /usr/sbin/pgbouncer ]] || missing+=(pgbouncer)
 	has chromium || missing+=(chromium)
+	has patchelf || missing+=(patchelf)
 	has npm || missing+=(nodejs npm)
 	if ((${#missing[@]})); then
 		apt_install "${missing[@]}"
 	elif has apt-get; then
-		# The lists say which minor release of PostgreSQL is the newest.
+		# Until it has its lists, apt cannot say which mirror is Debian's.
 		"${as_root[@]}" apt-get update -qq
 	fi
 }
