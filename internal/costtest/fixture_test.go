@@ -29,6 +29,7 @@ type keyKind struct {
 	needs, partitioning string
 	// childType, if set, is the type of the foreign key's one column.
 	childType string
+	needsICU  bool
 }
 
 func (k keyKind) list(format string) string {
@@ -119,6 +120,9 @@ var (
 // newScene does not make the test parallel. Another test's open transaction would keep dead index entries in the counts.
 func newScene(t *testing.T, kind keyKind, stats statistics, scripts ...string) *scene {
 	db := testkit.NewDatabase(t)
+	if kind.needsICU && len(db.Query("SELECT oid FROM pg_collation WHERE collprovider = 'i' AND collname = 'und-x-icu'").Lines()) == 0 {
+		t.Skip("this PostgreSQL was built without ICU")
+	}
 	db.Exec(kind.schema() + strings.Join(scripts, ";"))
 	db.Enable("lists", "items")
 	for _, table := range db.Query("SELECT relid::regclass FROM pg_stat_user_tables JOIN pg_class ON oid = relid WHERE relkind = 'r'").Lines() {

@@ -35,7 +35,7 @@ var otherKeys = []keyKind{
 	citextKey,
 	{name: "varchar in the collation C", parts: key(`varchar(40) COLLATE "C"`, "md5(n::text)")},
 	{
-		name: "text that ignores case", parts: key("text COLLATE any_case", "'Name' || n"),
+		name: "text that ignores case", parts: key("text COLLATE any_case", "'Name' || n"), needsICU: true,
 		needs: "CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false)",
 	},
 	{name: "integer, referred to by a bigint", parts: key("integer", "n"), childType: "bigint"},

@@ -51,9 +51,10 @@ func TestASchemaAtAnotherVersion(t *testing.T) {
 		t.Errorf("%q cannot help a newer schema", f.Command)
 	}
 	p.Exec("UPDATE syncgate.schema_version SET version = version - 2")
-	p.apply(p.expect("schema", fault))
-	// Running the last migration a second time has reset the privileges.
-	p.cure("login-not-gateway", fault)
+	// Only the number is old here. The upgrade tests run this command on a schema that really is.
+	if f := p.expect("schema", fault); f.Command != "syncgate migrate" {
+		t.Errorf("got the command %q for an older schema", f.Command)
+	}
 }
 
 func TestTheServiceLogin(t *testing.T) {

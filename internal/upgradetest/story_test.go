@@ -123,7 +123,7 @@ func (d devices) carryOn(g *testkit.Gateway, others ...testkit.Device) {
 	d.tablet.Put("items", "edited", cells{"body": "a third"})
 	d.laptop.Put("lists", spelledKey, cells{"title": "renamed"})
 
-	everyone := append(others, d.phone, d.laptop, d.tablet, g.Model(alice, testkit.OverConnect))
+	everyone := append(slices.Clone(others), d.phone, d.laptop, d.tablet, g.Model(alice, testkit.OverConnect))
 	for range 3 {
 		for _, device := range everyone {
 			device.Sync()
