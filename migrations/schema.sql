@@ -374,6 +374,7 @@ CREATE FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[
     SET enable_seqscan TO 'on'
     SET enable_sort TO 'on'
     SET plan_cache_mode TO 'auto'
+    SET enable_incremental_sort TO 'on'
     AS $$
 DECLARE
   v_rows    CONSTANT integer := pg_catalog.array_length(p_cells, 2);
@@ -459,7 +460,7 @@ DECLARE
 BEGIN
   PERFORM syncgate.require_gateway();
   SELECT * INTO v_key FROM pg_constraint WHERE conrelid = (SELECT relation FROM syncgate.tables WHERE id = p_table) AND contype = 'p';
-  IF syncgate.owner_sees_all(v_key.conrelid) IS NOT TRUE THEN
+  IF syncgate.owner_sees_all(v_key.conrelid) IS NOT TRUE OR NOT (SELECT indisvalid FROM pg_index WHERE indexrelid = v_key.conindid) THEN
     RETURN NEXT NULL;
     RETURN;
   END IF;
@@ -592,6 +593,9 @@ DECLARE
   v_source       oid := v_constraint.conrelid;
   v_source_key   int2[] := v_constraint.conkey;
   v_width        CONSTANT integer := cardinality(v_constraint.conkey);
+  -- Before PostgreSQL 17, an index keeps its order only for a list on its first column.
+  v_lists        CONSTANT integer := CASE WHEN current_setting('server_version_num')::integer < 170000 THEN 1 ELSE greatest(v_width - 1, 1) END;
+  v_in_policies  int2[];
 BEGIN
   IF v_constraint.contype = 'f' AND p_children THEN
     v_source := v_constraint.confrelid;
@@ -600,17 +604,26 @@ BEGIN
     v_searched := v_constraint.confrelid;
     v_searched_key := v_constraint.confkey;
   END IF;
+  -- A policy that compares a column with = takes it out of the ORDER BY. With a key of one column, that leaves one row.
+  IF v_width > 1 THEN
+    v_in_policies := ARRAY(
+      SELECT refobjsubid FROM pg_policy
+      JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = pg_policy.oid AND refclassid = 'pg_class'::regclass AND refobjid = polrelid
+      WHERE polrelid = v_searched);
+  END IF;
   RETURN (
     WITH part AS MATERIALIZED (
       SELECT searched.attnum, searched.attcollation, types.*, jsonb_build_object(
         'name', searched.attname,
         'source', source.attname,
         'type', format_type(column_type, -1),
-        'collation', (SELECT format('%s.%I', collnamespace::regnamespace, collname) FROM pg_collation WHERE oid = searched.attcollation),
+        'collatable', searched.attcollation <> 0,
         -- These two stand where there is no index.
         'valueType', format_type(value_type, -1),
-        'equal', syncgate.operator_name(pair.equal)) AS description
-      FROM unnest(v_searched_key, v_source_key, v_constraint.conpfeqop) AS pair (searched, source, equal)
+        'equal', coalesce(syncgate.operator_name(pair.equal), (
+          SELECT syncgate.describe_comparison(indclass[pair.n - 1], column_type, value_type) ->> 'equal'
+          FROM pg_index WHERE indexrelid = v_constraint.conindid AND NOT indisvalid))) AS description
+      FROM unnest(v_searched_key, v_source_key, v_constraint.conpfeqop) WITH ORDINALITY AS pair (searched, source, equal, n)
       JOIN pg_attribute searched ON searched.attrelid = v_searched AND searched.attnum = pair.searched
       JOIN pg_attribute source ON source.attrelid = v_source AND source.attnum = pair.source
       CROSS JOIN LATERAL (
@@ -618,15 +631,17 @@ BEGIN
     ), indexed AS (
       -- An index serves if it starts with just these columns, each sorted as ORDER BY would sort it.
       SELECT bool_and((comparison -> 'leakproof')::boolean) AS leakproof,
-        jsonb_agg(description || comparison || jsonb_build_object('test', CASE
-          WHEN n = 0 AND (comparison -> 'hasArrayType')::boolean THEN 'list'
-          WHEN n = v_width - 1 THEN 'range'
-          ELSE 'equal' END) ORDER BY attnum) AS columns,
-        jsonb_agg(description -> 'name' ORDER BY n) FILTER (WHERE n IN (0, v_width - 1)) AS order_by
+        jsonb_agg(description || comparison || jsonb_build_object('test', test) ORDER BY attnum) AS columns,
+        jsonb_agg(description -> 'name' ORDER BY n) FILTER (WHERE test <> 'equal') AS order_by,
+        array_agg(attnum) FILTER (WHERE test <> 'equal') AS sorted
       FROM pg_index
       CROSS JOIN generate_series(0, v_width - 1) AS n
       JOIN part ON attnum = indkey[n] AND attcollation = indcollation[n] AND indoption[n] = 0
       CROSS JOIN syncgate.describe_comparison(indclass[n], column_type, value_type) AS comparison
+      CROSS JOIN LATERAL (SELECT CASE
+        WHEN n < v_lists AND (comparison -> 'hasArrayType')::boolean THEN 'list'
+        WHEN n = v_width - 1 THEN 'range'
+        ELSE 'equal' END) AS chosen (test)
       WHERE indrelid = v_searched AND indisvalid AND indpred IS NULL AND comparison IS NOT NULL
       GROUP BY indexrelid
       HAVING count(DISTINCT attnum) = v_width
@@ -634,7 +649,10 @@ BEGIN
     SELECT jsonb_build_object(
       'constraint', p_constraint::bigint, 'children', p_children, 'relation', v_searched::bigint,
       'indexed', indexed.columns IS NOT NULL, 'leakproof', indexed.leakproof IS TRUE, 'orderBy', indexed.order_by,
-      'columns', coalesce(indexed.columns, unindexed.columns))
+      'columns', coalesce(indexed.columns, unindexed.columns),
+      'rival', CASE WHEN cardinality(sorted) < v_width THEN syncgate.rival_index(v_searched, v_searched_key, sorted) END,
+      'rivalUnderPolicies', CASE WHEN sorted && v_in_policies
+        THEN syncgate.rival_index(v_searched, v_searched_key, ARRAY(SELECT unnest(sorted) EXCEPT SELECT unnest(v_in_policies))) END)
     FROM (SELECT jsonb_agg(description ORDER BY attnum) FROM part) AS unindexed (columns)
     LEFT JOIN indexed ON true);
 END $$;
@@ -1143,17 +1161,19 @@ BEGIN
   ORDER BY c.relname;
 END $$;
 
-CREATE FUNCTION syncgate.locate_rows(p_constraint oid, p_children boolean, p_values text[]) RETURNS TABLE(n bigint, place tid)
+CREATE FUNCTION syncgate.locate_rows(p_constraint oid, p_children boolean, p_values text[], p_limit bigint DEFAULT NULL::bigint) RETURNS TABLE(n bigint, place tid)
     LANGUAGE plpgsql STABLE SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     SET row_security TO 'off'
-    AS $$
+    SET enable_sort TO 'off'
+    SET enable_incremental_sort TO 'off'
+    AS $_$
 BEGIN
   PERFORM syncgate.require_gateway();
-  RETURN QUERY EXECUTE syncgate.lookup_query(p_constraint, p_children, 't.ctid') USING p_values;
-END $$;
+  RETURN QUERY EXECUTE syncgate.lookup_query(p_constraint, p_children, 't.ctid') || ' LIMIT $2' USING p_values, p_limit;
+END $_$;
 
-COMMENT ON FUNCTION syncgate.locate_rows(p_constraint oid, p_children boolean, p_values text[]) IS 'The places of the rows that have some key values, hidden ones too, as the calling statement sees them. It sees every row, or fails.';
+COMMENT ON FUNCTION syncgate.locate_rows(p_constraint oid, p_children boolean, p_values text[], p_limit bigint) IS 'The places of the rows that have some key values, hidden ones too, as the calling statement sees them. It sees every row, or fails.';
 
 CREATE FUNCTION syncgate.lock_device(p_subject text, p_site bytea) RETURNS void
     LANGUAGE sql
@@ -1174,7 +1194,8 @@ BEGIN
       SELECT wanted.n, found.result
       FROM (SELECT given.n, %s FROM unnest(%s) WITH ORDINALITY AS given (%s, n) OFFSET 0) AS wanted,
         LATERAL (SELECT %s FROM %s t WHERE %s ORDER BY %s OFFSET 0) AS found (result)$sql$,
-      string_agg(format('syncgate.fixed_value(given.v%s, NULL::%s)%s AS v%1$s', n, "valueType", ' COLLATE ' || "collation"), ', '),
+      string_agg(format('syncgate.fixed_value(given.v%s, NULL::%s)%s AS v%1$s', n, "valueType",
+        CASE WHEN collatable THEN ' COLLATE "default"' END), ', '),
       string_agg(format('$1[:][%s:%1$s]', n), ', ' ORDER BY n),
       string_agg('v' || n, ', ' ORDER BY n),
       p_result,
@@ -1186,7 +1207,7 @@ BEGIN
       (SELECT string_agg(format('t.%I', sorted), ', ') FROM jsonb_array_elements_text(v_lookup -> 'orderBy') AS sorted))
     FROM jsonb_array_elements(v_lookup -> 'columns') WITH ORDINALITY AS part (description, n),
       jsonb_to_record(description)
-        AS c (name text, type text, "valueType" text, "collation" text, test text, equal text, "atLeast" text, "atMost" text));
+        AS c (name text, type text, "valueType" text, collatable boolean, test text, equal text, "atLeast" text, "atMost" text));
 END $_$;
 
 COMMENT ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) IS 'SQL that takes values as texts[row][column], and returns the number of each row of them with p_result for each row t that it finds.';
@@ -1599,6 +1620,20 @@ END $$;
 
 COMMENT ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) IS 'For migrations: gives new functions to the owner of the others, and takes back what default privileges have granted on them.';
 
+CREATE FUNCTION syncgate.rival_index(p_relation oid, p_searched smallint[], p_sorted smallint[]) RETURNS text
+    LANGUAGE plpgsql STABLE
+    AS $$
+BEGIN
+  RETURN (
+    SELECT min(indexrelid::regclass::text)
+    FROM pg_index, LATERAL (SELECT (indkey::int2[])[:indnkeyatts - 1]) AS index (columns)
+    WHERE indrelid = p_relation AND indisvalid AND columns @> p_sorted AND NOT columns @> p_searched
+      -- This one would find one row at most.
+      AND NOT (indisunique AND columns <@ p_searched));
+END $$;
+
+COMMENT ON FUNCTION syncgate.rival_index(p_relation oid, p_searched smallint[], p_sorted smallint[]) IS 'An index that lacks some of the searched columns, and that the planner might still take, because it has the sorted ones.';
+
 CREATE FUNCTION syncgate.roles_digest() RETURNS bigint
     LANGUAGE sql STABLE
     AS $$
@@ -1656,6 +1691,8 @@ BEGIN
   WITH lookup AS (
     SELECT k.conname, k.contype, searched.oid::regclass AS relation, searched.relrowsecurity,
       (description -> 'indexed')::boolean AS indexed, (description -> 'leakproof')::boolean AS leakproof,
+      coalesce(description ->> 'rival',
+        CASE WHEN searched.relrowsecurity AND NOT syncgate.owner_sees_all(searched.oid) THEN description ->> 'rivalUnderPolicies' END) AS rival,
       format('a request that looks up rows of %s by (%s) reads all of the caller''s rows in it', searched.oid::regclass, (
         SELECT string_agg(format('%I %s', part ->> 'name', part ->> 'type'), ', ')
         FROM jsonb_array_elements(description -> 'columns') AS part)) AS effect,
@@ -1673,11 +1710,20 @@ BEGIN
     WHERE k.contype IN ('p', 'f') AND p_relation IN (k.conrelid, k.confrelid)
       AND k.conrelid IN (SELECT t.relation FROM syncgate.tables t) AND searched.oid IN (SELECT t.relation FROM syncgate.tables t)
       -- A primary key is reported with its own table, and not again for each foreign key.
-      AND (k.contype = 'p' OR NOT i.indisprimary OR NOT (description -> 'indexed')::boolean)
+      AND (k.contype = 'p' OR NOT i.indisprimary OR i.indisvalid AND NOT (description -> 'indexed')::boolean)
   ), slow (message, advice, fix) AS (
     SELECT format('%s, because its index cannot be searched for the values of the foreign key %I', effect, conname),
       'Give both ends of the foreign key the same types, and its parent a plain unique index.', ''
-    FROM lookup WHERE NOT indexed
+    FROM lookup WHERE NOT indexed AND contype = 'f'
+    UNION
+    SELECT format('%s, because the index of its primary key %I is not valid', effect, conname),
+      'Give each partition its index, and attach that with ALTER INDEX ... ATTACH PARTITION.', ''
+    FROM lookup WHERE NOT indexed AND contype = 'p'
+    UNION
+    SELECT format('PostgreSQL may look up rows of %s in the index %s, which has only a part of their key, and then reads every row that shares that part',
+        relation, rival),
+      'Add the rest of the key to the end of that index.', ''
+    FROM lookup WHERE rival IS NOT NULL
     UNION
     SELECT effect || ', because row-level security bars the index for such a key, and the owner of the schema syncgate cannot read every row',
       format('Use a key of text, uuid, integers or dates; or let %I read the whole table, without FORCE ROW LEVEL SECURITY.', CURRENT_USER), ''
@@ -1894,13 +1940,17 @@ END $_$;
 
 CREATE FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) RETURNS SETOF text
     LANGUAGE sql STABLE
-    AS $$
+    AS $_$
   -- jsonb_to_record converts as an assignment does, where a cast would cut a long value short.
-  SELECT format('SELECT count(*) FROM (SELECT (%s)::%s::text FROM %s t) AS computed (v), jsonb_to_record(to_jsonb(computed)) AS checked (v %s)',
-    pg_get_expr(adbin, adrelid), format_type(atttypid, -1), p_rows, format_type(atttypid, atttypmod))
+  -- An expression may use tableoid, which a trigger's rows lack.
+  SELECT format($sql$
+    SELECT count(*)
+    FROM (SELECT (%s)::%s::text FROM %s t, (SELECT %s::oid) AS own (tableoid)) AS computed (v),
+      jsonb_to_record(to_jsonb(computed)) AS checked (v %s)$sql$,
+    pg_get_expr(adbin, adrelid), format_type(atttypid, -1), p_rows, p_relation, format_type(atttypid, atttypmod))
   FROM pg_attribute JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
   WHERE attrelid = coalesce(pg_partition_root(p_relation), p_relation) AND attgenerated = 'v'
-$$;
+$_$;
 
 COMMENT ON FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) IS 'For each virtual generated column, SQL that fails if it cannot be computed for one of some rows.';
 
@@ -2192,6 +2242,8 @@ REVOKE ALL ON FUNCTION syncgate.repair_clocks(p_table integer, p_source text) FR
 REVOKE ALL ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) FROM PUBLIC;
 
 REVOKE ALL ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.rival_index(p_relation oid, p_searched smallint[], p_sorted smallint[]) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.roles_digest() FROM PUBLIC;
 

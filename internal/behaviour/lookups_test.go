@@ -67,9 +67,28 @@ func TestRowThatATriggerHasMovedIsStillWritten(t *testing.T) {
 	})
 }
 
-func TestKeyOfADomainOverAnEnumSyncs(t *testing.T) {
-	db, g := builtin.serveNotes(t, `CREATE TYPE slot AS ENUM ('first', 'second'); CREATE DOMAIN some_slot AS slot;
-		ALTER TABLE notes ALTER id TYPE some_slot USING id::slot`)
+func TestUnusualKeysSync(t *testing.T) {
+	t.Parallel()
+	const inClosedSchema = `CREATE SCHEMA closed; CREATE COLLATION closed.bytes FROM "C"; CREATE DOMAIN closed.name AS text;`
+	for name, script := range map[string]string{
+		"a domain over an enum": `CREATE TYPE slot AS ENUM ('first', 'second'); CREATE DOMAIN some_slot AS slot;
+			ALTER TABLE notes ALTER id TYPE some_slot USING id::slot`,
+		"a collation in a schema that is closed to the role": inClosedSchema + "ALTER TABLE notes ALTER id TYPE text COLLATE closed.bytes",
+		"a domain in such a schema":                          inClosedSchema + "ALTER TABLE notes ALTER id TYPE closed.name",
+		"an index that a partition still lacks": `DROP TABLE notes;
+			CREATE TABLE notes (id text NOT NULL, owner text, body text) PARTITION BY LIST (id);
+			CREATE TABLE rest PARTITION OF notes DEFAULT;
+			ALTER TABLE ONLY notes ADD PRIMARY KEY (id);
+			ALTER TABLE notes ENABLE ROW LEVEL SECURITY;
+			CREATE POLICY own ON notes USING (owner = auth.user_id());
+			GRANT ALL ON notes TO authenticated`,
+	} {
+		t.Run(name, func(t *testing.T) { expectNotesSync(t, script) })
+	}
+}
+
+func expectNotesSync(t *testing.T, script string) {
+	db, g := builtin.serveNotes(t, script)
 	phone, laptop := g.Model(alice, testkit.OverConnect), g.Model(alice, testkit.OverGRPC)
 	phone.Put("notes", "first", note("a", "one"))
 	phone.Put("notes", "second", note("a", "two"))
@@ -78,6 +97,18 @@ func TestKeyOfADomainOverAnEnumSyncs(t *testing.T) {
 	laptop.Delete("notes", "second")
 	testkit.Settle(laptop, phone)
 	db.Expect("TABLE notes", "first|a|edited")
+}
+
+func TestTriggersGetThePlannersSettingsBack(t *testing.T) {
+	db, g := builtin.serveNotes(t, `
+		CREATE FUNCTION list_changed() RETURNS trigger LANGUAGE plpgsql AS $$
+			BEGIN
+				NEW.body := ARRAY(SELECT name FROM pg_settings WHERE name LIKE 'enable%' AND setting <> reset_val);
+				RETURN NEW;
+			END $$;
+		CREATE TRIGGER list_changed BEFORE INSERT ON notes FOR EACH ROW EXECUTE FUNCTION list_changed()`)
+	expectPush(t, newCaller(t, g, alice).push(testkit.Write("notes", "n1", note("a", ""))), 1, 0)
+	db.Expect("SELECT body FROM notes", "{}")
 }
 
 func TestWriteSparesTheRowAtTheSamePlaceInAnotherPartition(t *testing.T) {

@@ -78,6 +78,8 @@ type scene struct {
 	reads   testkit.ReadCounter
 	// A request may read twenty for each row that it syncs, and make this many passes over the caller's rows.
 	pullPasses, pushPasses int
+	// childPasses is for the search for the children of a parent that comes back.
+	childPasses int
 }
 
 // statistics fills the tables, and leaves the planner with some idea of them.

@@ -102,6 +102,7 @@ func columnGrants(k keyKind) string {
 func TestALeakproofKeyNeedsNoHelpFromTheOwner(t *testing.T) {
 	s := newScene(t, uuidKey, misleading, forced)
 	s.expectWarning("")
+	s.childPasses = 2
 	s.checkEveryRequest()
 }
 
@@ -140,12 +141,19 @@ func TestAKeyThatCannotBeLookedUpCostsTheCallersOwnRowsAndSaysSo(t *testing.T) {
 	}
 }
 
-// expectWarning checks that enabling lists warns of slow lookups with these words, or with "" that it does not.
 func (s *scene) expectWarning(words string) {
 	s.t.Helper()
-	warnings, err := tables.Enable(s.t.Context(), s.Conn(), "auto", "lists", func(_, _ int64) {})
+	s.expectWarningOf("lists", words)
+}
+
+// expectWarningOf checks that enabling a table warns of slow lookups with these words, or with "" that it does not.
+func (s *scene) expectWarningOf(table, words string) {
+	s.t.Helper()
+	warnings, err := tables.Enable(s.t.Context(), s.Conn(), "auto", table, func(_, _ int64) {})
 	testkit.Check(s.t, err)
-	warnings = slices.DeleteFunc(warnings, func(w string) bool { return !strings.Contains(w, "reads all of the caller's rows") })
+	warnings = slices.DeleteFunc(warnings, func(w string) bool {
+		return !strings.Contains(w, "reads all of the caller's rows") && !strings.Contains(w, "may look up rows")
+	})
 	if words == "" && len(warnings) > 0 || words != "" && (len(warnings) != 1 || !strings.Contains(warnings[0], words)) {
 		s.t.Errorf("got the warnings %q, want %q", warnings, words)
 	}

@@ -116,7 +116,7 @@ func (s *scene) checkReturningParent() {
 	s.Exec("UPDATE lists SET owner = 'another' WHERE " + s.row(1))
 	s.expectCost("a pull of one lost row", 1, s.pull)
 	s.Exec("UPDATE lists SET owner = 'caller', body = 'back' WHERE " + s.row(1))
-	s.expectCost("a pull of a parent and its child", 2, func() {
+	s.expectCostWithin("a pull of a parent and its child", 2, s.pullPasses+s.childPasses, func() {
 		tables := map[string]bool{}
 		for _, change := range s.phone.Pull() {
 			tables[change.Table] = true

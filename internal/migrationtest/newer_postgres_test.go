@@ -13,7 +13,7 @@ import (
 func TestVirtualColumnFollowsItsInputsAndItsExpression(t *testing.T) {
 	testkit.NewDatabase(t).RequireMajor(18)
 	const columns = `CREATE TABLE orders (id text PRIMARY KEY, owner text, price integer, count integer,
-		total integer GENERATED ALWAYS AS (price * count) VIRTUAL, version integer GENERATED ALWAYS AS (1) VIRTUAL)`
+		total integer GENERATED ALWAYS AS (price * count) VIRTUAL, version integer GENERATED ALWAYS AS (least(tableoid::bigint, 1)) VIRTUAL)`
 	for name, table := range map[string]string{
 		"plain":       columns,
 		"partitioned": columns + " PARTITION BY LIST (id); CREATE TABLE rest PARTITION OF orders DEFAULT",

@@ -73,8 +73,12 @@ END $$;
 CREATE FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) RETURNS SETOF text
 LANGUAGE sql STABLE AS $$
   -- jsonb_to_record converts as an assignment does, where a cast would cut a long value short.
-  SELECT format('SELECT count(*) FROM (SELECT (%s)::%s::text FROM %s t) AS computed (v), jsonb_to_record(to_jsonb(computed)) AS checked (v %s)',
-    pg_get_expr(adbin, adrelid), format_type(atttypid, -1), p_rows, format_type(atttypid, atttypmod))
+  -- An expression may use tableoid, which a trigger's rows lack.
+  SELECT format($sql$
+    SELECT count(*)
+    FROM (SELECT (%s)::%s::text FROM %s t, (SELECT %s::oid) AS own (tableoid)) AS computed (v),
+      jsonb_to_record(to_jsonb(computed)) AS checked (v %s)$sql$,
+    pg_get_expr(adbin, adrelid), format_type(atttypid, -1), p_rows, p_relation, format_type(atttypid, atttypmod))
   FROM pg_attribute JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
   WHERE attrelid = coalesce(pg_partition_root(p_relation), p_relation) AND attgenerated = 'v'
 $$;

@@ -24,8 +24,8 @@ COMMENT ON PROCEDURE syncgate.restrict_functions IS
 
 CALL syncgate.restrict_functions(
   'syncgate.restrict_functions',
-  'syncgate.base_type', 'syncgate.operator_name', 'syncgate.describe_comparison', 'syncgate.describe_lookup', 'syncgate.lookup_query',
-  'syncgate.owner_sees_all', 'syncgate.locate_rows', 'syncgate.unnest_as_one', 'syncgate.slow_lookups',
+  'syncgate.base_type', 'syncgate.operator_name', 'syncgate.describe_comparison', 'syncgate.rival_index', 'syncgate.describe_lookup',
+  'syncgate.lookup_query', 'syncgate.owner_sees_all', 'syncgate.locate_rows', 'syncgate.unnest_as_one', 'syncgate.slow_lookups',
   'syncgate.roles_digest', 'syncgate.virtual_inputs', 'syncgate.virtual_checks');
 
 -- A gateway calls these under its callers' roles. Each either checks the login or has no rights of its own.

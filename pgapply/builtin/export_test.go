@@ -1,7 +1,7 @@
 package builtin
 
 import (
-	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/syncgate/syncgate/pgapply"
@@ -13,16 +13,13 @@ func Statements(loaded pgapply.Catalogue, role, tableName string) string {
 	known, _ := c.roles.Load(role)
 	v := known.(*access).byID[c.byName[tableName].ID]
 	list := []string{
-		v.sql.visibleAll, v.sql.visibleAmong, v.sql.rowsByID, v.links[0].childrenStatement(),
+		v.sql.visibleAll, v.sql.visibleAmong, v.sql.rowsByID, v.links[0].countChildrenStatement(), v.links[0].childrenStatement(false),
 		v.key[0].keyCheckStatement(), v.sql.clocksByKey, v.sql.lockRows, v.sql.rowsByKey,
 		v.writeStatement(opInsert, v.cells, nil, false), v.writeStatement(opUpdate, v.cells[:1], v.cells[1:2], false),
 		v.writeStatement(opDelete, nil, nil, false), v.writeStatement(opDelete, nil, nil, true),
 		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), v.routes[0].callerHash,
 	}
 	sql := strings.Join(list, ";\n\n") + ";\n"
-	for _, l := range v.links {
-		// A constraint's oid differs from run to run.
-		sql = strings.ReplaceAll(sql, fmt.Sprintf("locate_rows(%d,", l.ParentLookup.Constraint), "locate_rows(:constraint_oid,")
-	}
-	return sql
+	// A constraint's oid differs from run to run.
+	return regexp.MustCompile(`locate_rows\(\d+,`).ReplaceAllString(sql, "locate_rows(:constraint_oid,")
 }

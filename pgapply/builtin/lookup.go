@@ -13,15 +13,18 @@ type lookup struct {
 	Children bool
 	// Indexed says that an index has these columns, and Leakproof that row-level security lets a caller search it.
 	Indexed, Leakproof bool
-	// Columns are in the table's order. OrderBy names the first and the last of them in the index.
+	// Columns are in the table's order. OrderBy names those that are not tested with "equal", in the index's.
 	Columns []lookupColumn
 	OrderBy []string
+	// RivalUnderPolicies is another index that the planner might take for a role, though not for the owner.
+	RivalUnderPolicies string
 }
 
 type lookupColumn struct {
 	// Name is the column that is searched. Its values come from the column Source, which for a primary key is the same.
-	Name, Source               string
-	Type, ValueType, Collation string
+	Name, Source    string
+	Type, ValueType string
+	Collatable      bool
 	// Test is "list", "range" or "equal"; see sql/find_by_index.sql. The others are operators.
 	Test, Equal, AtLeast, AtMost string
 }
@@ -42,13 +45,18 @@ func (v *view) method(l *lookup) method {
 	switch {
 	case !v.canRead:
 		return unreadable
-	case l.Indexed && (l.Leakproof || !v.rowSecurity):
+	case l.Indexed && (!v.rowSecurity || l.Leakproof && l.RivalUnderPolicies == ""):
 		return byIndex
-	case l.Indexed && v.OwnerSeesAll && v.readsPlace:
+	case v.canLocate(l):
 		return byPlace
+	case l.Indexed && l.Leakproof:
+		return byIndex
 	}
 	return byScan
 }
+
+// canLocate reports whether the owner can search for the role, with syncgate.locate_rows.
+func (v *view) canLocate(l *lookup) bool { return l.Indexed && v.OwnerSeesAll && v.readsPlace }
 
 // find is the data of sql/find.sql.
 type find struct {
@@ -96,8 +104,9 @@ func (l *lookup) comparisons(value valueSource) (list []comparison) {
 			SQL: "t." + pgx.Identifier{c.Name}.Sanitize() + "::" + c.Type, Value: value(i, c), Name: fmt.Sprint("v", i+1),
 			Test: c.Test, Equal: c.Equal, AtLeast: c.AtLeast, AtMost: c.AtMost,
 		}
-		if c.Collation != "" {
-			compared.Value += " COLLATE " + c.Collation
+		if c.Collatable {
+			// The default gives way to the column's own collation, whose schema may be closed to the role.
+			compared.Value += ` COLLATE pg_catalog."default"`
 		}
 		list = append(list, compared)
 	}

@@ -146,7 +146,11 @@ func (g *page) oweOrphans(ctx context.Context) error {
 					// The device has no children from before this page, as in most of a first pull.
 					continue
 				}
-				g.tx.QueueRows(l.childrenStatement(), []any{ids}, func(fields [][]byte) error {
+				scan, err := g.shouldScanForChildren(ctx, l, ids)
+				if err != nil {
+					return err
+				}
+				g.tx.QueueRows(l.childrenStatement(scan), []any{ids}, func(fields [][]byte) error {
 					if id := uint64(number(fields[0])); record.Held.Contains(id) && !record.Pending.Contains(id) && record.Owed.CheckedAdd(id) {
 						found[l.child] = append(found[l.child], int64(id))
 					}
@@ -160,6 +164,24 @@ func (g *page) oweOrphans(ctx context.Context) error {
 		parents = found
 	}
 	return nil
+}
+
+// shouldScanForChildren reports whether a pass over the caller's rows is safer than the foreign key's index.
+// That index leads to everyone's children, and a shared parent may have millions.
+func (g *page) shouldScanForChildren(ctx context.Context, l link, parents []int64) (scan bool, err error) {
+	if !l.child.rowSecurity {
+		return false, nil
+	}
+	if !l.ChildLookup.Indexed || !l.child.OwnerSeesAll {
+		return true, nil
+	}
+	held := int64(g.ledger.Table(l.child.ID).Held.GetCardinality())
+	g.tx.QueueRows(l.countChildrenStatement(), []any{parents, held}, func(fields [][]byte) error {
+		scan = number(fields[0]) == held
+		return nil
+	})
+	err = g.tx.Flush(ctx)
+	return scan, err
 }
 
 // sendLive adds what the device lacks of a row, and reports whether that is settled.

@@ -131,11 +131,26 @@ func (v *view) withParents(r readSQL) readSQL {
 	return r
 }
 
-func (l link) childrenStatement() string {
-	return templates.Render("children_of", struct{ Parents, Children find }{
+// childrenSQL is the data of a statement that goes from parents to their children.
+type childrenSQL struct{ Parents, Children find }
+
+func (l link) forTemplate() childrenSQL {
+	return childrenSQL{
 		l.parent.find("parents", "given", l.parent.KeyLookup, l.parent.keyFromClock, fields(l.others)...),
 		l.child.find("children", "parents", l.ChildLookup, l.parent.fromFields, output{l.child.KeyExpression, "child_key"}),
-	})
+	}
+}
+
+func (l link) childrenStatement(scan bool) string {
+	data := l.forTemplate()
+	if scan {
+		data.Children.Method = byScan
+	}
+	return templates.Render("children_of", data)
+}
+
+func (l link) countChildrenStatement() string {
+	return templates.Render("count_children", l.forTemplate())
 }
 
 // writeSQL is the data of a statement that writes rows.
@@ -148,16 +163,19 @@ type writeSQL struct {
 	Method method
 	Match  []comparison
 	Unnest string
+	// LocateBy is the primary key's oid, or 0 if the owner cannot search for the role.
+	LocateBy uint32
 	// OnlyWrite says that the statement writes one locked row, and is the first write since that was read.
 	OnlyWrite bool
 }
 
 // writeMethod is how an UPDATE or DELETE finds its rows. They have just been read, so their places need no search.
 func (v *view) writeMethod() method {
-	if v.readsPlace {
+	read := v.method(v.KeyLookup)
+	if read == byIndex && v.readsPlace {
 		return byPlace
 	}
-	return v.method(v.KeyLookup)
+	return read
 }
 
 // address is the text by which sql/write_target.sql finds a row that has been read.
@@ -175,6 +193,9 @@ func (v *view) writeStatement(op operation, written, reset []*column, onlyWrite 
 	w := writeSQL{
 		tableSQL: v.forTemplate(), Cells: forTemplate(slices.Concat(v.key, written)), Written: forTemplate(written), Reset: forTemplate(reset),
 		Method: v.writeMethod(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c")), Unnest: "pg_catalog.unnest", OnlyWrite: onlyWrite,
+	}
+	if v.canLocate(v.KeyLookup) {
+		w.LocateBy = v.KeyLookup.Constraint
 	}
 	if w.Method == byPlace && !onlyWrite {
 		w.Unnest = "syncgate.unnest_as_one"

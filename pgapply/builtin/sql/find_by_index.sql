@@ -1,7 +1,7 @@
 -- One search of the key's index for each row, for a key whose comparison is leakproof.
 -- When statistics say that a caller has one row, the policy's index looks as good as the key's, and each search would read
 -- all of the caller's rows. Only the key's index gives this ORDER BY without a sort, and the transaction has sorts off.
--- PostgreSQL drops a column from ORDER BY if it is compared with =, so these two are tested with a list and a range.
+-- PostgreSQL drops a column from ORDER BY if it is compared with =, so lists and a range test the columns instead.
 {{template "find_values" .}}
   LEFT JOIN LATERAL (
     SELECT {{template "find_outputs" .}}

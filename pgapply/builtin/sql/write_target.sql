@@ -10,7 +10,12 @@ WHERE t.ctid = given.read_at AND {{template "write_match" .}}
 (
   SELECT given.*, coalesce(
     (SELECT t.ctid FROM {{.Table}} AS t WHERE t.ctid = given.read_at AND {{template "write_match" .}}),
-    (SELECT t.ctid FROM {{.Table}} AS t WHERE {{template "write_match" .}})) AS place
+  {{- if .LocateBy}}
+    (SELECT place FROM syncgate.locate_rows({{.LocateBy}}, false, ARRAY[
+      ARRAY[{{range $i, $c := .Match}}{{if $i}}, {{end}}syncgate.fixed_text(given.{{.Name}}) COLLATE "default"{{end}}]]))
+  {{- else}}
+    (SELECT t.ctid FROM {{.Table}} AS t WHERE {{template "write_match" .}})
+  {{- end}}) AS place
   FROM {{template "write_cells" .}}
   OFFSET 0
 ) AS given
@@ -20,7 +25,7 @@ WHERE t.ctid = given.place AND {{template "write_match" .}}
 {{template "write_cells" .}}
 WHERE {{template "write_match" .}}
 {{- else -}}
--- The role can use neither places nor the index, and the address is the row's clock key. This is one pass over the
+-- The row cannot be searched for by its key, and the address is the row's clock key. This is one pass over the
 -- caller's rows. The IN, which stays a hash table as in lock_rows_by_scan, keeps all others out of the join.
 {{template "write_cells" .}}
 WHERE {{.KeyText}} = given.address

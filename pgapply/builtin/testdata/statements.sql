@@ -144,6 +144,36 @@ SELECT clock.asked,
 FROM parent3 AS clock
 ORDER BY clock.n;
 
+-- count_children
+WITH given AS (
+  SELECT ids.n, ids.id AS asked, clock.*, CASE WHEN clock.length % 2 = 1 THEN clock.key END AS live_key
+  FROM unnest($1::pg_catalog.int8[]) WITH ORDINALITY AS ids (id, n)
+  LEFT JOIN LATERAL (SELECT * FROM syncgate.gateway_clocks AS c WHERE c.id = ids.id LIMIT 1) AS clock ON true
+  ORDER BY ids.n
+), parents AS (
+  SELECT source.*, r.f0, r.f1
+  FROM given AS source
+  CROSS JOIN LATERAL (
+    SELECT (source.live_key::pg_catalog.text[])[1]::uuid AS v1, (source.live_key::pg_catalog.text[])[2]::integer AS v2
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT t."team" AS f0, t."number" AS f1
+    FROM "public"."projects" AS t
+    WHERE t."team"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
+      AND t."number"::integer OPERATOR(pg_catalog.>=) wanted.v2 AND t."number"::integer OPERATOR(pg_catalog.<=) wanted.v2
+    ORDER BY t."team", t."number"
+    LIMIT 1
+  ) AS r ON true
+  ORDER BY source.n
+)
+SELECT count(*)
+FROM syncgate.locate_rows(:constraint_oid, true, ARRAY(
+    SELECT ARRAY[syncgate.fixed_text(source.f0::uuid) COLLATE "default", syncgate.fixed_text(source.f1::integer) COLLATE "default"]
+    FROM parents AS source
+    ORDER BY source.n
+  ), $2);
+
 -- children_of
 WITH given AS (
   SELECT ids.n, ids.id AS asked, clock.*, CASE WHEN clock.length % 2 = 1 THEN clock.key END AS live_key
@@ -351,7 +381,8 @@ SET "title" = given.c2::character varying,
 FROM (
   SELECT given.*, coalesce(
     (SELECT t.ctid FROM "public"."tasks" AS t WHERE t.ctid = given.read_at AND t."id"::uuid OPERATOR(pg_catalog.=) given.v1),
-    (SELECT t.ctid FROM "public"."tasks" AS t WHERE t."id"::uuid OPERATOR(pg_catalog.=) given.v1)) AS place
+    (SELECT place FROM syncgate.locate_rows(:constraint_oid, false, ARRAY[
+      ARRAY[syncgate.fixed_text(given.v1) COLLATE "default"]]))) AS place
   FROM (
     SELECT cells.*, cells.c1::uuid AS v1, cells.address::pg_catalog.tid AS read_at
     FROM ROWS FROM (
@@ -370,7 +401,8 @@ DELETE FROM "public"."tasks" AS t
 USING (
   SELECT given.*, coalesce(
     (SELECT t.ctid FROM "public"."tasks" AS t WHERE t.ctid = given.read_at AND t."id"::uuid OPERATOR(pg_catalog.=) given.v1),
-    (SELECT t.ctid FROM "public"."tasks" AS t WHERE t."id"::uuid OPERATOR(pg_catalog.=) given.v1)) AS place
+    (SELECT place FROM syncgate.locate_rows(:constraint_oid, false, ARRAY[
+      ARRAY[syncgate.fixed_text(given.v1) COLLATE "default"]]))) AS place
   FROM (
     SELECT cells.*, cells.c1::uuid AS v1, cells.address::pg_catalog.tid AS read_at
     FROM ROWS FROM (
