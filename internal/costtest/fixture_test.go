@@ -127,9 +127,6 @@ func newScene(t *testing.T, kind keyKind, stats statistics, scripts ...string) *
 	}
 	db.Exec(kind.schema() + strings.Join(scripts, ";"))
 	db.Enable("lists", "items")
-	for _, table := range db.Query("SELECT relid::regclass FROM pg_stat_user_tables JOIN pg_class ON oid = relid WHERE relkind = 'r'").Lines() {
-		db.Exec("ALTER TABLE " + table + " SET (autovacuum_enabled = off)")
-	}
 	s := &scene{Database: db, t: t, kind: kind, reads: db.CountReads()}
 	s.gateway = db.Serve(testkit.Env{"SYNCGATE_DATABASE_URL": db.URL(testkit.Authenticator) + "&pool_max_conns=1"})
 	stats.arrange(s)

@@ -3,6 +3,7 @@ package costtest
 import (
 	"context"
 	"fmt"
+	"math/bits"
 
 	"connectrpc.com/connect"
 
@@ -13,10 +14,11 @@ import (
 // checkEveryRequest goes through each kind of request, small and large, and checks its cost and its result.
 func (s *scene) checkEveryRequest() {
 	s.checkPulls()
-	s.checkWatch()
 	s.checkSmallPushes()
 	s.checkReturningParent()
 	s.checkLargePushes()
+	// This comes last, because the gateway goes on reading for a stream until it notices that the stream has closed.
+	s.checkWatch()
 }
 
 func (s *scene) pull() { s.phone.Pull() }
@@ -37,8 +39,12 @@ func (s *scene) checkPulls() {
 // push checks the cost of a push, and then of the pull that follows it.
 func (s *scene) push(what string, applied, refused int) {
 	s.t.Helper()
-	// A write that fails is halved until the row at fault is found, and each half is a statement of its own.
-	s.expectCostWithin("a push of "+what, applied+refused, s.pushPasses*max(refused, 1), func() {
+	passes := s.pushPasses
+	if passes > 0 {
+		// A write that fails is halved until the row at fault is found. Each half is a statement, and so a pass, of its own.
+		passes += refused * 2 * bits.Len(uint(applied+refused))
+	}
+	s.expectCostWithin("a push of "+what, applied+refused, passes, func() {
 		if reply := s.phone.Push(); int(reply.GetAppliedRows()) != applied || len(reply.GetRejections()) != refused {
 			s.t.Fatalf("%s: got the reply {%.500v}, want %d applied and %d refused", what, reply, applied, refused)
 		}
@@ -152,6 +158,7 @@ func (s *scene) checkLargePushes() {
 	s.expectCost("a pull of deletes", ownRows, s.pull)
 	s.expectBodies("items", "added", 0)
 
+	// The gateway writes in this order, and refusals that are evenly spread in it take the most halving.
 	const edited, refused = 40, 4
 	for i, key := range lists[:edited] {
 		s.phone.Put("lists", key, testkit.Cells{"body": map[bool]string{true: "bad", false: "good"}[i%(edited/refused) == 0]})

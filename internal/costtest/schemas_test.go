@@ -29,7 +29,7 @@ func TestAParentThatComesBackDoesNotReadOtherUsersChildren(t *testing.T) {
 func TestAPolicyOnAPartOfTheKeyDoesNotLeadToAnotherIndex(t *testing.T) {
 	// Each user has a row for each day. The statistics are from when there was one user, and so one row for a day.
 	const diary = `
-		CREATE TABLE diary (owner text, day date, body text, PRIMARY KEY (owner, day)) WITH (autovacuum_enabled = off);
+		CREATE TABLE diary (owner text, day date, body text, PRIMARY KEY (owner, day));
 		CREATE INDEX ON diary (day);
 		CREATE POLICY own ON diary USING (owner = auth.user_id());
 		GRANT ALL ON diary TO authenticated;

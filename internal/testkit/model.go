@@ -115,11 +115,12 @@ func (r *modelRow) startLife() {
 	clear(r.written)
 }
 
-// Rows implements [Device].
+// Rows implements [Device]. They are in the order of their encoded keys, so that a test picks the same ones in every run.
 func (m *Model) Rows(name string) (rows Rows) {
 	m.Gateway.t.Helper()
 	table := m.table(name)
-	for id, row := range m.rows {
+	for _, id := range m.sortedIDs() {
+		row := m.rows[id]
 		if id.table != table.GetName() || !payload.Alive(row.CausalLength) {
 			continue
 		}
@@ -135,6 +136,12 @@ func (m *Model) Rows(name string) (rows Rows) {
 		rows = append(rows, values)
 	}
 	return rows
+}
+
+func (m *Model) sortedIDs() []rowID {
+	return slices.SortedFunc(maps.Keys(m.rows), func(a, b rowID) int {
+		return cmp.Or(cmp.Compare(a.table, b.table), cmp.Compare(a.key, b.key))
+	})
 }
 
 // Unsent returns what the next push would hold: the device's own current cells, oldest first.

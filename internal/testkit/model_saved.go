@@ -1,9 +1,6 @@
 package testkit
 
 import (
-	"cmp"
-	"slices"
-
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -33,14 +30,13 @@ type savedCell struct {
 // Save returns the device's state.
 func (m *Model) Save() SavedModel {
 	saved := SavedModel{Subject: m.User.Subject, Transport: m.transport, Site: m.Site[:], Version: m.version, Sent: m.sent, Cursor: m.cursor}
-	for id, row := range m.rows {
-		cells := map[string]savedCell{}
+	for _, id := range m.sortedIDs() {
+		row, cells := m.rows[id], map[string]savedCell{}
 		for name, cell := range row.Cells {
 			cells[name] = savedCell{&wireValue{cell.Value}, cell.Version}
 		}
 		saved.Rows = append(saved.Rows, savedRow{id.table, []byte(id.key), row.CausalLength, cells, row.written})
 	}
-	slices.SortFunc(saved.Rows, func(a, b savedRow) int { return cmp.Or(cmp.Compare(a.Table, b.Table), slices.Compare(a.Key, b.Key)) })
 	return saved
 }
 

@@ -7,8 +7,13 @@ type ReadCounter struct{ db *Database }
 //
 // A connection reports its counts about once a second. Every transaction of a gateway calls syncgate.require_gateway,
 // so that is replaced here by one which makes the connection report before it answers.
+//
+// Autovacuum is turned off for the whole server. It would renew statistics, and its work on any table keeps dead index
+// entries in the counts for as long as it runs.
 func (db *Database) CountReads() ReadCounter {
 	db.t.Helper()
+	Check(db.t, db.Cluster.administer("ALTER SYSTEM SET autovacuum = off"))
+	Check(db.t, db.Cluster.administer("SELECT pg_reload_conf()"))
 	db.Exec(`CREATE OR REPLACE FUNCTION syncgate.require_gateway() RETURNS void LANGUAGE plpgsql STABLE AS $$
 		BEGIN
 			ASSERT syncgate.is_gateway();
