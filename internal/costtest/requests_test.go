@@ -1,13 +1,9 @@
 package costtest
 
 import (
-	"context"
 	"fmt"
 	"math/bits"
 
-	"connectrpc.com/connect"
-
-	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 	"github.com/syncgate/syncgate/internal/testkit"
 )
 
@@ -74,47 +70,6 @@ func (s *scene) checkSmallPushes() {
 	s.phone.Delete("items", key)
 	s.push("one delete", 1, 0)
 	s.expectBodies("items", "new", 0)
-}
-
-// checkWatch counts all that is read from a commit until its notice.
-func (s *scene) checkWatch() {
-	ctx, stop := context.WithCancel(s.t.Context())
-	defer stop()
-	// More than one row, since a stream can be woken twice for a commit.
-	const rows = 6
-	insert := func(owner string, first, count int) {
-		s.Exec(fmt.Sprintf("INSERT INTO lists SELECT %s, '%s', 'watched' FROM generate_series(%d, %d) n", s.kind.list("$value"), owner, first, first+count-1))
-	}
-	// The gateway's first poll wakes every stream without a look at the rows. Once a stream has woken, that is over.
-	awaitNeighbour := s.watch(ctx, s.gateway.Model(testkit.NewUser("neighbour"), testkit.OverConnect))
-	insert("neighbour", firstFree+1, 1)
-	awaitNeighbour()
-
-	await := s.watch(ctx, s.phone)
-	s.expectCost("Watch", rows, func() {
-		insert("caller", firstFree+2, rows)
-		await()
-	})
-	s.pull()
-	s.expectBodies("lists", "watched", rows)
-}
-
-// watch opens a device's stream, and returns a function that waits until it tells of a change.
-func (s *scene) watch(ctx context.Context, device *testkit.Model) (await func()) {
-	device.Pull()
-	request := &syncgatev1.WatchRequest{SiteId: device.Site[:], Cursor: device.PullPage().Cursor}
-	stream, err := s.gateway.GRPCClient(device.User).Watch(ctx, connect.NewRequest(request))
-	testkit.Check(s.t, err)
-	if !stream.Receive() || stream.Msg().GetChanged() {
-		s.t.Fatalf("the stream began with {%v} and the error %v, want a heartbeat", stream.Msg(), stream.Err())
-	}
-	return func() {
-		for !stream.Msg().GetChanged() {
-			if !stream.Receive() {
-				s.t.Fatalf("the stream ended: %v", stream.Err())
-			}
-		}
-	}
 }
 
 // checkReturningParent covers the search for children, which follows a parent that the device had lost sight of.

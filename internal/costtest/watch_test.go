@@ -1,0 +1,65 @@
+package costtest
+
+import (
+	"context"
+	"fmt"
+
+	"connectrpc.com/connect"
+
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/testkit"
+)
+
+// checkWatch counts all that is read from a commit until its notice, while another user watches too.
+func (s *scene) checkWatch() {
+	ctx, stop := context.WithCancel(s.t.Context())
+	defer stop()
+	s.watch(ctx, s.gateway.Model(testkit.NewUser("neighbour"), testkit.OverConnect))
+	await := s.watch(ctx, s.phone)
+	s.awaitIdlePolls()
+
+	// A commit that lands during a poll is looked at twice. With this many rows, the limit has room for the fixed cost of both looks.
+	const rows = 20
+	s.expectCost("Watch", rows, func() {
+		s.Exec(fmt.Sprintf("INSERT INTO lists SELECT %s, 'caller', 'watched' FROM generate_series(%d, %d) n",
+			s.kind.list("$value"), firstFree+1, firstFree+rows))
+		await()
+	})
+	s.pull()
+	s.expectBodies("lists", "watched", rows)
+}
+
+// awaitIdlePolls waits out the gateway's first poll, which wakes every stream without a look at the rows.
+// That poll and the two streams take three transactions, so a fourth is a later poll.
+func (s *scene) awaitIdlePolls() {
+	superuser := s.Login(testkit.Superuser)
+	defer superuser.Close()
+	since, ended := superuser.Query("SELECT now()::text").Lines()[0], 0
+	testkit.Eventually(s.t, "the gateway has ended four transactions", func() bool {
+		for _, at := range superuser.Query(`
+			SELECT state_change::text FROM pg_stat_activity
+			WHERE datname = current_database() AND usename = $1 AND state = 'idle' AND state_change > $2::text::timestamptz`,
+			testkit.Authenticator, since).Lines() {
+			since, ended = at, ended+1
+		}
+		return ended >= 4
+	})
+}
+
+// watch opens a device's stream, and returns a function that waits until it tells of a change.
+func (s *scene) watch(ctx context.Context, device *testkit.Model) (await func()) {
+	device.Pull()
+	request := &syncgatev1.WatchRequest{SiteId: device.Site[:], Cursor: device.PullPage().Cursor}
+	stream, err := s.gateway.GRPCClient(device.User).Watch(ctx, connect.NewRequest(request))
+	testkit.Check(s.t, err)
+	if !stream.Receive() || stream.Msg().GetChanged() {
+		s.t.Fatalf("the stream began with {%v} and the error %v, want a heartbeat", stream.Msg(), stream.Err())
+	}
+	return func() {
+		for !stream.Msg().GetChanged() {
+			if !stream.Receive() {
+				s.t.Fatalf("the stream ended: %v", stream.Err())
+			}
+		}
+	}
+}
