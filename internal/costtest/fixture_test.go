@@ -80,6 +80,8 @@ type scene struct {
 	pullPasses, pushPasses int
 	// childPasses is for the search for the children of a parent that comes back.
 	childPasses int
+	// writesScan says that each UPDATE is a pass too, as it can be for a role that may not read ctid.
+	writesScan bool
 }
 
 // statistics fills the tables, and leaves the planner with some idea of them.

@@ -110,7 +110,7 @@ func TestARoleWithColumnGrantsNeedsOnlyTheGrantThatTheWarningNames(t *testing.T)
 	t.Run("without it", func(t *testing.T) {
 		s := newScene(t, uuidKey, misleading, columnGrants(uuidKey))
 		s.expectWarning("GRANT SELECT (ctid) ON public.lists TO authenticated;")
-		s.pushPasses = 8
+		s.pushPasses, s.writesScan = 8, true
 		s.checkEveryRequest()
 	})
 	t.Run("with it", func(t *testing.T) {
@@ -126,17 +126,38 @@ func TestAKeyThatCannotBeLookedUpCostsTheCallersOwnRowsAndSaysSo(t *testing.T) {
 	for _, c := range []struct {
 		kind          keyKind
 		script, cause string
+		writesScan    bool
 	}{
-		{numericKey, forced, "cannot read every row"},
-		{enumKey, forced, "cannot read every row"},
-		{citextKey, columnGrants(citextKey), "authenticated may read only some columns"},
+		{numericKey, forced, "cannot read every row", false},
+		{enumKey, forced, "cannot read every row", false},
+		{citextKey, columnGrants(citextKey), "authenticated may read only some columns", true},
 	} {
 		t.Run(c.kind.name, func(t *testing.T) {
 			s := newScene(t, c.kind, misleading, c.script)
 			s.expectWarning(c.cause)
 			// Twenty passes would be as much as one over the other users' rows.
-			s.pullPasses, s.pushPasses = 10, 18
+			s.pullPasses, s.pushPasses, s.writesScan = 10, 18, c.writesScan
 			s.checkEveryRequest()
+		})
+	}
+}
+
+func TestRowsThatAreAllRefusedCostNoFurtherPasses(t *testing.T) {
+	for name, c := range map[string]struct {
+		kind   keyKind
+		script string
+		passes int
+	}{
+		"text": {kind: textKey}, "numeric": {kind: numericKey}, "numeric, forced": {numericKey, forced, 10},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScene(t, c.kind, misleading, c.script)
+			s.pull()
+			for _, key := range s.keys(s.phone, "lists") {
+				s.phone.Put("lists", key, testkit.Cells{"body": "bad"})
+			}
+			s.pushPasses = c.passes
+			s.push("edits that are all refused", 0, ownRows)
 		})
 	}
 }

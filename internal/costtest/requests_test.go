@@ -2,7 +2,6 @@ package costtest
 
 import (
 	"fmt"
-	"math/bits"
 
 	"github.com/syncgate/syncgate/internal/testkit"
 )
@@ -14,7 +13,7 @@ func (s *scene) checkEveryRequest() {
 	s.checkReturningParent()
 	s.checkLargePushes()
 	// This comes last, because the gateway goes on reading for a stream until it notices that the stream has closed.
-	s.checkWatch()
+	s.checkWatch(20, 0)
 }
 
 func (s *scene) pull() { s.phone.Pull() }
@@ -35,18 +34,26 @@ func (s *scene) checkPulls() {
 // push checks the cost of a push, and then of the pull that follows it.
 func (s *scene) push(what string, applied, refused int) {
 	s.t.Helper()
-	passes := s.pushPasses
-	if passes > 0 {
-		// A write that fails is halved until the row at fault is found. Each half is a statement, and so a pass, of its own.
-		passes += refused * 2 * bits.Len(uint(applied+refused))
-	}
-	s.expectCostWithin("a push of "+what, applied+refused, passes, func() {
+	s.expectCostWithin("a push of "+what, applied+refused, s.pushPasses+s.halvingPasses(applied+refused, refused), func() {
 		if reply := s.phone.Push(); int(reply.GetAppliedRows()) != applied || len(reply.GetRejections()) != refused {
 			s.t.Fatalf("%s: got the reply {%.500v}, want %d applied and %d refused", what, reply, applied, refused)
 		}
 	})
-	// It tries the refused rows again.
-	s.expectCostWithin("the pull after "+what, applied+refused, s.pullPasses+s.pushPasses*refused, s.pull)
+	passes := s.pullPasses
+	if refused > 0 {
+		// The pull tries them again.
+		passes = max(s.pullPasses, s.pushPasses) + s.halvingPasses(refused, refused)
+	}
+	s.expectCostWithin("the pull after "+what, applied+refused, passes, s.pull)
+}
+
+// halvingPasses is the most passes that it takes to find the refused rows of a write. One that fails is tried again as
+// two halves, each a statement, until the rows at fault stand alone.
+func (s *scene) halvingPasses(rows, refused int) (passes int) {
+	for parts := 1; s.writesScan && parts < rows; parts *= 2 {
+		passes += 2 * min(parts, refused)
+	}
+	return passes
 }
 
 func (s *scene) putItem(key, list testkit.Key, body string) {
@@ -113,7 +120,7 @@ func (s *scene) checkLargePushes() {
 	s.expectCost("a pull of deletes", ownRows, s.pull)
 	s.expectBodies("items", "added", 0)
 
-	// The gateway writes in this order, and refusals that are evenly spread in it take the most halving.
+	// The keys are in the order in which the gateway writes them, so each refusal is in another part of the write.
 	const edited, refused = 40, 4
 	for i, key := range lists[:edited] {
 		s.phone.Put("lists", key, testkit.Cells{"body": map[bool]string{true: "bad", false: "good"}[i%(edited/refused) == 0]})

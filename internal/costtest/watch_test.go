@@ -3,6 +3,7 @@ package costtest
 import (
 	"context"
 	"fmt"
+	"testing"
 
 	"connectrpc.com/connect"
 
@@ -10,17 +11,26 @@ import (
 	"github.com/syncgate/syncgate/internal/testkit"
 )
 
+func TestWatchReadsLittleForACommitOfOneRow(t *testing.T) {
+	for _, kind := range []keyKind{textKey, numericKey} {
+		t.Run(kind.name, func(t *testing.T) {
+			s := newScene(t, kind, misleading)
+			s.checkWatch(1, 1)
+		})
+	}
+}
+
 // checkWatch counts all that is read from a commit until its notice, while another user watches too.
-func (s *scene) checkWatch() {
+// A commit that lands during a poll is looked at twice. The limit for a large one has room for that, and a small one
+// needs the allowance of some spare rows.
+func (s *scene) checkWatch(rows, spareRows int) {
 	ctx, stop := context.WithCancel(s.t.Context())
 	defer stop()
 	s.watch(ctx, s.gateway.Model(testkit.NewUser("neighbour"), testkit.OverConnect))
 	await := s.watch(ctx, s.phone)
 	s.awaitIdlePolls()
 
-	// A commit that lands during a poll is looked at twice. With this many rows, the limit has room for the fixed cost of both looks.
-	const rows = 20
-	s.expectCost("Watch", rows, func() {
+	s.expectCost("Watch", rows+spareRows, func() {
 		s.Exec(fmt.Sprintf("INSERT INTO lists SELECT %s, 'caller', 'watched' FROM generate_series(%d, %d) n",
 			s.kind.list("$value"), firstFree+1, firstFree+rows))
 		await()

@@ -163,27 +163,19 @@ type writeSQL struct {
 	Method method
 	Match  []comparison
 	Unnest string
-	// LocateBy is the primary key's oid, or 0 if the owner cannot search for the role.
+	// LocateBy is the primary key's oid, or 0 if the owner cannot search for the role. Scan says that the role cannot either.
 	LocateBy uint32
+	Scan     bool
 	// OnlyWrite says that the statement writes one locked row, and is the first write since that was read.
 	OnlyWrite bool
 }
 
 // writeMethod is how an UPDATE or DELETE finds its rows. They have just been read, so their places need no search.
 func (v *view) writeMethod() method {
-	read := v.method(v.KeyLookup)
-	if read == byIndex && v.readsPlace {
+	if v.canRead && v.readsPlace {
 		return byPlace
 	}
-	return read
-}
-
-// address is the text by which sql/write_target.sql finds a row that has been read.
-func (v *view) address(row *storedRow) *string {
-	if v.writeMethod() == byPlace {
-		return &row.place
-	}
-	return &row.key
+	return v.method(v.KeyLookup)
 }
 
 var writeTemplates = map[operation]string{opInsert: "insert_rows", opUpdate: "update_rows", opDelete: "delete_rows"}
@@ -193,6 +185,7 @@ func (v *view) writeStatement(op operation, written, reset []*column, onlyWrite 
 	w := writeSQL{
 		tableSQL: v.forTemplate(), Cells: forTemplate(slices.Concat(v.key, written)), Written: forTemplate(written), Reset: forTemplate(reset),
 		Method: v.writeMethod(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c")), Unnest: "pg_catalog.unnest", OnlyWrite: onlyWrite,
+		Scan: v.method(v.KeyLookup) == byScan,
 	}
 	if v.canLocate(v.KeyLookup) {
 		w.LocateBy = v.KeyLookup.Constraint

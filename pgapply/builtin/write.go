@@ -13,7 +13,7 @@ type batch struct {
 	op             operation
 	written, reset []*column
 	attempts       []*attempt
-	// texts has each row's key and then its cells, with nil for NULL.
+	// texts has each row's key and then its cells, with nil for NULL. See sql/write_cells.sql for what may follow them.
 	texts [][]*string
 }
 
@@ -37,7 +37,7 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	for _, b := range batches {
 		if b.op != opInsert {
 			for i, a := range b.attempts {
-				b.texts[i] = append(b.texts[i], v.address(a.before))
+				b.texts[i] = append(b.texts[i], &a.before.place, &a.before.key)
 			}
 		}
 		intake.QueueApply(p.tx, v.writeStatement(b.op, b.written, b.reset, onlyWrite), b.texts, func(f intake.Failure) {

@@ -1,5 +1,5 @@
 -- The end of an UPDATE or DELETE: the given rows, and how each finds its row t.
--- With the method "place", the address is the row's ctid. The planner expects one row, and nothing is cheaper than fetching it.
+-- The method "place" goes by the row's ctid. The planner expects one row, and nothing is cheaper than fetching it.
 -- The key is compared as well, because each partition has the same places.
 {{if and (eq .Method "place") .OnlyWrite -}}
 -- The row is locked, and nothing has been written since it was read. This form is quicker to plan than the next.
@@ -13,6 +13,10 @@ WHERE t.ctid = given.read_at AND {{template "write_match" .}}
   {{- if .LocateBy}}
     (SELECT place FROM syncgate.locate_rows({{.LocateBy}}, false, ARRAY[
       ARRAY[{{range $i, $c := .Match}}{{if $i}}, {{end}}syncgate.fixed_text(given.{{.Name}}) COLLATE "default"{{end}}]]))
+  {{- else if .Scan}}
+    -- This pass names no given row, so PostgreSQL makes it once for all that have moved, and not at all if none has.
+    ((SELECT pg_catalog.jsonb_object_agg({{.KeyText}}, t.ctid) FROM {{.Table}} AS t WHERE {{template "write_among" .}})
+      ->> given.clock_key)::pg_catalog.tid
   {{- else}}
     (SELECT t.ctid FROM {{.Table}} AS t WHERE {{template "write_match" .}})
   {{- end}}) AS place
@@ -25,9 +29,9 @@ WHERE t.ctid = given.place AND {{template "write_match" .}}
 {{template "write_cells" .}}
 WHERE {{template "write_match" .}}
 {{- else -}}
--- The row cannot be searched for by its key, and the address is the row's clock key. This is one pass over the
--- caller's rows. The IN, which stays a hash table as in lock_rows_by_scan, keeps all others out of the join.
+-- The role may neither read places nor search by the key. This is one pass over the caller's rows, of which only the given
+-- ones enter the join.
 {{template "write_cells" .}}
-WHERE {{.KeyText}} = given.address
-  AND ({{.KeyText}} IN (SELECT unnest($1[{{add (len .Cells) 1}}:]))) IS TRUE
+WHERE {{.KeyText}} = given.clock_key
+  AND {{template "write_among" .}}
 {{- end}}

@@ -384,12 +384,13 @@ FROM (
     (SELECT place FROM syncgate.locate_rows(:constraint_oid, false, ARRAY[
       ARRAY[syncgate.fixed_text(given.v1) COLLATE "default"]]))) AS place
   FROM (
-    SELECT cells.*, cells.c1::uuid AS v1, cells.address::pg_catalog.tid AS read_at
+    SELECT cells.*, cells.c1::uuid AS v1, cells.place_text::pg_catalog.tid AS read_at
     FROM ROWS FROM (
       syncgate.unnest_as_one($1[1:1]),
       syncgate.unnest_as_one($1[2:2]),
-      syncgate.unnest_as_one($1[3:])
-    ) AS cells (c1, c2, address)
+      syncgate.unnest_as_one($1[3:3]),
+      syncgate.unnest_as_one($1[4:])
+    ) AS cells (c1, c2, place_text, clock_key)
     OFFSET 0
   ) AS given
   OFFSET 0
@@ -404,11 +405,12 @@ USING (
     (SELECT place FROM syncgate.locate_rows(:constraint_oid, false, ARRAY[
       ARRAY[syncgate.fixed_text(given.v1) COLLATE "default"]]))) AS place
   FROM (
-    SELECT cells.*, cells.c1::uuid AS v1, cells.address::pg_catalog.tid AS read_at
+    SELECT cells.*, cells.c1::uuid AS v1, cells.place_text::pg_catalog.tid AS read_at
     FROM ROWS FROM (
       syncgate.unnest_as_one($1[1:1]),
-      syncgate.unnest_as_one($1[2:])
-    ) AS cells (c1, address)
+      syncgate.unnest_as_one($1[2:2]),
+      syncgate.unnest_as_one($1[3:])
+    ) AS cells (c1, place_text, clock_key)
     OFFSET 0
   ) AS given
   OFFSET 0
@@ -418,11 +420,12 @@ WHERE t.ctid = given.place AND t."id"::uuid OPERATOR(pg_catalog.=) given.v1;
 -- delete_rows
 DELETE FROM "public"."tasks" AS t
 USING (
-    SELECT cells.*, cells.c1::uuid AS v1, cells.address::pg_catalog.tid AS read_at
+    SELECT cells.*, cells.c1::uuid AS v1, cells.place_text::pg_catalog.tid AS read_at
     FROM ROWS FROM (
       pg_catalog.unnest($1[1:1]),
-      pg_catalog.unnest($1[2:])
-    ) AS cells (c1, address)
+      pg_catalog.unnest($1[2:2]),
+      pg_catalog.unnest($1[3:])
+    ) AS cells (c1, place_text, clock_key)
     OFFSET 0
   ) AS given
 WHERE t.ctid = given.read_at AND t."id"::uuid OPERATOR(pg_catalog.=) given.v1;
