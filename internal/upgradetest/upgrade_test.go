@@ -136,6 +136,8 @@ func TestUpgradeFromTheRunningRelease(t *testing.T) {
 		}
 		stock := old.StockClient(alice)
 		stock.Sync()
+		// This builds the new program, while the old one still keeps other tests from taking its port.
+		db.Run("--help")
 		old.Stop()
 
 		db.Run("migrate")
