@@ -51,7 +51,7 @@ func newNotes(t *testing.T) *testkit.Database {
 	return db
 }
 
-// newRole returns a role that the gateway's login can enter.
+// newRole returns a role that the gateway's login can enter. The test must not be parallel: see testkit.Cluster.NewLogin.
 func newRole(t *testing.T, db *testkit.Database) string {
 	t.Helper()
 	return db.Cluster.NewLogin(t, "ROLE "+testkit.Authenticator)

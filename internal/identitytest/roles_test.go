@@ -8,7 +8,6 @@ import (
 )
 
 func TestARoleOffTheListIsRefusedBeforeAnySQL(t *testing.T) {
-	t.Parallel()
 	db := testkit.NewDatabase(t)
 	listed, unlisted := newRole(t, db), newRole(t, db)
 	g := db.Serve(settings{"ALLOWED_ROLES": "authenticated, " + listed}.env())
@@ -24,7 +23,6 @@ func TestARoleOffTheListIsRefusedBeforeAnySQL(t *testing.T) {
 }
 
 func TestWhereTheRoleComesFrom(t *testing.T) {
-	t.Parallel()
 	db := testkit.NewDatabase(t)
 	fallback := newRole(t, db)
 	for claim, claims := range map[string]object{
@@ -49,7 +47,6 @@ func TestWhereTheRoleComesFrom(t *testing.T) {
 }
 
 func TestRoleFromScope(t *testing.T) {
-	t.Parallel()
 	db := testkit.NewDatabase(t)
 	fallback := newRole(t, db)
 	g := db.Serve(settings{"ROLE_FROM_SCOPE": "true", "DEFAULT_ROLE": fallback, "ANON_ROLE": "anon"}.env())
@@ -74,7 +71,6 @@ func TestRoleFromScope(t *testing.T) {
 }
 
 func TestThePublicListenerNeverEscapesPolicies(t *testing.T) {
-	t.Parallel()
 	db := newNotes(t)
 	role, owners := newRole(t, db), newRole(t, db)
 	admin := db.Login(testkit.Superuser)

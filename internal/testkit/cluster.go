@@ -121,6 +121,9 @@ func (c *Cluster) NewEmptyDatabase(t testing.TB) *Database {
 }
 
 // NewLogin creates a login with the given CREATE ROLE options, such as "IN ROLE authenticated", and returns its name.
+//
+// Each change to a role's powers or memberships makes every gateway on the cluster start its requests again, and a run of
+// them uses up a request's attempts. So a test that makes several must not be parallel, unless it has its own cluster.
 func (c *Cluster) NewLogin(t testing.TB, options string) string {
 	t.Helper()
 	name := fmt.Sprint("login_", c.names.Add(1))
