@@ -136,8 +136,17 @@ func newScene(t *testing.T, kind keyKind, stats statistics, scripts ...string) *
 	return s
 }
 
-func (s *scene) addOwn()    { s.add("'caller'", 1, ownRows) }
-func (s *scene) addOthers() { s.add("'user' || n", ownRows+1, ownRows+otherRows) }
+func (s *scene) addOwn() { s.add("'caller'", 1, ownRows) }
+
+func (s *scene) addOthers() {
+	if s.kind.partitioning != "" {
+		// Writes to a partitioned table are captured row by row. Enabling it gives all rows their clocks much sooner.
+		s.Disable("items")
+		s.Disable("lists")
+		defer s.Enable("lists", "items")
+	}
+	s.add("'user' || n", ownRows+1, ownRows+otherRows)
+}
 
 // add inserts a list and an item for each number. It uses a new connection, so that PostgreSQL plans its own checks anew.
 func (s *scene) add(owner string, first, last int) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"maps"
+	"net"
 	"net/http"
 	"testing"
 
@@ -66,15 +67,24 @@ func (db *Database) newGateway(url string, log *transcript) *Gateway {
 	return &Gateway{URL: url, DB: db, t: db.t, log: log, http1: newHTTPClient(db.t, http1), h2c: newHTTPClient(db.t, h2c)}
 }
 
+// newHTTPClient returns a client whose connections close when the test ends, idle or not. A gateway that shuts down would
+// wait a second for one that has carried a stream.
 func newHTTPClient(t testing.TB, protocols http.Protocols) *http.Client {
-	client := &http.Client{
-		Transport: &http.Transport{Protocols: &protocols},
+	ended, end := context.WithCancel(context.Background())
+	t.Cleanup(end)
+	dial := func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		if err == nil {
+			context.AfterFunc(ended, func() { _ = conn.Close() })
+		}
+		return conn, err
+	}
+	return &http.Client{
+		Transport: &http.Transport{Protocols: &protocols, DialContext: dial},
 		Timeout:   patience,
 		// A redirect makes the stock client drop its changes, so tests must see it.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	t.Cleanup(client.CloseIdleConnections)
-	return client
 }
 
 // Proxy returns a gateway that is reached at url, where the test runs a proxy of its own. Its Log is empty.
