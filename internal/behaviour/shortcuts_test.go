@@ -31,11 +31,12 @@ func TestTriggerThatIsCreatedDuringAPushStillReachesTheWriter(t *testing.T) {
 func TestRoleIsCheckedAgainWhenAnotherTakesItsName(t *testing.T) {
 	db := builtin.notesDatabase(t)
 	root := db.Login(testkit.Superuser)
-	root.Exec("CREATE ROLE renamed ROLE syncgate_authenticator; CREATE ROLE unbound BYPASSRLS ROLE syncgate_authenticator")
-	client := db.Serve(testkit.Env{"SYNCGATE_ALLOWED_ROLES": "renamed"}).Client(testkit.User{Subject: "a", Role: "renamed"})
+	role := db.Cluster.NewLogin(t, "ROLE "+testkit.Authenticator)
+	unbound := db.Cluster.NewLogin(t, "BYPASSRLS ROLE "+testkit.Authenticator)
+	client := db.Serve(testkit.Env{"SYNCGATE_ALLOWED_ROLES": role}).Client(testkit.User{Subject: "a", Role: role})
 	_, err := client.WhoAmI(t.Context(), connect.NewRequest(&syncgatev1.WhoAmIRequest{}))
 	testkit.Check(t, err)
-	root.Exec("ALTER ROLE renamed RENAME TO retired; ALTER ROLE unbound RENAME TO renamed")
+	root.Exec("ALTER ROLE " + role + " RENAME TO retired_" + role + "; ALTER ROLE " + unbound + " RENAME TO " + role)
 	_, err = client.WhoAmI(t.Context(), connect.NewRequest(&syncgatev1.WhoAmIRequest{}))
 	expectCode(t, err, connect.CodePermissionDenied, "permission denied")
 }
