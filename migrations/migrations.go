@@ -7,26 +7,30 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"path"
+	"strconv"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/tern/v2/migrate"
 )
 
 //go:embed sql/*.sql
 var files embed.FS
 
-//go:embed bootstrap.sql
-var bootstrap string
-
-const (
-	versionTable = "syncgate.schema_version"
-	// lockID is "syncgate" in ASCII.
-	lockID = 0x73796e6367617465
-	// CREATE SCHEMA IF NOT EXISTS would need a privilege on the database even where the schema is there.
-	createSchema = "DO $$ BEGIN IF to_regnamespace('syncgate') IS NULL THEN CREATE SCHEMA syncgate; END IF; END $$;"
+var (
+	//go:embed bootstrap.sql
+	bootstrap string
+	//go:embed begin.sql
+	begin string
+	//go:embed end.sql
+	end string
+	//go:embed unless_applied.sql
+	unlessApplied string
 )
+
+// lockID is "syncgate" in ASCII.
+const lockID = 0x73796e6367617465
 
 // Options adjusts Migrate and Print.
 type Options struct {
@@ -86,35 +90,27 @@ func Migrate(ctx context.Context, owner *pgx.Conn, options Options) (result Resu
 	return result, nil
 }
 
+// upgrade runs the missing migrations in one transaction, so that no object is ever visible without its final privileges.
 func upgrade(ctx context.Context, conn *pgx.Conn) (from int, err error) {
-	if _, err := conn.Exec(ctx, createSchema); err != nil {
-		return 0, fmt.Errorf("create the schema syncgate: %w", err)
-	}
-	migrator, err := migrate.NewMigratorEx(ctx, conn, versionTable, &migrate.MigratorOptions{DisableTx: true})
-	if err != nil {
-		return 0, err
-	}
-	for _, name := range names() {
-		migrator.Migrations = append(migrator.Migrations, &migrate.Migration{
-			Sequence: int32(len(migrator.Migrations) + 1),
-			Name:     name,
-			UpFunc: func(ctx context.Context, conn *pgx.Conn) error {
-				if _, err := conn.Exec(ctx, read(name)); err != nil {
-					return fmt.Errorf("%s: %w", name, err)
-				}
-				return nil
-			},
-		})
-	}
-	installed, err := migrator.GetCurrentVersion(ctx)
-	if err != nil {
-		return 0, err
-	}
-	if from = int(installed); from > Version() {
-		return from, CheckVersion(from)
-	}
-	// One transaction for them all, so that no object is ever visible without its final privileges.
-	return from, pgx.BeginFunc(ctx, conn, func(pgx.Tx) error { return migrator.Migrate(ctx) })
+	err = pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, begin); err != nil {
+			return fmt.Errorf("create the schema syncgate: %w", err)
+		}
+		if err := tx.QueryRow(ctx, "SELECT version FROM syncgate.schema_version").Scan(&from); err != nil {
+			return err
+		}
+		if from < 0 || from > Version() {
+			return CheckVersion(from)
+		}
+		for _, name := range names()[from:] {
+			if _, err := tx.Exec(ctx, read(name)); err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+		}
+		_, err := tx.Exec(ctx, endScript())
+		return err
+	})
+	return from, err
 }
 
 func read(name string) string {
@@ -123,13 +119,16 @@ func read(name string) string {
 	return string(sql)
 }
 
-// Print writes a script that does to an empty database what Migrate does.
+func endScript() string { return strings.ReplaceAll(end, "{{version}}", strconv.Itoa(Version())) }
+
+// Print writes a script that does what Migrate does. It skips the migrations that a database has, so it can be run again.
 func Print(w io.Writer, options Options) error {
-	script := []string{"BEGIN;", createSchema, "CREATE TABLE " + versionTable + " (version integer NOT NULL);"}
-	for _, name := range names() {
-		script = append(script, "-- "+strings.TrimPrefix(name, "sql/")+"\n"+read(name))
+	script := []string{"BEGIN;", begin}
+	for i, name := range names() {
+		step := strings.NewReplacer("{{name}}", path.Base(name), "{{version}}", strconv.Itoa(i+1), "{{migration}}", read(name))
+		script = append(script, step.Replace(unlessApplied))
 	}
-	script = append(script, fmt.Sprintf("INSERT INTO %s VALUES (%d);", versionTable, Version()))
+	script = append(script, endScript())
 	if options.Bootstrap {
 		script = append(script, bootstrap)
 	}

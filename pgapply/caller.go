@@ -20,3 +20,11 @@ type Caller struct {
 	// ReadOnly keeps a pull from retrying the device's refused writes.
 	ReadOnly bool
 }
+
+// QuotaKey names whom a limit applies to.
+func (c Caller) QuotaKey() string {
+	if c.Shared {
+		return c.Subject + " at " + c.Address
+	}
+	return c.Subject
+}

@@ -24,6 +24,8 @@ type Config struct {
 	Limits Limits
 	// PreRequest names a function, as in SQL, that runs under the role before each request and may refuse it.
 	PreRequest string
+	// ExtraSearchPath has the schemas that each request searches after those of the synced tables, as a search_path.
+	ExtraSearchPath string
 	// Trusted allows roles that escape row-level security. It is for the service path alone.
 	Trusted bool
 }
@@ -127,7 +129,7 @@ func (db *DB) checkVersion(ctx context.Context, conn *pgx.Conn) error {
 // CheckSchema fails, and says what to do, unless the schema syncgate is at the version that this program needs.
 func CheckSchema(ctx context.Context, conn *pgx.Conn) error {
 	var installed int
-	err := conn.QueryRow(ctx, "SELECT syncgate.installed_version()").Scan(&installed)
+	err := conn.QueryRow(ctx, "SELECT coalesce(syncgate.installed_version(), 0)").Scan(&installed)
 	if state := SQLState(err); state == "3F000" || state == "42883" {
 		return errors.New("the schema syncgate is not installed; run: syncgate migrate --bootstrap")
 	}
@@ -152,10 +154,10 @@ func (db *DB) sweepRegularly(ctx context.Context) {
 	}
 }
 
-// Sweep removes what has expired. A DB does this by itself every few minutes.
+// Sweep removes what has expired, and moves sequences past numbers that devices have taken. A DB does this by itself every few minutes.
 func (db *DB) Sweep(ctx context.Context) error {
 	return classify(db.withConn(ctx, func(conn *pgx.Conn) error {
-		_, err := conn.Exec(ctx, "SELECT syncgate.sweep($1), syncgate.fold_touches()", db.config.Limits.RejectionAge)
+		_, err := conn.Exec(ctx, "SELECT syncgate.sweep($1), syncgate.fold_touches(), syncgate.skip_nearby_numbers()", db.config.Limits.RejectionAge)
 		return err
 	}))
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -41,6 +42,8 @@ type Device struct {
 	LedgerLost bool
 	// Ledger is the engine's own, and is empty for a new device.
 	Ledger []byte
+	// Continuity is for the engines of this module alone.
+	Continuity ledger.Continuity
 }
 
 // Writes is what an engine is to apply. Either payload may be empty.
@@ -51,6 +54,8 @@ type Writes struct {
 	Cursor int64
 	// Repeat says that Fresh has been acknowledged before.
 	Repeat bool
+	// Resent says that Fresh is all that a stock client ever wrote, which it was asked for after it went back in time.
+	Resent bool
 	// Upgraded says that the device's schema has changed since its last push.
 	Upgraded bool
 	// Keep must be called once, with all the refused rows. It returns false if there was no room for them,
@@ -63,6 +68,8 @@ type Refusal struct {
 	Rejection
 	// Fresh says that the row is in Writes.Fresh, and not only in Writes.Waiting.
 	Fresh bool
+	// Linked says that another write must wait for this one, so it is among Writes.Waiting in every push.
+	Linked bool
 }
 
 // Counts says what became of the fresh rows that were not refused.

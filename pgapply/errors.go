@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 
 	"github.com/jackc/pgx/v5/pgconn"
 )
@@ -75,6 +76,14 @@ func SQLState(err error) string {
 func isConflict(err error) bool {
 	state := SQLState(err)
 	return errors.Is(err, ErrRestart) || state == "40001" || state == "40P01"
+}
+
+// couldBeRowFault reports whether one row's trigger or policy could have raised err. syncgate.is_server_fault is its opposite.
+func couldBeRowFault(err error) bool {
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && pgErr.SeverityUnlocalized == "ERROR" &&
+		!slices.Contains([]string{"40P01", "55P03", "25006", "58000", "58030", "XX001", "XX002"}, pgErr.Code) &&
+		!slices.Contains([]string{"53", "57"}, pgErr.Code[:2])
 }
 
 // classify turns any failure into an *Error, and keeps the database's words out of its message.

@@ -1,7 +1,6 @@
 package pgapply
 
 import (
-	"bytes"
 	"context"
 	"errors"
 
@@ -10,25 +9,27 @@ import (
 
 // Exchange applies the request's push and then reads its page, in one transaction.
 func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (response Response, err error) {
-	err = db.transact(ctx, caller, func(tx *Tx, catalogue Catalogue) error {
+	var device *openDevice
+	err = db.transact(ctx, caller, func(tx *Tx, catalogue Catalogue) (err error) {
 		response = Response{}
 		if caller.Role == "" {
 			return errors.New("the caller has no role")
 		}
-		device, err := db.openDevice(ctx, tx, request.Site)
-		if err != nil {
+		if device, err = db.openDevice(ctx, tx, request.Site); err != nil {
 			return err
 		}
 		device.Stock = request.Stock
 		if request.Push != nil {
 			response.Push, err = db.push(ctx, tx, catalogue, device, request)
 		} else if device.retryDue && !caller.ReadOnly {
-			_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()})
+			_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, retryAllAfter)
 		}
 		if err == nil && request.Pull != nil {
 			response.Page, err = catalogue.Pull(ctx, tx, &device.Device, request.Pull.bounded())
 		}
 		if response.Page != nil {
+			device.Continuity.Pushed, device.Continuity.InDoubt = false, false
+			device.resumeIfForgotten()
 			response.Page.Acknowledged = device.Acknowledged
 		}
 		if device.hasRetries && response.Page != nil && response.Page.Changes.Len() > 0 {
@@ -38,6 +39,9 @@ func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (res
 		device.queueSave(tx)
 		return err
 	})
+	if err == nil {
+		device.logSigns(ctx, db.config.Logger)
+	}
 	return response, err
 }
 
@@ -50,24 +54,35 @@ func (p Pull) bounded() Pull {
 }
 
 func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, request Request) (*PushResult, error) {
-	push := request.Push
-	if push.FirstVersion > device.Acknowledged+1 {
+	push, continuity := request.Push, &device.Continuity
+	// Copies of one file each count for themselves, so to them no version leaves a gap.
+	if push.FirstVersion > device.Acknowledged+1 && !(device.Stock && continuity.Copied) {
 		device.LedgerLost = true
-		return &PushResult{Version: device.Acknowledged}, nil
+		if device.resumeIfForgotten(); push.FirstVersion > device.Acknowledged+1 {
+			return &PushResult{Version: device.Acknowledged}, nil
+		}
 	}
 	writes := Writes{Fresh: push.Changes, Repeat: push.Version > 0 && push.Version <= device.Acknowledged}
+	writes.Resent = device.Stock && continuity.ResendFrom == 1 && push.FirstVersion <= 1 && !continuity.Copied
+	if overlaps := writes.Repeat || push.FirstVersion > 0 && push.FirstVersion <= device.Acknowledged; overlaps && continuity.Pushed {
+		continuity.InDoubt = true
+	}
 	if request.Pull != nil {
 		writes.Cursor = request.Pull.Cursor
 	}
 	if hash := push.Changes.SchemaHash; hash != 0 {
 		writes.Upgraded = hash != device.SchemaHash
 	}
-	result, err := db.apply(ctx, tx, catalogue, device, writes)
+	result, err := db.apply(ctx, tx, catalogue, device, writes, 2*retryAllAfter)
 	if err != nil {
 		return nil, err
 	}
+	continuity.Pushed = continuity.Pushed || push.Changes.Len() > 0
 	if result.Acknowledged {
 		device.LedgerLost = false
+		if push.FirstVersion <= continuity.ResendFrom {
+			continuity.ResendFrom = 0
+		}
 		if writes.Upgraded {
 			device.SchemaHash = push.Changes.SchemaHash
 		}
@@ -77,10 +92,13 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 		}
 	}
 	result.Version, device.mustSave = device.Acknowledged, result.Applied > 0 || len(result.Rejections) > 0
+	if device.Stock {
+		result.Version = device.sendAfter()
+	}
 	return result, nil
 }
 
-// AcknowledgedVersion returns the version up to which a stock client's changes are committed.
+// AcknowledgedVersion returns the version up to which a stock client's changes are committed, or a lower one to make it send them again.
 func (db *DB) AcknowledgedVersion(ctx context.Context, caller Caller, site payload.SiteID) (version int64, err error) {
 	err = db.transact(ctx, caller, func(tx *Tx, _ Catalogue) error {
 		device, err := db.openDevice(ctx, tx, site)
@@ -89,7 +107,13 @@ func (db *DB) AcknowledgedVersion(ctx context.Context, caller Caller, site paylo
 		}
 		// A stock client asks only once it has had changes acknowledged, so it is ahead of a record that shows none.
 		device.LedgerLost = device.LedgerLost || device.Acknowledged == 0
-		version = device.Acknowledged
+		device.resumeIfForgotten()
+		// It may be a backup from before its last push, which this answer would make skip its next changes.
+		device.Continuity.InDoubt = device.Continuity.InDoubt || device.Continuity.Pushed
+		if version = device.sendAfter(); device.Continuity.Copied {
+			// We cannot tell which copy asks, and another's version may be above its own.
+			version = 0
+		}
 		device.queueSave(tx)
 		return nil
 	})
@@ -116,44 +140,4 @@ func (db *DB) Tables(ctx context.Context, caller Caller) (tables []Table, err er
 		return err
 	})
 	return tables, err
-}
-
-// openDevice is a Device that a transaction has locked.
-type openDevice struct {
-	Device
-	stored               Device
-	hasRetries, retryDue bool
-	// mustSave is set by a push that wrote something, because saving also makes the commit durable.
-	mustSave bool
-}
-
-// QuotaKey names whom a limit applies to.
-func (c Caller) QuotaKey() string {
-	if c.Shared {
-		return c.Subject + " at " + c.Address
-	}
-	return c.Subject
-}
-
-func (db *DB) openDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*openDevice, error) {
-	d := &openDevice{Device: Device{Site: site}}
-	var schemaHash int64
-	tx.QueueRow("SELECT * FROM syncgate.open_device($1, $2, $3, $4)",
-		[]any{tx.Caller.Subject, site[:], tx.Caller.QuotaKey(), db.config.Limits.DevicesPerSubject},
-		&d.ID, &d.Acknowledged, &schemaHash, &d.LedgerLost, &d.Ledger, &d.hasRetries, &d.retryDue)
-	err := tx.Flush(ctx)
-	d.SchemaHash = uint64(schemaHash)
-	d.stored = d.Device
-	return d, err
-}
-
-// queueSave writes nothing if nothing has changed, which keeps an idle poll read-only.
-func (d *openDevice) queueSave(tx *Tx) {
-	var ledger []byte
-	if !bytes.Equal(d.Ledger, d.stored.Ledger) {
-		ledger = d.Ledger
-	} else if !d.mustSave && d.Acknowledged == d.stored.Acknowledged && d.SchemaHash == d.stored.SchemaHash && d.LedgerLost == d.stored.LedgerLost {
-		return
-	}
-	tx.Queue("SELECT syncgate.save_device($1, $2, $3, $4, $5)", d.ID, d.Acknowledged, int64(d.SchemaHash), d.LedgerLost, ledger)
 }

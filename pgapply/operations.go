@@ -42,12 +42,25 @@ func (db *DB) Devices(ctx context.Context, subject string, after int64) (devices
 
 // ForgetDevice removes a device with its ledger and its refused rows.
 func (db *DB) ForgetDevice(ctx context.Context, id int64) error {
+	return db.forget(ctx, id, true)
+}
+
+// ForgetSettledDevice is ForgetDevice, but fails with [KindPrecondition] if the device has rows waiting to be tried again.
+func (db *DB) ForgetSettledDevice(ctx context.Context, id int64) error {
+	return db.forget(ctx, id, false)
+}
+
+func (db *DB) forget(ctx context.Context, id int64, force bool) error {
 	return db.Use(ctx, func(conn *pgx.Conn) error {
-		var found bool
-		if err := conn.QueryRow(ctx, "SELECT syncgate.forget_device($1)", id).Scan(&found); err != nil || found {
+		var waiting int64
+		var forgotten bool
+		switch err := conn.QueryRow(ctx, "SELECT waiting, forgotten FROM syncgate.forget_device($1, $2)", id, force).Scan(&waiting, &forgotten); {
+		case errors.Is(err, pgx.ErrNoRows):
+			return Errorf(KindNotFound, "there is no device %d", id)
+		case err != nil || forgotten:
 			return err
 		}
-		return Errorf(KindNotFound, "there is no device %d", id)
+		return Errorf(KindPrecondition, "device %d has waiting rows (%d) and may never send that work again; save them, then drop them or forget it regardless", id, waiting)
 	})
 }
 

@@ -2,10 +2,18 @@ package pgapply
 
 import (
 	"context"
+	"encoding/binary"
+	"hash/fnv"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/syncgate/syncgate/payload"
 )
+
+// retryAllAfter is how often a pull tries all of a device's waiting rows, if it has many. A push waits twice as long, so
+// that it is left with this only where the device never pulls.
+const retryAllAfter = 4 * time.Minute
 
 type rowName struct {
 	table string
@@ -14,22 +22,32 @@ type rowName struct {
 
 func nameRow(table string, key payload.Key) rowName { return rowName{payload.FoldName(table), key} }
 
-// apply hands the engine the fresh changes together with the device's waiting rows, and keeps what it refuses.
-func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, writes Writes) (*PushResult, error) {
+// digest is stored with a refused row.
+func (n rowName) digest() int64 {
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(n.table + "\x00" + string(n.key)))
+	return int64(hash.Sum64())
+}
+
+// retry is the waiting rows that one push of an engine tries again.
+type retry struct {
+	ids    []int64
+	stored map[rowName][]byte
+	// isAll says that the device has no others.
+	isAll bool
+	// landed says that one of them is refused no more, without any help from the device's new changes to it.
+	landed bool
+}
+
+// apply hands the engine the fresh changes together with waiting rows of the device, and keeps what it refuses.
+// Of many waiting rows it takes a few, unless all were last tried longer ago than allAfter.
+func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, writes Writes, allAfter time.Duration) (*PushResult, error) {
+	tx.wrote = true
+	tried, pushed := &retry{stored: map[rowName][]byte{}, isAll: true}, map[int64]bool{}
 	writes.Waiting = payload.New()
-	stored := map[rowName][]byte{}
 	if device.hasRetries {
-		tx.QueueRows("SELECT syncgate.rejections_to_retry($1)", []any{device.ID}, func(fields [][]byte) error {
-			data := append([]byte(nil), fields[0]...)
-			changes, err := decodeKept(data)
-			if err != nil {
-				return err
-			}
-			writes.Waiting.Extend(changes)
-			stored[nameRow(changes.At(0).Table, changes.At(0).Key)] = data
-			return nil
-		})
-		if err := tx.Flush(ctx); err != nil {
+		pushed = rowsOf(writes.Fresh)
+		if err := tried.load(ctx, tx, device.ID, pushed, allAfter, writes.Waiting); err != nil {
 			return nil, err
 		}
 	}
@@ -41,47 +59,103 @@ func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *op
 			}
 		}
 		if len(refused) > 0 || device.hasRetries {
-			result.Acknowledged, err = db.keep(ctx, tx, device.ID, refused, stored)
+			result.Acknowledged, err = db.keep(ctx, tx, device.ID, refused, tried)
 		}
+		tried.noteLanded(refused, pushed)
 		return result.Acknowledged, err
 	}
 	counts, err := catalogue.Push(ctx, tx, &device.Device, writes)
 	result.Applied, result.Stale = counts.Applied, counts.Stale
+	if err == nil && tried.landed && !tried.isAll {
+		// Whatever kept that row waiting has probably kept others.
+		_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, 0)
+	}
 	return result, err
 }
 
+// rowsOf returns the digests of the rows in a payload.
+func rowsOf(changes *payload.Payload) map[int64]bool {
+	rows := map[int64]bool{}
+	var last payload.Change
+	for i, c := range changes.All() {
+		if i == 0 || c.Key != last.Key || c.Table != last.Table {
+			rows[nameRow(c.Table, c.Key).digest()], last = true, c
+		}
+	}
+	return rows
+}
+
+func (r *retry) load(ctx context.Context, tx *Tx, device int64, pushed map[int64]bool, allAfter time.Duration, into *payload.Payload) error {
+	digests := make([]int64, 0, len(pushed))
+	for digest := range pushed {
+		digests = append(digests, digest)
+	}
+	tx.QueueRows("SELECT * FROM syncgate.rejections_to_retry($1, $2, $3)", []any{device, digests, allAfter}, func(fields [][]byte) error {
+		data := slices.Clone(fields[1])
+		changes, err := decodeKept(data)
+		if err != nil {
+			return err
+		}
+		into.Extend(changes)
+		r.ids, r.isAll = append(r.ids, int64(binary.BigEndian.Uint64(fields[0]))), fields[2][0] == 1
+		r.stored[nameRow(changes.At(0).Table, changes.At(0).Key)] = data
+		return nil
+	})
+	return tx.Flush(ctx)
+}
+
+func (r *retry) noteLanded(refused []Refusal, pushed map[int64]bool) {
+	still := make(map[rowName]bool, len(refused))
+	for _, refusal := range refused {
+		still[nameRow(refusal.Table, refusal.Key)] = true
+	}
+	for name := range r.stored {
+		r.landed = r.landed || !still[name] && !pushed[name.digest()]
+	}
+}
+
 // keep stores the refused rows if they all fit. If not, only those that were waiting stay, as they were.
-func (db *DB) keep(ctx context.Context, tx *Tx, device int64, refused []Refusal, stored map[rowName][]byte) (fits bool, err error) {
+func (db *DB) keep(ctx context.Context, tx *Tx, device int64, refused []Refusal, tried *retry) (fits bool, err error) {
+	if fits, err = db.hasRoom(ctx, tx, device, refused, tried); err != nil {
+		return false, err
+	}
+	var tables, reasons, messages, causes []string
+	var willRetry, linked []bool
+	var changes [][]byte
+	var rows []int64
+	for _, refusal := range refused {
+		name := nameRow(refusal.Table, refusal.Key)
+		encoded := tried.stored[name]
+		if fits {
+			encoded = refusal.Changes.Encode()
+		} else if encoded == nil {
+			continue
+		}
+		tables, reasons = append(tables, storable(refusal.Table)), append(reasons, string(refusal.Reason))
+		messages, changes = append(messages, storable(refusal.Message)), append(changes, encoded)
+		causes, willRetry = append(causes, storable(refusal.Cause)), append(willRetry, refusal.WillRetry || !fits)
+		rows, linked = append(rows, name.digest()), append(linked, refusal.Linked)
+	}
+	tx.Queue("SELECT syncgate.keep_rejections($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
+		device, tried.ids, tried.isAll, tables, reasons, messages, causes, willRetry, changes, rows, linked)
+	return fits, nil
+}
+
+// hasRoom reports whether the refused rows fit within the device's limits. Those that were all kept before always do.
+func (db *DB) hasRoom(ctx context.Context, tx *Tx, device int64, refused []Refusal, tried *retry) (bool, error) {
+	if !slices.ContainsFunc(refused, func(r Refusal) bool { return r.Fresh }) {
+		return true, nil
+	}
 	var count, size int64
-	tx.QueueRow("SELECT * FROM syncgate.rejections_settled($1)", []any{device}, &count, &size)
+	tx.QueueRow("SELECT * FROM syncgate.rejections_beside($1, $2)", []any{device, tried.ids}, &count, &size)
 	if err := tx.Flush(ctx); err != nil {
 		return false, err
 	}
-	encoded := make([][]byte, len(refused))
-	anyFresh := false
-	for i, refusal := range refused {
-		encoded[i] = refusal.Changes.Encode()
+	for _, refusal := range refused {
 		size += int64(refusal.Changes.Size())
-		anyFresh = anyFresh || refusal.Fresh
 	}
 	limits := db.config.Limits
-	fits = !anyFresh || count+int64(len(refused)) <= int64(limits.RejectionsPerDevice) && size <= limits.RejectionBytesPerDevice
-
-	var tables, reasons, messages, causes []string
-	var willRetry []bool
-	var changes [][]byte
-	for i, refusal := range refused {
-		if !fits {
-			if encoded[i] = stored[nameRow(refusal.Table, refusal.Key)]; encoded[i] == nil {
-				continue
-			}
-		}
-		tables, reasons = append(tables, storable(refusal.Table)), append(reasons, string(refusal.Reason))
-		messages, changes = append(messages, storable(refusal.Message)), append(changes, encoded[i])
-		causes, willRetry = append(causes, storable(refusal.Cause)), append(willRetry, refusal.WillRetry || !fits)
-	}
-	tx.Queue("SELECT syncgate.keep_rejections($1, $2, $3, $4, $5, $6, $7)", device, tables, reasons, messages, causes, willRetry, changes)
-	return fits, nil
+	return count+int64(len(refused)) <= int64(limits.RejectionsPerDevice) && size <= limits.RejectionBytesPerDevice, nil
 }
 
 // storable makes text from a device fit a text column. The exact bytes are in the kept changes.

@@ -26,14 +26,19 @@ type Tx struct {
 	// Optimistic is set by an engine that has written without checking each row. If the transaction then fails,
 	// it is run again with Careful set.
 	Optimistic, Careful bool
+	// ChecksReads is set after an attempt has failed that no statement of a write accounts for. A row that its table's read
+	// policy cannot evaluate does that, so an engine then reads each row as a part of its write.
+	ChecksReads bool
 	// PreRequest says that a function of the user's has run, which may have changed any setting.
 	PreRequest bool
 
 	// immediate has the deferred constraints that failed an earlier commit. They are checked after each statement
 	// instead, which shows the rows at fault. The others stay deferred, so that rows which need them still land.
 	immediate []string
-	conn      *pgx.Conn
-	batch     *pgx.Batch
+	// wrote says that an engine has been given rows to write.
+	wrote bool
+	conn  *pgx.Conn
+	batch *pgx.Batch
 }
 
 // Queue adds a statement to the next Flush.
@@ -71,9 +76,9 @@ func (tx *Tx) Flush(ctx context.Context) error {
 // pgx prepares a whole batch before it runs any of it, and so before the role is entered.
 func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalogue) error) error {
 	var immediate []string
-	var reloaded, careful bool
+	var reloaded, careful, checksReads bool
 	for attempt := 1; ; attempt++ {
-		tx := &Tx{Caller: caller, Careful: careful, immediate: immediate, PreRequest: db.config.PreRequest != "", batch: &pgx.Batch{}}
+		tx := &Tx{Caller: caller, Careful: careful, ChecksReads: checksReads, immediate: immediate, PreRequest: db.config.PreRequest != "", batch: &pgx.Batch{}}
 		err := db.turns.take(ctx, caller.QuotaKey(), func() error {
 			return db.withConn(ctx, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, tx, work) })
 		})
@@ -85,11 +90,13 @@ func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalo
 			time.Sleep(rand.N(time.Millisecond << min(attempt, 7)))
 		case tx.Optimistic && state != "" && !isOutage(err) && state != "55P03":
 			careful = true
-		case atCommit && state != "" && !isOutage(err) && !slices.Contains(immediate, "ALL"):
+		case atCommit && couldBeRowFault(err) && !slices.Contains(immediate, "ALL"):
 			immediate = append(immediate, failedConstraint(err, immediate))
 		case (strings.HasPrefix(state, "42") || state == "0A000") && !reloaded:
 			// The schema may have changed since the catalogue was verified.
 			reloaded = true
+		case tx.wrote && couldBeRowFault(err) && !checksReads:
+			careful, checksReads = true, true
 		default:
 			return classify(err)
 		}
@@ -168,6 +175,7 @@ func (db *DB) queueStart(tx *Tx, catalogue *cachedCatalogue) {
 		own["role"], tx.Role = role, role
 	}
 	tx.QueueSettings(tx.Caller.Settings, own)
+	db.queueSearchPath(tx, catalogue.Catalogue)
 	if role != "" && tx.Role == "" {
 		tx.QueueRow("SELECT syncgate.admit($1, $2, $3, $4)", []any{role, db.config.Trusted, catalogue.Relations(), db.config.PreRequest}, &tx.Role)
 	}

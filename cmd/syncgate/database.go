@@ -36,7 +36,7 @@ func withCurrentSchema(cmd *cobra.Command, env environment, work func(*pgx.Conn)
 	const undefinedTable = "42P01"
 	return withDatabase(cmd, env, func(conn *pgx.Conn) error {
 		var installed int
-		err := conn.QueryRow(cmd.Context(), "SELECT version FROM syncgate.schema_version").Scan(&installed)
+		err := conn.QueryRow(cmd.Context(), "SELECT coalesce(max(version), 0) FROM syncgate.schema_version").Scan(&installed)
 		if pgapply.SQLState(err) == undefinedTable {
 			return errors.New("this database has no schema syncgate yet; run: syncgate migrate --bootstrap")
 		} else if err != nil {

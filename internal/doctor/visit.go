@@ -119,7 +119,7 @@ func (v *visit) survey(ctx context.Context) (usable bool, err error) {
 		return true, nil
 	}
 	var version int
-	if err := v.conn.QueryRow(ctx, "SELECT syncgate.installed_version()").Scan(&version); err != nil {
+	if err := v.conn.QueryRow(ctx, "SELECT coalesce(syncgate.installed_version(), 0)").Scan(&version); err != nil {
 		return false, err
 	}
 	if err := migrations.CheckVersion(version); err != nil {

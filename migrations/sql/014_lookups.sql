@@ -260,9 +260,6 @@ BEGIN
   WHERE t.source = ANY (p_sources) AND (t.stamp >= p_xmax OR t.stamp = ANY (p_xip));
 END $$;
 
--- Triggers get back the kind of sort that gateways now turn off as well.
-ALTER FUNCTION syncgate.cloudsync_payload_apply SET enable_incremental_sort = on;
-
 CREATE FUNCTION syncgate.unnest_as_one(p_texts text[]) RETURNS SETOF text
 LANGUAGE plpgsql IMMUTABLE ROWS 1 AS $$
 BEGIN
@@ -324,19 +321,3 @@ BEGIN
   SELECT slow.message COLLATE "default", slow.advice COLLATE "default", slow.fix COLLATE "default" FROM slow ORDER BY 1;
 END $$;
 COMMENT ON FUNCTION syncgate.slow_lookups IS 'Where requests cannot look a synced table''s rows up in an index: the cause, advice, and any SQL that fixes it.';
-
-CREATE OR REPLACE FUNCTION syncgate.table_warnings(p_relation regclass) RETURNS SETOF text
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-  SELECT format('%s has no row-level security, so every role with a grant reads and writes all its rows', p_relation)
-  FROM pg_class WHERE oid = p_relation AND NOT relrowsecurity
-  UNION ALL
-  SELECT format('the key of %s counts on the number %I, so two offline devices can choose the same one, and their rows would merge; prefer a uuid',
-    p_relation, a.attname)
-  FROM pg_constraint k JOIN pg_attribute a ON a.attrelid = k.conrelid AND a.attnum = ANY (k.conkey)
-  JOIN pg_type t ON t.oid = a.atttypid
-  WHERE k.conrelid = p_relation AND k.contype = 'p' AND t.typcategory = 'N'
-    AND (cardinality(k.conkey) = 1 OR a.atthasdef OR a.attidentity <> '')
-    AND NOT EXISTS (SELECT FROM pg_constraint f WHERE f.conrelid = p_relation AND f.contype = 'f' AND f.conkey = k.conkey)
-  UNION ALL
-  SELECT rtrim(format('%s. %s %s', message, advice, fix)) FROM syncgate.slow_lookups(p_relation)
-$$;

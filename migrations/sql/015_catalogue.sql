@@ -37,13 +37,10 @@ DECLARE
   v_types     oid[];
 BEGIN
   PERFORM syncgate.require_gateway();
-  IF (SELECT identity FROM syncgate.cluster) <> syncgate.cluster_identity() THEN
+  IF syncgate.is_home_cluster() IS NOT TRUE OR EXISTS (SELECT FROM syncgate.tables t WHERE syncgate.needs_reconcile(t)) THEN
     RETURN NULL;
   END IF;
   FOR v_table IN SELECT * FROM syncgate.tables WHERE relation IS NOT NULL ORDER BY id LOOP
-    IF v_table.observed IS NULL OR v_table.observed IS DISTINCT FROM syncgate.observe(v_table.relation) THEN
-      RETURN NULL;
-    END IF;
     v_read := syncgate.read_dependencies(v_table.relation);
     v_declared := (SELECT dependencies FROM syncgate.declarations WHERE table_id = v_table.id);
     v_functions := v_functions || v_read.functions;
@@ -52,7 +49,9 @@ BEGIN
       'id', v_table.id, 'oid', v_table.relation::oid::bigint, 'name', v_table.name, 'formerNames', v_table.former_names,
       'schema', (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = v_table.relation),
       'ready', v_table.ready, 'obstacle', v_table.observed -> 'obstacle', 'captured', v_table.observed -> 'captured',
-      'generation', v_table.generation, 'bumps', v_table.bumps,
+      'awaitsRepair', syncgate.can_repair_triggers(v_table.relation),
+      'generation', v_table.generation, 'bumps', v_table.bumps, 'defaultWhenNull', v_table.default_when_null,
+      'numbered', ARRAY(SELECT name FROM syncgate.numbered_columns(v_table.relation) WHERE is_usable),
       'keyExpression', syncgate.key_expression(v_table.relation, 't'),
       'keyLookup', (SELECT syncgate.describe_lookup(oid, false) FROM pg_constraint WHERE conrelid = v_table.relation AND contype = 'p'),
       'ownerSeesAll', syncgate.owner_sees_all(v_table.relation),
@@ -73,7 +72,9 @@ BEGIN
             WHERE f.provolatile = 'v' AND d.objid IN (
               SELECT oid FROM pg_policy WHERE polrelid = c.oid UNION ALL SELECT oid FROM pg_constraint WHERE conrelid = c.oid))
         FROM pg_class c WHERE oid = v_table.relation),
-      'opaque', v_read.opaque AND v_declared IS NULL,
+      'opaque', v_read.opaque AND v_declared IS NULL
+        -- A declared table that is gone has probably been replaced by one without our triggers.
+        OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
       'declared', v_declared IS NOT NULL,
       'dependencies', (
         SELECT jsonb_agg(jsonb_build_object('oid', oid::bigint, 'touchSource', syncgate.touch_source(oid)))
@@ -88,6 +89,7 @@ BEGIN
     WHERE attrelid = ANY (v_relations) AND attnum > 0 AND t.typnamespace <> 'pg_catalog'::regnamespace);
   RETURN jsonb_build_object(
     'epoch', (SELECT epoch FROM syncgate.cluster), 'tables', v_tables, 'rolesDigest', syncgate.roles_digest(),
+    'replacements', ARRAY(SELECT syncgate.replacement(t)::text FROM syncgate.tables t WHERE replaced ORDER BY id),
     'relations', v_relations::bigint[], 'types', v_types::bigint[], 'functions', v_functions::bigint[],
     'fingerprint', syncgate.fingerprint(v_relations, v_types, v_functions));
 END $$;
@@ -103,6 +105,10 @@ BEGIN
     SELECT xmin FROM syncgate.tables
     UNION ALL SELECT xmin FROM syncgate.schema_version
     UNION ALL SELECT xmin FROM pg_class WHERE oid = ANY (p_relations)
+    -- Another table may take the name of one that was renamed or dropped.
+    UNION ALL SELECT xmin FROM pg_class WHERE relkind IN ('r', 'p') AND relname = ANY (ARRAY(
+      SELECT unnest(former_names || name)::name FROM syncgate.tables WHERE cardinality(places) > (relation IS NOT NULL)::integer))
+    UNION ALL SELECT xmin FROM pg_subscription_rel WHERE srrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_attribute WHERE attrelid = ANY (p_relations) AND attnum >= -1 -- -1 is ctid, which can be granted.
     UNION ALL SELECT xmin FROM pg_constraint WHERE conrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_index WHERE indrelid = ANY (p_relations)

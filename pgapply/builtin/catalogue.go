@@ -3,6 +3,7 @@ package builtin
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -18,7 +19,15 @@ type catalogue struct {
 	// The fingerprint covers these objects.
 	Watched          []uint32 `json:"relations"`
 	Types, Functions []uint32
+	// Replacements has the tables that have taken the name of a synced one.
+	Replacements []string
 
+	// fault is why no push or pull can be served, until an operator acts.
+	fault error
+	// expires is set while triggers await a repair, which the next catalogue tries again.
+	expires time.Time
+	// schemas has those of the served tables, the first one enabled first.
+	schemas []string
 	// served has parents before their children.
 	served []*table
 	byName map[string]*table
@@ -33,6 +42,12 @@ type table struct {
 	Name, Schema    string
 	FormerNames     []string
 	Ready, Captured bool
+	// AwaitsRepair says that some of its triggers are out of order, and that the gateway can put that right.
+	AwaitsRepair bool
+	// Numbered has the unique columns that take their default from a sequence.
+	Numbered []string
+	// DefaultWhenNull has the columns in which a new row's NULL stands for the default, under names that they had.
+	DefaultWhenNull []string
 	// Plain says that no trigger, rule, generated column or cascade adds to an insert or an update.
 	Plain      bool
 	Obstacle   string
@@ -78,6 +93,8 @@ type column struct {
 	names, aliases []string
 	// bumps has the generations that count as a write of the column.
 	bumps []int64
+	// defaultWhenNull says that the table's DefaultWhenNull names the column.
+	defaultWhenNull bool
 }
 
 type foreignKey struct {
@@ -89,6 +106,9 @@ type foreignKey struct {
 
 // Relations implements [pgapply.Catalogue].
 func (c *catalogue) Relations() []uint32 { return c.oids }
+
+// Schemas returns the schemas that start each request's search path.
+func (c *catalogue) Schemas() []string { return c.schemas }
 
 func (t *table) isServed() bool { return t.Ready && t.Captured && t.Obstacle == "" }
 
@@ -108,7 +128,9 @@ func (c *catalogue) link() {
 	visited := map[*table]bool{}
 	for _, t := range c.Synced {
 		t.FormerNames = slices.DeleteFunc(t.FormerNames, func(name string) bool { return !claim(c.byName, name, t) })
-		c.serveAfterParents(t, visited)
+		if c.serveAfterParents(t, visited); t.isServed() && !slices.Contains(c.schemas, t.Schema) {
+			c.schemas = append(c.schemas, t.Schema)
+		}
 	}
 	for _, t := range c.served {
 		c.linkDependencies(t)
@@ -166,6 +188,7 @@ func (t *table) link() {
 			c.bumps = append(c.bumps, t.Bumps[name]...)
 			if name == c.Name || claim(t.byName, name, c) {
 				c.aliases = append(c.aliases, name)
+				c.defaultWhenNull = c.defaultWhenNull || c.HasDefault && slices.Contains(t.DefaultWhenNull, name)
 			}
 		}
 	}

@@ -4,21 +4,28 @@ import (
 	"context"
 	"slices"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
+	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // attempt is one try at one row.
 type attempt struct {
 	*intake.Row
+	// original is set where Row only stands in for it.
+	original *intake.Row
 	intent   intake.Intent
 	keyTexts []string
 	locked   bool
 	// before is the row as it was merged with, and after as it was read back.
 	before, after *storedRow
 	// stray marks a row that the device has under another spelling of its key.
-	stray    bool
+	stray bool
+	// respells marks a stray whose known spelling the push deletes.
+	respells bool
+	// isBehind marks an edit that the device made to an earlier length of the row than it has been sent.
+	isBehind bool
 	standing standing
 	plan     plan
 }
@@ -91,20 +98,24 @@ func (p *push) writeDistinct(ctx context.Context, v *view, attempts []*attempt) 
 	}
 	seen := make(map[string]bool, len(attempts))
 	var current []*attempt
+	hasRoom := record.HasRoomForStrays()
 	for _, a := range attempts {
 		if seen[a.before.key] {
 			later = append(later, a)
 			continue
 		}
 		seen[a.before.key], current = true, append(current, a)
-		p.decide(v, record, a)
+		if p.decide(v, record, a); !hasRoom && !a.intent.Clockless() && !a.intent.Deletes() {
+			a.plan, a.Refusal = plan{}, intake.Refuse(pgapply.ReasonConstraint, "too many of this device's keys are spelled otherwise on the server; pull first")
+			a.Refusal.Linked = a.respells
+		}
 	}
 	p.holdBackDeletes(current)
 	writing := slices.DeleteFunc(slices.Clone(current), func(a *attempt) bool { return a.plan.op == opNone })
 	if err := p.write(ctx, v, writing); err != nil {
 		return nil, err
 	}
-	return later, p.conclude(v, record, current)
+	return later, p.conclude(ctx, v, record, current)
 }
 
 func (p *push) lockAndRead(ctx context.Context, v *view, attempts []*attempt) error {
@@ -198,10 +209,31 @@ func (p *push) decide(v *view, record *ledger.Table, a *attempt) {
 	if id := uint64(a.before.id); s.backfills && !p.behind[v.ID].Contains(id) && record.Generation == v.Generation {
 		s.since = p.ledger.Snapshot
 	}
-	if a.stray && a.intent.Deletes() {
-		a.plan = plan{}
-	} else {
-		a.plan = v.merge(a.intent, a.before, s)
+	if a.isBehind = isEditFromBeforeRemoval(record, a, s.offset); a.isBehind {
+		s.offset = a.intent.Length - 1
 	}
+	a.plan = p.choosePlan(v, record, a, s)
 	a.standing, a.Refusal = s, a.plan.refusal
+}
+
+func (p *push) choosePlan(v *view, record *ledger.Table, a *attempt, s standing) plan {
+	if a.intent.Deletes() {
+		switch {
+		case p.awaitsRespelling(a.Row):
+			return plan{refusal: intake.Respelled()}
+		case a.stray || p.isOldDelete(record, a):
+			return plan{}
+		}
+		return v.merge(a.intent, a.before, s)
+	}
+	if screened, isRevival := p.screenRevival(v, a); isRevival {
+		return screened
+	}
+	switch {
+	case a.stray:
+		return p.mergeRespelled(v, record, a, s)
+	case a.intent.Replaces:
+		return v.withNewKey(v.merge(a.intent, a.before, s), a)
+	}
+	return v.merge(a.intent, a.before, s)
 }

@@ -7,8 +7,8 @@ import (
 	"hash/crc32"
 	"slices"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // clock is a row of syncgate.clocks. Its id is zero if there is none.

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 type operation int
@@ -69,6 +69,8 @@ type plan struct {
 	overruled []cellWrite
 	// reset has the columns that go back to their defaults.
 	reset []*column
+	// respelled has the columns of the key that are written too, in the device's spelling.
+	respelled []*column
 	// dropped names a column that the device has written and the table no longer has.
 	dropped string
 	// resets says that the device has a winning cell that the server does not take, so it must start the row afresh.
@@ -144,7 +146,7 @@ func (v *view) mergeCells(in intake.Intent, row *storedRow, s standing, p plan) 
 			return plan{refusal: intake.OutOfRange()}
 		case !p.newLife && s.backfills && cell.Version == 1 && !w.lifted:
 			p.resets = true
-		case col.Generated, p.op == opInsert && cell.Value.IsNull() && v.nullMeansDefault(col, in):
+		case col.Generated, p.op == opInsert && cell.Value.IsNull() && v.nullMeansDefault(col, cell, in):
 			p.overruled = append(p.overruled, w)
 		default:
 			p.writes = append(p.writes, w)
@@ -157,8 +159,8 @@ func (v *view) mergeCells(in intake.Intent, row *storedRow, s standing, p plan) 
 }
 
 // nullMeansDefault is for SQLite devices, which send every column of a new row, whether the app set it or not.
-func (v *view) nullMeansDefault(col *column, in intake.Intent) bool {
-	return !in.Clockless() && (col.NotNull && col.HasDefault || !v.insertable[col.index])
+func (v *view) nullMeansDefault(col *column, cell payload.Cell, in intake.Intent) bool {
+	return !in.Clockless() && (col.NotNull && col.HasDefault || !v.insertable[col.index] || col.defaultWhenNull && cell.Version == 1)
 }
 
 // resolveColumns returns the cells by the index of their column.
@@ -232,7 +234,7 @@ func (v *view) settle(p *plan, key payload.Key, before, after *storedRow, device
 	if c.cells = maps.Clone(c.cells); p.newLife {
 		c.cells, c.writer, c.born = nil, device, stamp
 	}
-	if p.op == opInsert && before.id == 0 && c.keySpelling == "" {
+	if isNewClock := before.id == 0 || after.id != before.id && after.length == 1; isNewClock && c.keySpelling == "" {
 		if canonical, _ := v.canonicalKey(c.key); canonical != key {
 			c.keySpelling = key
 		}

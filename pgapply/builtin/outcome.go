@@ -1,17 +1,18 @@
 package builtin
 
 import (
+	"context"
 	"encoding/json"
 	"slices"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // conclude records what became of each row, in its clock and in the ledger.
-func (p *push) conclude(v *view, record *ledger.Table, attempts []*attempt) error {
+func (p *push) conclude(ctx context.Context, v *view, record *ledger.Table, attempts []*attempt) error {
 	var stamps stampList
 	var ghostKeys []string
 	var ghostLengths []int64
@@ -23,6 +24,10 @@ func (p *push) conclude(v *view, record *ledger.Table, attempts []*attempt) erro
 		case a.plan.op == opNone && a.before.id == 0:
 			if a.intent.Deletes() && !a.intent.Clockless() {
 				ghostKeys, ghostLengths = append(ghostKeys, a.before.key), append(ghostLengths, a.intent.Length)
+			}
+			// A backup may still have a row that the device has deleted since.
+			if a.intent.Deletes() && a.Waited && a.Fresh && !a.intent.Clockless() || !a.intent.Deletes() && a.before.ghost > 0 {
+				record.AddStray(a.Key, max(a.intent.Length, a.before.ghost))
 			}
 			p.count(a, &p.counts.Stale)
 		case a.plan.op == opNone:
@@ -42,9 +47,27 @@ func (p *push) conclude(v *view, record *ledger.Table, attempts []*attempt) erro
 	}
 	if ghostKeys != nil {
 		p.ledger.HasGhosts = true
-		p.tx.Queue("SELECT syncgate.keep_ghosts($1, $2, $3, $4)", p.device.ID, v.ID, ghostKeys, ghostLengths)
+		p.tx.QueueRows("SELECT syncgate.keep_ghosts($1, $2, $3, $4)", []any{p.device.ID, v.ID, ghostKeys, ghostLengths}, func(fields [][]byte) error {
+			p.device.Continuity.RaiseUnlisted(number(fields[0]))
+			return nil
+		})
+		return p.tx.Flush(ctx)
 	}
 	return nil
+}
+
+// addStray owes the device a tombstone for its spelling of a key. The row may take that spelling later, under another id.
+func (p *push) addStray(record *ledger.Table, key payload.Key, length int64) {
+	record.AddStray(key, length)
+	p.device.Continuity.RaiseUnlisted((length + 1) &^ 1)
+}
+
+// noteWritten records that the device has the row as it is now only for as long as it does not go back in time.
+// It may have done so already if the write waited, or was made to an earlier length.
+func noteWritten(record *ledger.Table, a *attempt, id int64) {
+	if record.Written.Add(uint64(id)); a.Waited && !a.intent.Clockless() || a.isBehind {
+		record.Owe(id)
+	}
 }
 
 func (a *attempt) writesTo(col *column) bool {
@@ -65,7 +88,7 @@ func (a *attempt) deviceLength(record *ledger.Table, row *clock) int64 {
 // recordRefusal makes a denied update or delete final. An insert that collides with a hidden row is tried again.
 func (p *push) recordRefusal(v *view, record *ledger.Table, a *attempt) {
 	r, row := a.Refusal, a.before
-	r.Pinned = new(v.pinned(a.intent, row, a.standing))
+	r.Pinned, r.Linked = new(v.pinned(a.intent, row, a.standing)), r.Linked || a.respells
 	for i, id := range row.parents {
 		if slices.ContainsFunc(v.links[i].own, a.writesTo) {
 			r.StillUnder = append(r.StillUnder, id)
@@ -93,19 +116,23 @@ func (p *push) recordStale(record *ledger.Table, a *attempt) {
 	length, held := a.deviceLength(record, &row.clock), record.Held.Contains(id)
 	switch {
 	case a.stray:
-		if !a.intent.Deletes() {
-			record.AddStray(a.Key, length)
+		if a.intent.Deletes() {
+			p.device.Continuity.RaiseUnlisted(length)
+		} else {
+			p.addStray(record, a.Key, length)
 		}
 	case a.intent.Deletes():
 		// A repeat may arrive after the device has been sent the row's next life.
 		if record.RaiseFloor(row.id, length); !row.alive() && length >= row.length+record.Offsets.Get(row.id) {
-			record.Deleted(row.id, length)
+			if record.Deleted(row.id, length); held {
+				noteWritten(record, a, row.id)
+			}
 		}
 	case a.plan.resets:
 		resetOnDevice(record, row.id, length, true)
 	case !held && length > record.Floors.Get(row.id):
-		record.Held.Add(id)
-		record.Owed.Add(id)
+		record.Owe(row.id)
+		noteWritten(record, a, row.id)
 	}
 }
 
@@ -119,8 +146,12 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 	}
 	if a.plan.op == opInsert && !after.visible && after.stamp != p.stamp {
 		// A trigger or rounding has given the row another key, under which the next pull brings it.
-		record.AddStray(a.Key, max(a.intent.Length, 1))
+		p.addStray(record, a.Key, max(a.intent.Length, 1))
 		return nil
+	}
+	if a.plan.respelled != nil && after.id != before.id {
+		// To the clocks, the new spelling is another row.
+		a.plan.newLife, a.plan.length = true, a.intent.Length
 	}
 	c, differs := after.clock, false
 	if after.alive() && a.plan.op != opDelete {
@@ -134,7 +165,7 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 	id, length := uint64(c.id), a.deviceLength(record, &c)
 	switch known, _ := v.deviceKey(&c); {
 	case known != a.Key && !a.intent.Clockless():
-		record.AddStray(a.Key, length)
+		p.addStray(record, a.Key, length)
 		record.Owed.Add(id)
 	case a.plan.op == opDelete:
 		record.Deleted(c.id, length)
@@ -142,7 +173,7 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 		resetOnDevice(record, c.id, length, true)
 	default:
 		if a.intent.Clockless() {
-			length, _ = record.LiveLength(c.id, c.length, before.ghost)
+			length, _ = record.LiveLength(c.id, c.length, max(before.ghost, p.usedLength(record, after)))
 			a.plan.newLife = a.plan.newLife && length == a.deviceLength(record, &c)
 		}
 		if a.plan.newLife {
@@ -152,6 +183,7 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 			record.Owed.Add(id)
 		}
 	}
+	noteWritten(record, a, c.id)
 	return nil
 }
 

@@ -6,9 +6,9 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // page is a pull's reply in the making.
@@ -20,13 +20,15 @@ type page struct {
 	full     bool
 	// arrived has the parents in this page that the device did not hold.
 	arrived map[*view][]int64
+	// lostParents has the tables of which this page takes a parent away that still exists.
+	lostParents map[*view]bool
 	// row is the changes of the row that is being added.
 	row payload.Payload
 }
 
 // fill sends what the survey found, in an order that a device with foreign keys and unique indexes can apply.
 func (p *pull) fill(ctx context.Context, asked pgapply.Pull) (*pgapply.Page, error) {
-	g := &page{pull: p, maxBytes: asked.MaxBytes, decoded: asked.Decoded, arrived: map[*view][]int64{}}
+	g := &page{pull: p, maxBytes: asked.MaxBytes, decoded: asked.Decoded, arrived: map[*view][]int64{}, lostParents: map[*view]bool{}}
 	g.Page = pgapply.Page{Changes: payload.New(), AccessLost: map[int]bool{}, Cursor: p.ledger.Issued + 1}
 	childrenFirst := slices.Clone(p.access.views)
 	slices.Reverse(childrenFirst)
@@ -47,7 +49,7 @@ func (p *pull) fill(ctx context.Context, asked pgapply.Pull) (*pgapply.Page, err
 			}
 		}
 	}
-	if err := g.oweOrphans(ctx); err != nil {
+	if err := g.followOrphans(ctx); err != nil {
 		return nil, err
 	}
 	g.finish(asked)
@@ -68,18 +70,18 @@ func (g *page) finish(asked pgapply.Pull) {
 		}
 	}
 	g.worthSaving = g.worthSaving || g.More || g.Changes.Len() > 0
-	if g.Changes.Len() == 0 {
+	if anchors := g.anchors(); g.Changes.Len() > 0 || g.ledger.NeedsPage(g.visit, anchors) {
+		g.ledger.Issue(g.visit, g.Changes, anchors)
+	} else {
 		g.Cursor = asked.Cursor
-		return
-	}
-	g.ledger.Issued = g.Cursor
-	if g.device.Stock {
-		g.ledger.EndPage(g.Changes, g.anchors())
 	}
 }
 
 // anchors returns the tables that the device may have, oldest first.
 func (g *page) anchors() (candidates []ledger.Anchor) {
+	if !g.device.Stock {
+		return nil
+	}
 	for _, t := range g.catalogue.Synced {
 		if v := g.access.byID[t.ID]; v != nil && (v.canRead || !g.ledger.Table(t.ID).Pending.IsEmpty()) {
 			for _, name := range g.tableNames(v) {

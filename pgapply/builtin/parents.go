@@ -118,70 +118,20 @@ func (f *family) send(row fetched) (sent bool) {
 	}
 	if len(postponed) > 0 {
 		key, _ := row.view.deviceKey(&row.clock)
-		length, _ := f.ledger.Table(row.view.ID).LiveLength(row.id, row.length, row.ghost)
+		length, _ := f.liveLength(row)
 		f.closing = append(f.closing, func() { f.add(row.view, key, length, row.storedRow, postponed, true) })
 	}
 	return f.sendLive(row, postponed, f.inCycle)
 }
 
-// isOrphan reports whether the row refers to a parent that the caller cannot see.
-func (row fetched) isOrphan() bool {
-	for i, id := range row.parents {
-		isNull := func(c *column) bool { return c.Key == nil && row.values[c.index].IsNull() }
-		if id == 0 && !slices.ContainsFunc(row.view.links[i].own, isNull) {
-			return true
-		}
+// liveLength returns the length at which to send a row, and whether that is a new life for the device.
+func (g *page) liveLength(row fetched) (length int64, raised bool) {
+	record := g.ledger.Table(row.view.ID)
+	used := g.usedLength(record, row.storedRow)
+	if record.Orphaned.Contains(uint64(row.id)) && !g.isOrphan(row) {
+		used = max(used, row.length+record.Offsets.Get(row.id))
 	}
-	return false
-}
-
-// oweOrphans sends the held descendants of parents that have just arrived again, since the device may have dropped them.
-func (g *page) oweOrphans(ctx context.Context) error {
-	for parents := g.arrived; len(parents) > 0 && g.ledger.HasOrphans && !g.decoded; {
-		found := map[*view][]int64{}
-		for v, ids := range parents {
-			for _, l := range v.children {
-				record := g.ledger.Table(l.child.ID)
-				if record.Held.GetCardinality() == record.Held.AndCardinality(&record.Pending) {
-					// The device has no children from before this page, as in most of a first pull.
-					continue
-				}
-				scan, err := g.shouldScanForChildren(ctx, l, ids)
-				if err != nil {
-					return err
-				}
-				g.tx.QueueRows(l.childrenStatement(scan), []any{ids}, func(fields [][]byte) error {
-					if id := uint64(number(fields[0])); record.Held.Contains(id) && !record.Pending.Contains(id) && record.Owed.CheckedAdd(id) {
-						found[l.child] = append(found[l.child], int64(id))
-					}
-					return nil
-				})
-			}
-		}
-		if err := g.tx.Flush(ctx); err != nil {
-			return err
-		}
-		parents = found
-	}
-	return nil
-}
-
-// shouldScanForChildren reports whether a pass over the caller's rows is safer than the foreign key's index.
-// That index leads to everyone's children, and a shared parent may have millions.
-func (g *page) shouldScanForChildren(ctx context.Context, l link, parents []int64) (scan bool, err error) {
-	if !l.child.rowSecurity {
-		return false, nil
-	}
-	if !l.ChildLookup.Indexed || !l.child.OwnerSeesAll {
-		return true, nil
-	}
-	held := int64(g.ledger.Table(l.child.ID).Held.GetCardinality())
-	g.tx.QueueRows(l.countChildrenStatement(), []any{parents, held}, func(fields [][]byte) error {
-		scan = number(fields[0]) == held
-		return nil
-	})
-	err = g.tx.Flush(ctx)
-	return scan, err
+	return record.LiveLength(row.id, row.length, used)
 }
 
 // sendLive adds what the device lacks of a row, and reports whether that is settled.
@@ -196,7 +146,7 @@ func (g *page) sendLive(row fetched, except []*column, force bool) bool {
 			record.Leaving.Add(id)
 		}
 	case whole || isChanged:
-		length, raised := record.LiveLength(row.id, row.length, row.ghost)
+		length, raised := g.liveLength(row)
 		whole = whole || raised || row.lacksLife(g.since, g.device.ID)
 		columns := v.shown
 		if !whole || except != nil {
@@ -207,10 +157,18 @@ func (g *page) sendLive(row fetched, except []*column, force bool) bool {
 		if key, _ := v.deviceKey(&row.clock); !g.add(v, key, length, row.storedRow, columns, force) {
 			return false
 		}
-		if v.children != nil && !record.Held.Contains(id) {
+		arrived := !record.Held.Contains(id)
+		if g.isOrphan(row) {
+			if g.ledger.HasOrphans = true; !g.decoded {
+				record.Orphaned.Add(id)
+			}
+		} else if record.Orphaned.CheckedRemove(id) {
+			record.RaiseFloor(row.id, length-1)
+			arrived = true
+		}
+		if arrived && v.children != nil {
 			g.arrived[v] = append(g.arrived[v], row.id)
 		}
-		g.ledger.HasOrphans = g.ledger.HasOrphans || row.isOrphan()
 		record.SentLive(row.id, row.length, length)
 	}
 	if isChanged {

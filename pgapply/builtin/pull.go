@@ -6,8 +6,8 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 const (
@@ -20,6 +20,7 @@ const (
 
 type pull struct {
 	request
+	visit ledger.Visit
 	// since is what the device has been told of, and now what it will have been after this pull.
 	since, now ledger.Snapshot
 	// changed has, by table id, the held rows of which the device lacks some cells.
@@ -34,10 +35,12 @@ func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	if err != nil {
 		return nil, err
 	}
-	p := &pull{request: r, since: r.ledger.Snapshot, changed: map[int64]*ledger.IDs{}}
-	if p.ledger.Resume(asked.Cursor) {
+	p := &pull{request: r, changed: map[int64]*ledger.IDs{}}
+	p.visit = ledger.Visit{Cursor: asked.Cursor, Acknowledged: device.Acknowledged, Stock: device.Stock, Continuity: &device.Continuity}
+	if p.ledger.Resume(p.visit) {
 		device.LedgerLost = true
 	}
+	p.since = p.ledger.Snapshot
 	if err := p.survey(ctx); err != nil {
 		return nil, err
 	}

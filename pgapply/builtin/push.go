@@ -3,14 +3,13 @@ package builtin
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"strconv"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // A chunk is the rows of one table that are locked, merged and written together.
@@ -30,10 +29,16 @@ type request struct {
 
 func (c *catalogue) newRequest(ctx context.Context, tx *pgapply.Tx, device *pgapply.Device) (r request, err error) {
 	r = request{catalogue: c, tx: tx, device: device}
-	if r.ledger, err = ledger.Decode(device.Ledger); err == nil {
-		r.access, err = c.access(ctx, tx)
+	if c.fault != nil {
+		return r, c.fault
 	}
-	return r, err
+	if r.ledger, err = ledger.Decode(device.Ledger); err != nil {
+		return r, err
+	}
+	if r.access, err = c.access(ctx, tx); err != nil {
+		return r, err
+	}
+	return r, r.noticePrunes(ctx)
 }
 
 // ghostOwner is the parameter that makes a query look for the device's ghosts.
@@ -54,6 +59,11 @@ type push struct {
 	occupied map[int64]bool
 	// behind has, by table id, the rows that were owed before this push.
 	behind map[int64]*ledger.IDs
+	// deletes has each table's rows that are to go, and deletesByKey the same once a lookup has needed it.
+	deletes      map[*view][]*intake.Row
+	deletesByKey map[*view]map[payload.Key]*intake.Row
+	// respellings has, for the delete of a key, the write of its row under a new spelling.
+	respellings map[*intake.Row]*intake.Row
 	// landed counts the rows written so far.
 	landed int
 	// stamp is the id of our transaction, once it has written.
@@ -74,7 +84,10 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	if err != nil {
 		return pgapply.Counts{}, err
 	}
-	p := &push{request: r, writes: writes, established: len(device.Ledger) > 0}
+	p := &push{
+		request: r, writes: writes, established: len(device.Ledger) > 0,
+		deletes: map[*view][]*intake.Row{}, deletesByKey: map[*view]map[payload.Key]*intake.Row{}, respellings: map[*intake.Row]*intake.Row{},
+	}
 	device.LedgerLost = device.LedgerLost || writes.Cursor > p.ledger.Issued
 	if writes.Upgraded || writes.Repeat {
 		p.behind = map[int64]*ledger.IDs{}
@@ -87,13 +100,14 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 		p.noteUpgrade()
 	}
 	tables := intake.Group(writes)
-	upserts, deletes, err := p.route(tables)
+	upserts, deletes, err := p.route(ctx, tables)
 	if err == nil {
 		err = p.run(ctx, upserts, deletes)
 	}
 	if err == nil {
 		err = intake.Keep(ctx, writes, device.Site, tables)
 	}
+	p.ledger.SharePush()
 	device.Ledger = p.ledger.Encode()
 	return p.counts, err
 }
@@ -107,7 +121,7 @@ func (p *push) noteUpgrade() {
 }
 
 // route orders the work: writes go parents first, and deletes children first.
-func (p *push) route(tables [][]*intake.Row) (upserts, deletes []*backlog, err error) {
+func (p *push) route(ctx context.Context, tables [][]*intake.Row) (upserts, deletes []*backlog, err error) {
 	rowsOf := map[int64][]*intake.Row{}
 	for _, rows := range tables {
 		name := payload.FoldName(rows[0].Table)
@@ -118,8 +132,8 @@ func (p *push) route(tables [][]*intake.Row) (upserts, deletes []*backlog, err e
 			return row.IsRepeat()
 		})
 		t := p.catalogue.byName[name]
-		if t != nil && !t.Captured {
-			return nil, nil, fmt.Errorf("the capture triggers of %s are missing or disabled; run: syncgate tables enable", t.sqlName)
+		if t != nil && !t.Captured && slices.ContainsFunc(rows, func(row *intake.Row) bool { return row.Fresh }) {
+			return nil, nil, pgapply.Errorf(pgapply.KindUnavailable, "the table %s is being loaded with its triggers off; try again later", t.Name)
 		}
 		if t == nil || !t.isServed() {
 			for _, row := range rows {
@@ -134,6 +148,9 @@ func (p *push) route(tables [][]*intake.Row) (upserts, deletes []*backlog, err e
 		}
 	}
 	for _, v := range p.access.views {
+		if rowsOf[v.ID], err = p.joinSpellings(ctx, v, rowsOf[v.ID]); err != nil {
+			return nil, nil, err
+		}
 		// Locking in one order keeps concurrent pushes from deadlocking.
 		slices.SortStableFunc(rowsOf[v.ID], func(a, b *intake.Row) int { return cmp.Compare(a.Key, b.Key) })
 		upsert, remove := &backlog{view: v}, &backlog{view: v}
@@ -144,7 +161,7 @@ func (p *push) route(tables [][]*intake.Row) (upserts, deletes []*backlog, err e
 				upsert.rows = append(upsert.rows, row)
 			}
 		}
-		upserts, deletes = append(upserts, upsert), append(deletes, remove)
+		upserts, deletes, p.deletes[v] = append(upserts, upsert), append(deletes, remove), remove.rows
 	}
 	slices.Reverse(deletes)
 	return upserts, deletes, nil
@@ -222,8 +239,8 @@ func (p *push) pass(ctx context.Context, backlogs []*backlog) (again bool, err e
 // resetOnDevice makes the next pull replace the device's row, or remove it if the caller cannot read it.
 func resetOnDevice(t *ledger.Table, id, length int64, held bool) {
 	if t.RaiseFloor(id, length); held {
-		t.Held.Add(uint64(id))
-		t.Owed.Add(uint64(id))
+		t.Owe(id)
+		t.Written.Add(uint64(id))
 	}
 }
 

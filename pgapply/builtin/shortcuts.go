@@ -17,7 +17,7 @@ import (
 const maxDirectUpdates = 16
 
 func (v *view) isPredictable(a *attempt) bool {
-	if !v.Plain || a.plan.reset != nil || a.plan.overruled != nil || a.stray {
+	if !v.Plain || a.plan.reset != nil || a.plan.respelled != nil || a.plan.overruled != nil || a.stray {
 		return false
 	}
 	return !slices.ContainsFunc(a.plan.writes, func(w cellWrite) bool {

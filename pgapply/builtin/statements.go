@@ -17,11 +17,13 @@ import (
 var sqlFiles embed.FS
 
 var (
-	templates     = sqltemplate.Load(sqlFiles)
-	privilegesSQL = templates.Render("privileges", nil)
-	verifySQL     = templates.Render("verify_catalogue", nil)
-	reconcileSQL  = templates.Render("reconcile", nil)
-	stillPlainSQL = templates.Render("check_still_plain", nil)
+	templates      = sqltemplate.Load(sqlFiles)
+	privilegesSQL  = templates.Render("privileges", nil)
+	verifySQL      = templates.Render("verify_catalogue", nil)
+	reconcileSQL   = templates.Render("reconcile", nil)
+	stillPlainSQL  = templates.Render("check_still_plain", nil)
+	prunedRowsSQL  = templates.Render("pruned_rows", nil)
+	schemaFirstSQL = templates.Render("schema_first", nil)
 )
 
 // statements is the SQL that reads one table for one role. The template of each says what it takes and returns.
@@ -153,6 +155,22 @@ func (l link) countChildrenStatement() string {
 	return templates.Render("count_children", l.forTemplate())
 }
 
+// orphansSQL is the data of a statement that goes from all the rows of a table to their parents.
+type orphansSQL struct {
+	tableSQL
+	References []output
+	Parents    find
+}
+
+func (l link) orphansStatement() string {
+	parents := l.parent.find("parents", "children", l.ParentLookup, l.child.fromFields, output{"true", "visible"})
+	return templates.Render("orphans", orphansSQL{l.child.forTemplate(), fields(l.own), parents})
+}
+
+func (v *view) sameKeysStatement() string {
+	return templates.Render("same_keys", readSQL{tableSQL: v.forTemplate(), Find: v.find("", "", v.KeyLookup, v.keyFromTexts("source.k"))})
+}
+
 // writeSQL is the data of a statement that writes rows.
 type writeSQL struct {
 	tableSQL
@@ -194,6 +212,10 @@ func (v *view) writeStatement(op operation, written, reset []*column, onlyWrite 
 		w.Unnest = "syncgate.unnest_as_one"
 	}
 	return templates.Render(writeTemplates[op], w)
+}
+
+func (v *view) readWrittenStatement() string {
+	return templates.Render("read_written", writeSQL{tableSQL: v.forTemplate(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c"))})
 }
 
 func (t *table) directUpdateStatement(written []*column) string {

@@ -6,9 +6,9 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // mayHaveMovingChildren reports whether the device is to get changes to rows that descend from the table's.
@@ -66,7 +66,8 @@ func (g *page) sendTombstone(record *ledger.Table, row fetched) {
 	case row.visible:
 		record.Leaving.Remove(id)
 		record.Owed.Add(id)
-	case !addressable || !record.Held.Contains(id):
+	case !addressable || !record.Held.Contains(id) || row.length == 0:
+		// A row without a length has been pruned, and its key with it.
 		record.Deleted(row.id, 0)
 	case row.view.referenced && g.now.Misses(row.stamp):
 		// It went after the survey, which therefore knows nothing of its children. The next page has them all.
@@ -76,7 +77,9 @@ func (g *page) sendTombstone(record *ledger.Table, row fetched) {
 			record.SentTombstone(row.id, length)
 			if row.alive() {
 				g.AccessLost[position] = true
-				g.ledger.HasOrphans = g.ledger.HasOrphans || row.view.children != nil
+				if row.view.children != nil {
+					g.ledger.HasOrphans, g.lostParents[row.view] = true, true
+				}
 			}
 		}
 	}

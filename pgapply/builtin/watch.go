@@ -8,8 +8,8 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 const (

@@ -19,10 +19,16 @@ type batch struct {
 
 // write carries out the plans as the caller, and reads the rows back. It sets the refusal of each row that fails.
 func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
-	batches := groupByStatement(attempts)
+	batches := v.groupByStatement(attempts)
 	if batches == nil {
 		return nil
 	}
+	if len(p.catalogue.schemas) > 1 {
+		// As under PostgREST, the table's triggers and defaults look in its own schema first.
+		p.tx.Queue(schemaFirstSQL, v.Schema)
+		defer p.tx.Queue(schemaFirstSQL, nil)
+	}
+	defer p.queueSkipNumbers(v, batches)
 	if p.canUpdateDirectly(v, attempts) {
 		p.queueDirectUpdates(v, batches)
 		return nil
@@ -40,7 +46,11 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 				b.texts[i] = append(b.texts[i], &a.before.place, &a.before.key)
 			}
 		}
-		intake.QueueApply(p.tx, v.writeStatement(b.op, b.written, b.reset, onlyWrite), b.texts, func(f intake.Failure) {
+		readBack := ""
+		if p.tx.ChecksReads && b.op != opDelete && v.canRead {
+			readBack = v.readWrittenStatement()
+		}
+		intake.QueueApplyAndRead(p.tx, v.writeStatement(b.op, b.written, b.reset, onlyWrite), readBack, b.texts, func(f intake.Failure) {
 			if b.attempts[f.Row].Refusal = f.Refusal(); f.IsAboutValue() {
 				suspects = append(suspects, suspect{b, f})
 			}
@@ -63,7 +73,7 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	return p.tx.Flush(ctx)
 }
 
-func groupByStatement(attempts []*attempt) (batches []*batch) {
+func (v *view) groupByStatement(attempts []*attempt) (batches []*batch) {
 	byShape := map[string]*batch{}
 	var shape []byte
 	for _, a := range attempts {
@@ -75,12 +85,17 @@ func groupByStatement(attempts []*attempt) (batches []*batch) {
 		for _, w := range a.plan.writes {
 			shape = binary.AppendUvarint(shape, uint64(w.column.index))
 		}
+		for _, col := range a.plan.respelled {
+			shape = binary.AppendUvarint(shape, uint64(col.index))
+			texts = append(texts, texts[slices.Index(v.key, col)])
+		}
 		b := byShape[string(shape)]
 		if b == nil || !slices.Equal(b.reset, a.plan.reset) {
 			b = &batch{op: a.plan.op, reset: a.plan.reset}
 			for _, w := range a.plan.writes {
 				b.written = append(b.written, w.column)
 			}
+			b.written = append(b.written, a.plan.respelled...)
 			byShape[string(shape)], batches = b, append(batches, b)
 		}
 		b.attempts, b.texts = append(b.attempts, a), append(b.texts, texts)
@@ -109,8 +124,8 @@ func (a *attempt) texts() ([]*string, *intake.Refusal) {
 	return texts, nil
 }
 
-// withValidKeys refuses the keys that PostgreSQL cannot read, since one would fail the lookup of all the others.
-func (p *push) withValidKeys(ctx context.Context, v *view, attempts []*attempt) ([]*attempt, error) {
+// checkKeys refuses the keys that PostgreSQL cannot read, since one would fail the lookup of all the others.
+func (p *push) checkKeys(ctx context.Context, v *view, attempts []*attempt) error {
 	for i, col := range v.key {
 		if col.codec.Checked || attempts == nil {
 			continue
@@ -123,8 +138,16 @@ func (p *push) withValidKeys(ctx context.Context, v *view, attempts []*attempt) 
 			attempts[f.Row].Refusal = intake.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
 		})
 		if err := p.tx.Flush(ctx); err != nil {
-			return nil, err
+			return err
 		}
+	}
+	return nil
+}
+
+// withValidKeys returns the attempts that pass checkKeys.
+func (p *push) withValidKeys(ctx context.Context, v *view, attempts []*attempt) ([]*attempt, error) {
+	if err := p.checkKeys(ctx, v, attempts); err != nil {
+		return nil, err
 	}
 	return slices.DeleteFunc(attempts, func(a *attempt) bool {
 		invalid := a.Refusal != nil

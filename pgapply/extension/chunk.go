@@ -6,10 +6,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // attempt is one try at one row.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // position is a place in the order in which changes are read. A db version alone could not divide a large one into pages.
@@ -48,7 +48,8 @@ func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	if err != nil {
 		return nil, err
 	}
-	record.Resume(asked.Cursor)
+	visit := ledger.Visit{Cursor: asked.Cursor, Acknowledged: device.Acknowledged, Stock: device.Stock, Continuity: &device.Continuity}
+	record.Resume(visit)
 	p := &pull{catalogue: c, tx: tx, device: device, replaying: record.Replaying, page: pgapply.Page{Changes: payload.New(), Cursor: record.Issued + 1}}
 	if p.all, err = c.rights(ctx, tx); err != nil {
 		return nil, err
@@ -71,10 +72,12 @@ func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 			return nil, err
 		}
 	}
-	if p.page.Changes.Len() == 0 {
-		record.Position, record.Replaying, p.page.Cursor = at.String(), false, asked.Cursor
-	} else if record.Issued, record.PendingPosition = p.page.Cursor, at.String(); device.Stock {
-		record.EndPage(p.page.Changes, anchors)
+	isEmpty := p.page.Changes.Len() == 0
+	if record.Replaying = record.Replaying && !isEmpty; isEmpty && !record.NeedsPage(visit, anchors) {
+		record.Position, p.page.Cursor = at.String(), asked.Cursor
+	} else {
+		record.Issue(visit, p.page.Changes, anchors)
+		record.PendingPosition = at.String()
 	}
 	device.Ledger = record.Encode()
 	return &p.page, nil

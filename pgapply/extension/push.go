@@ -7,9 +7,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/intake"
-	"github.com/syncgate/syncgate/pgapply/internal/ledger"
 )
 
 // chunkRows is small because the extension slows down with each row of one site id, and a failure repeats the chunk.

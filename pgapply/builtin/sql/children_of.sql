@@ -4,5 +4,7 @@ WITH {{template "given_clocks"}}, {{template "find" .Parents}}, {{template "find
 SELECT clock.id
 FROM children
 CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = children.child_key AND c.table_id = {{.Children.TableID}} LIMIT 1
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(children.child_key) AND c.table_id = {{.Children.TableID}}
+  LIMIT 1
 ) AS clock

@@ -3,5 +3,7 @@ WITH {{template "given_keys" .}}
 SELECT given.n, clock.key_spelling, {{template "clock_fields"}}
 FROM given
 CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = given.k1 COLLATE "C" AND c.table_id = {{.ID}} LIMIT 1
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(given.k1) AND c.table_id = {{.ID}}
+  LIMIT 1
 ) AS clock

@@ -12,5 +12,5 @@ clock.visible, clock.key, clock.key_spelling,
 {{- end}}
 {{- range .Parents}},
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE parent.key = clock.{{.Name}}_key AND parent.table_id = {{.TableID}})
+    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.{{.Name}}_key) AND parent.table_id = {{.TableID}})
 {{- end}}

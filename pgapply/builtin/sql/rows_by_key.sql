@@ -10,7 +10,9 @@ WITH {{template "given_keys" .}}, {{template "find" .Find}}, clocked AS (
     OFFSET 0
   ) AS named (key)
   LEFT JOIN LATERAL (
-    SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = named.key AND c.table_id = {{.ID}} LIMIT 1
+    SELECT * FROM syncgate.gateway_clocks AS c
+    WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = {{.ID}}
+    LIMIT 1
   ) AS c ON true
   ORDER BY found.n
 ){{range .Parents}}, {{template "find" .}}{{end}}

@@ -3,5 +3,7 @@
 SELECT {{template "clock_fields"}}
 FROM {{.Table}} AS t
 CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = {{.KeyText}} AND c.table_id = {{.ID}} LIMIT 1
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key({{.KeyText}}) AND c.table_id = {{.ID}}
+  LIMIT 1
 ) AS clock

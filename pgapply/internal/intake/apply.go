@@ -9,7 +9,12 @@ import (
 
 // QueueApply runs a statement over rows of texts, with nil for NULL, and reports each row that fails.
 func QueueApply(tx *pgapply.Tx, statement string, rows [][]*string, failed func(Failure)) {
-	tx.Queue("SELECT * FROM syncgate.cloudsync_payload_apply($1, $2)", statement, byColumn(rows)).Query(func(result pgx.Rows) error {
+	QueueApplyAndRead(tx, statement, "", rows, failed)
+}
+
+// QueueApplyAndRead is QueueApply with a second statement over the same rows, whose failure also counts as theirs.
+func QueueApplyAndRead(tx *pgapply.Tx, statement, readBack string, rows [][]*string, failed func(Failure)) {
+	tx.Queue("SELECT * FROM syncgate.cloudsync_payload_apply($1, $2, 0, $3)", statement, byColumn(rows), readBack).Query(func(result pgx.Rows) error {
 		var f Failure
 		var column, constraint, message pgtype.Text
 		_, err := pgx.ForEachRow(result, []any{&f.Row, &f.state, &column, &constraint, &message}, func() error {

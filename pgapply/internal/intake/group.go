@@ -3,8 +3,12 @@ package intake
 
 import (
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"maps"
+	"math"
 	"slices"
+	"strings"
 
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
@@ -85,9 +89,10 @@ func Group(w pgapply.Writes) (tables [][]*Row) {
 		if last != nil && last.Key == c.Key && last.Table == c.Table {
 			return last
 		}
-		name := rowName{payload.FoldName(c.Table), c.Key}
+		table := shortName(c.Table)
+		name := rowName{payload.FoldName(table), c.Key}
 		if last = index[name]; last == nil {
-			last = &Row{Table: c.Table, Key: c.Key}
+			last = &Row{Table: table, Key: c.Key}
 			place, known := places[name.table]
 			if !known {
 				place, places[name.table], tables = len(tables), len(tables), append(tables, nil)
@@ -110,6 +115,45 @@ func Group(w pgapply.Writes) (tables [][]*Row) {
 		}
 	}
 	return tables
+}
+
+// shortName bounds a name from a device, which is kept with a refused row. PostgreSQL's names have 63 bytes at most, so a
+// longer one is unknown anyway. The digest keeps two such names apart.
+func shortName(name string) string {
+	const maxBytes, keptBytes = 255, 64
+	if len(name) <= maxBytes {
+		return name
+	}
+	// What follows this byte is the place of a block in a column, and no part of its name.
+	if column, _, isBlock := strings.Cut(name, "\x1f"); isBlock && len(column) <= keptBytes {
+		return name
+	}
+	return fmt.Sprintf("%s…%.8x", strings.ToValidUTF8(name[:keptBytes], ""), sha256.Sum256([]byte(payload.FoldName(name))))
+}
+
+// Join makes one row of two spellings of a key, with their changes in the order in which they came, under the later spelling.
+// Neither may have waited.
+func (r *Row) Join(other *Row) {
+	if slices.Max(other.positions) > slices.Max(r.positions) {
+		r.Key = other.Key
+	}
+	r.positions, r.mayDelete = append(r.positions, other.positions...), r.mayDelete || other.mayDelete
+	slices.Sort(r.positions)
+}
+
+// IsClockless reports whether the row's last change has no clocks.
+func (r *Row) IsClockless(w pgapply.Writes) bool {
+	return r.change(w, len(r.positions)-1).CausalLength < 1
+}
+
+// Versions returns the lowest and the highest of the device's own versions at which it made the row's changes.
+func (r *Row) Versions(w pgapply.Writes) (first, last int64) {
+	first = math.MaxInt64
+	for i := range r.positions {
+		version := r.change(w, i).DBVersion
+		first, last = min(first, version), max(last, version)
+	}
+	return first, last
 }
 
 // IsRepeat reports whether the row has only changes without clocks that have been applied before.
@@ -165,7 +209,7 @@ func (r *Row) Intent(w pgapply.Writes) Intent {
 		if !counts || in.Deletes() || c.Column == payload.RowMarker {
 			continue
 		}
-		name, cell := payload.FoldName(c.Column), payload.Cell{Value: c.Value, Version: c.ColumnVersion}
+		name, cell := payload.FoldName(shortName(c.Column)), payload.Cell{Value: c.Value, Version: c.ColumnVersion}
 		if in.Clockless() {
 			cell.Version = 0
 		}
@@ -207,7 +251,7 @@ func Keep(ctx context.Context, w pgapply.Writes, site payload.SiteID, tables [][
 		if r.Pinned == nil {
 			r.Pinned = new(row.Intent(w))
 		}
-		refused = append(refused, pgapply.Refusal{Fresh: row.Fresh, Rejection: pgapply.Rejection{
+		refused = append(refused, pgapply.Refusal{Fresh: row.Fresh, Linked: r.Linked || len(r.StillUnder) > 0, Rejection: pgapply.Rejection{
 			Table: row.Table, Key: row.Key, Reason: r.Reason, Message: r.Message, Cause: r.cause, WillRetry: !r.Final,
 			Changes: row.Changes(*r.Pinned, site),
 		}})

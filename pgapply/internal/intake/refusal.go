@@ -2,6 +2,7 @@ package intake
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/syncgate/syncgate/pgapply"
@@ -22,6 +23,8 @@ type Refusal struct {
 	Pinned *Intent
 	// StillUnder has the ids of the parents that the refused write would have taken the row away from.
 	StillUnder []int64
+	// Linked says that another write must wait for this one, or this one for another.
+	Linked bool
 }
 
 // Refuse returns a Refusal whose message is fit for the caller.
@@ -57,6 +60,9 @@ var constraintKinds = map[string]string{
 	"23001": "foreign key", "23503": "foreign key", "23505": "unique", "23514": "check", "23P01": "exclusion",
 }
 
+// missingObjects are the states of an undefined function, table, type and schema.
+var missingObjects = []string{"42883", "42P01", "42704", "3F000"}
+
 var dataFaults = map[string]string{
 	"22001": "the value is too long", "22003": "the number is out of range", "22008": "the date or time is out of range",
 	"22P05": "the value has a character that PostgreSQL cannot store", "54000": "the value is too large",
@@ -74,11 +80,14 @@ func (f Failure) Refusal() *Refusal {
 		r = Refuse(pgapply.ReasonConstraint, "the row breaks the %s constraint %q", kind, f.constraint)
 	case f.IsAboutValue():
 		r = Refuse(pgapply.ReasonInvalidValue, "%s", f.ValueFault())
+	case slices.Contains(missingObjects, f.state):
+		r = Refuse(pgapply.ReasonConstraint, "a trigger, default or policy names something that PostgreSQL cannot find (SQLSTATE %s); "+
+			"an operator sees what with `syncgate rejections list`, and may need SYNCGATE_EXTRA_SEARCH_PATH", f.state)
 	default:
 		r = Refuse(pgapply.ReasonConstraint, "a constraint or a trigger refused the row (SQLSTATE %s)", f.state)
 	}
 	r.cause = f.message
-	r.Raced = f.state == stateNoMatch || f.state == "23505"
+	r.Raced = f.state == stateNoMatch || f.state == "23505" || f.state == "40001"
 	return r
 }
 
@@ -129,5 +138,10 @@ func WrongKeyLength(got, want int) *Refusal {
 
 // Occupied holds back the delete of a parent whose child has failed to move away: a cascade would take the child too.
 func Occupied() *Refusal {
-	return Refuse(pgapply.ReasonConstraint, "a row that still refers to this one could not be moved")
+	return &Refusal{Reason: pgapply.ReasonConstraint, Message: "a row that still refers to this one could not be moved", Linked: true}
+}
+
+// Respelled holds back the delete of a key whose row the same device has written under another spelling.
+func Respelled() *Refusal {
+	return &Refusal{Reason: pgapply.ReasonConstraint, Message: "the row could not be written under the new spelling of this key", Linked: true}
 }

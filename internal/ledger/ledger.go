@@ -35,6 +35,25 @@ type Ledger struct {
 	// Replaying says that it has started again, and sends the device's own changes too.
 	Replaying bool
 	Tables    map[int64]*Table
+
+	// Version is the device's acknowledged version when the page of Cursor was sent, and PendingVersion when the last one was.
+	Version, PendingVersion int64
+	// FollowsPush says that the device pushed between those two pages.
+	FollowsPush bool
+
+	// Prunes is Continuity.Prunes when pruned rows were last taken off this record.
+	Prunes int64
+	// PrunedVersion is the acknowledged version when some were last found. The device wrote them, if at all, no later.
+	PrunedVersion int64
+	// MayHoldPruned says that the device has gone back in time since, and so may have rows that the server cannot name.
+	MayHoldPruned bool
+
+	// Copies has the records of other copies of the device's file, the last seen first. See copies.go.
+	Copies []*Ledger
+	// Unproven marks a record that has not had a page confirmed since it parted from the others.
+	Unproven bool
+	// SetAsideAt is when a copy was last seen, and TookTurnsAt when one proven copy last followed another, in Unix seconds.
+	SetAsideAt, TookTurnsAt int64
 }
 
 // Table is the part of a Ledger that concerns one table.
@@ -43,6 +62,11 @@ type Table struct {
 	Held, Owed, Leaving IDs
 	// Pending has the rows of the last page, which are owed again unless it is confirmed.
 	Pending IDs
+	// Written has the rows that the device has pushed since the last page, and PendingWritten those that it pushed before
+	// that page. It is sent them too if the page is not confirmed, since it may be a backup from before it wrote them.
+	Written, PendingWritten IDs
+	// Orphaned has the held rows whose parent the device lacks. If it enforces foreign keys, it lacks these too.
+	Orphaned IDs
 	// Unlinked has the leaving rows whose references have been cleared on the device.
 	Unlinked IDs
 	// Offsets is the device's length minus the server's. It is always even.
@@ -78,66 +102,6 @@ func (l *Ledger) Table(id int64) *Table {
 	return l.Tables[id]
 }
 
-// Resume takes the cursor that a device came with, and reports whether the device is ahead of this ledger.
-// A negative cursor stands for that of the last page sent.
-func (l *Ledger) Resume(cursor int64) (ahead bool) {
-	if cursor < 0 {
-		if cursor = l.Issued; l.Settled == l.Issued {
-			cursor = l.Cursor
-		}
-	}
-	switch pending := l.Settled < cursor && cursor <= l.Issued; {
-	case pending && cursor == l.Issued:
-		l.confirm()
-	case pending || cursor == l.Cursor:
-		l.resend()
-		return false
-	default:
-		ahead = cursor > l.Issued
-		l.resend()
-		for _, t := range l.Tables {
-			// The device may be a backup, from before some of its tombstones.
-			t.Held.Or(t.Floors.IDs())
-		}
-		l.OweEverything()
-		l.Position, l.Replaying = "", true
-	}
-	l.Issued = max(l.Issued, cursor)
-	l.Cursor, l.Settled = cursor, l.Issued
-	return ahead
-}
-
-func (l *Ledger) confirm() {
-	for _, t := range l.Tables {
-		t.Steps = slices.DeleteFunc(t.Steps, func(s Step) bool { return t.Pending.Contains(uint64(s.ID)) })
-		t.Strays = slices.DeleteFunc(t.Strays, func(s Stray) bool { return s.Sent })
-		t.Pending.Clear()
-	}
-	if l.Tried.Table != "" {
-		l.Anchor = l.Tried
-	}
-	l.Misses, l.Tried, l.Position, l.PendingPosition = 0, Anchor{}, l.PendingPosition, ""
-}
-
-// resend assumes the worst of the pending page: that the device has its rows, and that it lacks them.
-func (l *Ledger) resend() {
-	lost := l.PendingPosition != ""
-	for _, t := range l.Tables {
-		lost = lost || !t.Pending.IsEmpty()
-		t.Leaving.Or(roaring64.AndNot(&t.Pending, &t.Held))
-		t.Owed.Or(roaring64.AndNot(roaring64.And(&t.Pending, &t.Held), &t.Leaving))
-		t.Held.Or(&t.Pending)
-		t.Unlinked.AndNot(&t.Pending)
-		t.Pending.Clear()
-		for i := range t.Strays {
-			t.Strays[i].Sent = false
-		}
-	}
-	if lost {
-		l.Misses++
-	}
-}
-
 // OweEverything makes the next pull compare every table and send all of it.
 func (l *Ledger) OweEverything() {
 	for _, t := range l.Tables {
@@ -149,6 +113,17 @@ func (l *Ledger) OweEverything() {
 func (t *Table) OweEverything() {
 	t.Owed.Or(&t.Held)
 	t.Access = 0
+}
+
+// Owe makes the next pull send a row whole, or its tombstone if the caller cannot read it.
+func (t *Table) Owe(id int64) {
+	t.Held.Add(uint64(id))
+	t.Owed.Add(uint64(id))
+}
+
+func (t *Table) owe(ids *IDs) {
+	t.Held.Or(ids)
+	t.Owed.Or(ids)
 }
 
 // OffsetAt returns the offset that was in force when the device had a row at this length.
@@ -169,6 +144,20 @@ func (t *Table) Fit(id, offset int64) {
 	}
 }
 
+func (t *Table) dropSteps(ids *IDs) {
+	t.Steps = slices.DeleteFunc(t.Steps, func(s Step) bool { return ids.Contains(uint64(s.ID)) })
+}
+
+// trimSteps keeps the first few steps of each row, so that a device which never confirms a page cannot pile them up.
+func (t *Table) trimSteps() {
+	const stepsForEachRow = 8
+	seen := make(map[int64]int, len(t.Steps))
+	t.Steps = slices.DeleteFunc(t.Steps, func(s Step) bool {
+		seen[s.ID]++
+		return seen[s.ID] > stepsForEachRow
+	})
+}
+
 // RaiseFloor records that the device has used up a length.
 func (t *Table) RaiseFloor(id, length int64) {
 	if length > t.Floors.Get(id) {
@@ -177,9 +166,10 @@ func (t *Table) RaiseFloor(id, length int64) {
 }
 
 // LiveLength returns the length at which to send a live row, and whether that is a new life for the device.
-func (t *Table) LiveLength(id, serverLength, ghost int64) (length int64, raised bool) {
+// used is a length at which the device has deleted the row's key before the row had a floor, or zero.
+func (t *Table) LiveLength(id, serverLength, used int64) (length int64, raised bool) {
 	length = serverLength + t.Offsets.Get(id)
-	if floor := max(t.Floors.Get(id), ghost); length <= floor {
+	if floor := max(t.Floors.Get(id), used); length <= floor {
 		return (floor + 1) | 1, true
 	}
 	return length, false
@@ -201,6 +191,7 @@ func (t *Table) TombstoneLength(id, serverLength int64) int64 {
 func (t *Table) SentTombstone(id, length int64) {
 	t.Floors.Set(id, length)
 	t.Held.Remove(uint64(id))
+	t.Orphaned.Remove(uint64(id))
 	t.sent(id)
 }
 
@@ -228,9 +219,19 @@ func (t *Table) step(id, from, offset int64) {
 // Deleted records that the device has deleted a row itself.
 func (t *Table) Deleted(id, length int64) {
 	t.RaiseFloor(id, length)
-	for _, set := range []*IDs{&t.Held, &t.Owed, &t.Leaving} {
+	for _, set := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Orphaned} {
 		set.Remove(uint64(id))
 	}
+}
+
+// HasRoomForStrays reports whether the strays that wait for a pull take less than a megabyte.
+func (t *Table) HasRoomForStrays() bool {
+	const room, overhead = 1 << 20, 100
+	size := 0
+	for _, s := range t.Strays {
+		size += overhead + len(s.Key)
+	}
+	return size < room
 }
 
 // AddStray owes the device a tombstone for a key that it holds at this length.
@@ -238,5 +239,11 @@ func (t *Table) AddStray(key payload.Key, length int64) {
 	stray := Stray{Key: key, Length: (length + 1) &^ 1}
 	if !slices.Contains(t.Strays, stray) {
 		t.Strays = append(t.Strays, stray)
+	}
+}
+
+func (t *Table) addStrays(other *Table) {
+	for _, stray := range other.Strays {
+		t.AddStray(stray.Key, stray.Length)
 	}
 }

@@ -29,7 +29,7 @@ func TestCursorDecidesWhatIsOwed(t *testing.T) {
 		{"one from the future", 9, []uint64{1, 2}, []uint64{2}, true},
 	} {
 		l, table := afterOnePage()
-		ahead := l.Resume(c.cursor)
+		ahead := l.Resume(Visit{Cursor: c.cursor, Continuity: &Continuity{}})
 		if ahead != c.ahead || !slices.Equal(table.Owed.ToArray(), c.owed) || !slices.Equal(table.Leaving.ToArray(), c.leaving) {
 			t.Errorf("%s: ahead %v, owed %v, leaving %v", c.name, ahead, &table.Owed, &table.Leaving)
 		}
@@ -44,7 +44,7 @@ func TestOldOffsetHoldsUntilThePageIsConfirmed(t *testing.T) {
 	if before, after := table.OffsetAt(1, 2), table.OffsetAt(1, 3); before != 0 || after != 2 {
 		t.Fatalf("offsets below and at the page's length are %d and %d, want 0 and 2", before, after)
 	}
-	l.Resume(1)
+	l.Resume(Visit{Cursor: 1, Continuity: &Continuity{}})
 	if got := table.OffsetAt(1, 2); got != 2 {
 		t.Fatalf("the offset after confirming is %d, want 2", got)
 	}

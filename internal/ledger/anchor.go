@@ -21,8 +21,8 @@ func (a Anchor) Filler() payload.Change {
 	return payload.Change{Table: a.Table, Key: key, Column: payload.RowMarker, SiteID: ServerSite}
 }
 
-// EndPage adds a filler to the page just issued. A stock client stays at its cursor unless it can write a page's last change.
-func (l *Ledger) EndPage(page *payload.Payload, candidates []Anchor) {
+// endPage adds a filler to the page just issued. A stock client stays at its cursor unless it can write a page's last change.
+func (l *Ledger) endPage(page *payload.Payload, candidates []Anchor) {
 	const patience = 3
 	l.Tried = l.Anchor
 	if (l.Anchor.Table == "" || l.Misses >= patience) && candidates != nil {

@@ -11,7 +11,8 @@ import (
 
 // format is the first number of a stored ledger. After it come the fields in the order of walk: numbers as varints,
 // lists and strings after their length, and sets in the portable 64-bit Roaring format.
-const format = 1
+// Format 1, which is still read, ends where walk and Table.walk say.
+const format = 2
 
 var errDamaged = errors.New("the device's ledger is damaged or from a newer program")
 
@@ -38,7 +39,7 @@ func (l *Ledger) Encode() []byte {
 // walk visits every field, to read it or to write it, so that the two directions cannot drift apart.
 func (l *Ledger) walk(c *coder) {
 	version := int64(format)
-	if c.numbers(&version); version != format {
+	if c.numbers(&version); version < 1 || version > format {
 		c.failed = true
 		return
 	}
@@ -53,10 +54,23 @@ func (l *Ledger) walk(c *coder) {
 	c.flag(&l.Replaying)
 	c.text(&l.Position)
 	c.text(&l.PendingPosition)
-	walkMap(c, &l.Tables, func(t *Table) { t.walk(c) })
+	walkMap(c, &l.Tables, func(t *Table) { t.walk(c, version) })
+	if version == 1 {
+		return
+	}
+	c.numbers(&l.Version, &l.PendingVersion, &l.Prunes, &l.PrunedVersion, &l.SetAsideAt, &l.TookTurnsAt)
+	c.flag(&l.FollowsPush)
+	c.flag(&l.MayHoldPruned)
+	c.flag(&l.Unproven)
+	walkList(c, &l.Copies, func(other **Ledger) {
+		if c.reading {
+			*other = &Ledger{}
+		}
+		(*other).walk(c)
+	})
 }
 
-func (t *Table) walk(c *coder) {
+func (t *Table) walk(c *coder, version int64) {
 	c.numbers(&t.Shape, &t.Access, &t.Generation)
 	c.text(&t.Name)
 	for _, ids := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Pending, &t.Unlinked} {
@@ -72,6 +86,12 @@ func (t *Table) walk(c *coder) {
 		c.numbers(&s.Length)
 		c.flag(&s.Sent)
 	})
+	if version == 1 {
+		return
+	}
+	for _, ids := range []*IDs{&t.Written, &t.PendingWritten, &t.Orphaned} {
+		c.set(ids)
+	}
 }
 
 type coder struct {

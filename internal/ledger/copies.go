@@ -1,0 +1,85 @@
+package ledger
+
+import (
+	"slices"
+	"time"
+
+	"github.com/RoaringBitmap/roaring/v2/roaring64"
+)
+
+// A device that comes with a cursor from the past is a backup, a copy, or only a request that was held up. So its record is
+// set aside, and taken up again if its cursor comes back. Each copy of a file then has a record of its own, and none
+// downloads everything whenever another has synced.
+//
+// A push does not say which copy it is from. So the copies share their offsets and floors, and each is sent every write.
+
+const (
+	maxCopies = 3
+	// copyPatience is how long a copy may stay away, in seconds. After that it is taken for a backup again.
+	copyPatience = 90 * 24 * 60 * 60
+)
+
+// setAside keeps the record as it is now among the copies, and returns that copy.
+func (l *Ledger) setAside() *Ledger {
+	own := *l
+	own.Copies, own.SetAsideAt = nil, time.Now().Unix()
+	// What was just encoded decodes.
+	aside, _ := Decode(own.Encode())
+	l.Copies = slices.Insert(l.Copies[:min(len(l.Copies), maxCopies-1)], 0, aside)
+	return aside
+}
+
+// switchCopy takes up the record that expects a cursor, if there is one, and sets the present one aside.
+func (l *Ledger) switchCopy(cursor int64) bool {
+	at := slices.IndexFunc(l.Copies, func(c *Ledger) bool { return c.expects(cursor) })
+	if at < 0 {
+		return false
+	}
+	next := l.Copies[at]
+	l.Copies = slices.Delete(l.Copies, at, at+1)
+	l.setAside()
+	for id, t := range l.Tables {
+		next.Table(id).takeLengths(t)
+	}
+	next.Copies, next.TookTurnsAt, next.HasGhosts = l.Copies, l.TookTurnsAt, l.HasGhosts
+	next.Prunes, next.PrunedVersion, next.MayHoldPruned = l.Prunes, l.PrunedVersion, l.MayHoldPruned
+	// It has not compared its rows since any prune that the other record has seen.
+	next.DoubtAccess()
+	next.oweWritten()
+	*l = *next
+	return true
+}
+
+// takeLengths adopts the offsets and floors of another copy, and owes the rows whose length has changed with that.
+func (t *Table) takeLengths(other *Table) {
+	t.Owed.Or(roaring64.And(t.Offsets.differing(other.Offsets), &t.Held))
+	t.Offsets, t.Floors, t.Steps = other.Offsets, other.Floors, other.Steps
+}
+
+// reviewCopies drops the copies that are long gone, and reports whether some are known to take turns.
+func (l *Ledger) reviewCopies(switched bool) bool {
+	now := time.Now().Unix()
+	if switched && !l.Unproven && !l.Copies[0].Unproven {
+		l.TookTurnsAt = now
+	}
+	l.Copies = slices.DeleteFunc(l.Copies, func(c *Ledger) bool { return now-c.SetAsideAt > copyPatience })
+	return l.hasLiveCopies()
+}
+
+func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.TookTurnsAt <= copyPatience }
+
+// SharePush owes the rows of a push to every copy that may not be its sender.
+func (l *Ledger) SharePush() {
+	for id, t := range l.Tables {
+		for _, other := range l.Copies {
+			o := other.Table(id)
+			o.owe(&t.Written)
+			if o.HasRoomForStrays() {
+				o.addStrays(t)
+			}
+		}
+		if l.hasLiveCopies() {
+			t.owe(&t.Written)
+		}
+	}
+}

@@ -1,0 +1,157 @@
+package ledger
+
+import (
+	"slices"
+
+	"github.com/RoaringBitmap/roaring/v2/roaring64"
+
+	"github.com/syncgate/syncgate/payload"
+)
+
+// Visit is a device's request for a page.
+type Visit struct {
+	// Cursor is the one that the device came with. A negative one stands for that of the last page sent.
+	Cursor int64
+	// Acknowledged is the device's own version up to which its changes are committed.
+	Acknowledged int64
+	Stock        bool
+	*Continuity
+}
+
+// Resume works out from a device's cursor which pages it has, and reports whether it is ahead of this ledger.
+func (l *Ledger) Resume(v Visit) (ahead bool) {
+	if v.Cursor < 0 {
+		if v.Cursor = l.Issued; l.Settled == l.Issued {
+			v.Cursor = l.Cursor
+		}
+	}
+	ahead = v.Cursor > l.Issued
+	issued, switched := max(l.Issued, v.Cursor), !ahead && !l.expects(v.Cursor) && l.switchCopy(v.Cursor)
+	if v.InDoubt {
+		l.doubtPushes(v)
+	}
+	lost := v.Cursor == l.Cursor
+	switch {
+	case lost:
+		l.resend(v)
+	case l.expects(v.Cursor):
+		l.confirm()
+	case ahead:
+		l.startOver(v)
+	case v.Cursor > l.Settled:
+		// The page was asked for twice, by a request that was held up or by a copy, and this is the earlier answer.
+		l.setAside().Unproven = true
+		l.resend(v)
+	default:
+		l.setAside()
+		l.goBack(v)
+		if v.Stock {
+			// A page raises a stock client's version to its own number, which puts later writes above all that were sent.
+			issued = max(issued, v.Acknowledged)
+		}
+	}
+	if !lost || switched {
+		l.Cursor, l.Settled, l.Issued = v.Cursor, issued, issued
+	}
+	v.Copied = l.reviewCopies(switched)
+	l.Replaying = l.Replaying || v.Copied
+	return ahead
+}
+
+// expects reports whether a cursor is that of the last page, or of the one before.
+func (l *Ledger) expects(cursor int64) bool {
+	return cursor == l.Cursor || cursor == l.Issued && l.Settled < l.Issued
+}
+
+// NeedsPage reports whether the device must get a new cursor although nothing is new to it; see Continuity.Pushed.
+// A stock client gets one only with a change, and so only if a table is known that it may have.
+func (l *Ledger) NeedsPage(v Visit, candidates []Anchor) bool {
+	return (v.Pushed || l.FollowsPush) && (!v.Stock || l.Anchor.Table != "" || candidates != nil)
+}
+
+// Issue records that a page is being sent under the next number. For a stock client it ends the page in one of the candidates.
+func (l *Ledger) Issue(v Visit, page *payload.Payload, candidates []Anchor) {
+	if l.Issued++; v.Stock {
+		l.endPage(page, candidates)
+	}
+	l.PendingVersion, l.FollowsPush = v.Acknowledged, l.FollowsPush || v.Pushed
+	for _, t := range l.Tables {
+		t.PendingWritten.Or(&t.Written)
+		t.Written.Clear()
+	}
+}
+
+func (l *Ledger) confirm() {
+	for _, t := range l.Tables {
+		t.Steps = slices.DeleteFunc(t.Steps, func(s Step) bool { return t.Pending.Contains(uint64(s.ID)) })
+		t.Strays = slices.DeleteFunc(t.Strays, func(s Stray) bool { return s.Sent })
+		t.Pending.Clear()
+		t.PendingWritten.Clear()
+	}
+	if l.Tried.Table != "" {
+		l.Anchor = l.Tried
+	}
+	l.Misses, l.Tried, l.Position, l.PendingPosition = 0, Anchor{}, l.PendingPosition, ""
+	l.Version, l.FollowsPush, l.Unproven = l.PendingVersion, false, false
+}
+
+// resend assumes the worst of the pending page: that the device has its rows, and that it lacks them.
+func (l *Ledger) resend(v Visit) {
+	lost := l.PendingPosition != "" || l.FollowsPush
+	for _, t := range l.Tables {
+		lost = lost || !t.Pending.IsEmpty()
+		t.Leaving.Or(roaring64.AndNot(&t.Pending, &t.Held))
+		t.Owed.Or(roaring64.AndNot(roaring64.And(&t.Pending, &t.Held), &t.Leaving))
+		t.Held.Or(&t.Pending)
+		t.Unlinked.AndNot(&t.Pending)
+		t.Pending.Clear()
+		for i := range t.Strays {
+			t.Strays[i].Sent = false
+		}
+		t.trimSteps()
+	}
+	if lost {
+		l.Misses++
+	}
+	if l.FollowsPush {
+		l.doubtPushes(v)
+	}
+}
+
+// doubtPushes allows that the device is a backup from before its latest pushes, and lacks the rows that they wrote.
+func (l *Ledger) doubtPushes(v Visit) {
+	l.oweWritten()
+	if v.Stock && l.Version < v.Acknowledged {
+		v.askToResend(l.Version + 1)
+	}
+}
+
+func (l *Ledger) oweWritten() {
+	for _, t := range l.Tables {
+		t.owe(roaring64.Or(&t.Written, &t.PendingWritten))
+		t.Written.Clear()
+		t.PendingWritten.Clear()
+	}
+	l.Replaying = true
+}
+
+// startOver is for a device of which the cursor says nothing: it may lack any row, and any tombstone.
+func (l *Ledger) startOver(v Visit) {
+	l.resend(v)
+	l.oweWritten()
+	for _, t := range l.Tables {
+		t.Held.Or(t.Floors.IDs())
+	}
+	l.OweEverything()
+	l.Position = ""
+}
+
+// goBack is startOver for a device with a cursor from the past.
+func (l *Ledger) goBack(v Visit) {
+	l.startOver(v)
+	l.Version, l.Unproven, v.WentBack = 0, true, v.Cursor > 0
+	l.MayHoldPruned = l.MayHoldPruned || l.PrunedVersion > 0
+	if v.Stock && v.Acknowledged > 0 {
+		v.askToResend(1)
+	}
+}

@@ -1,0 +1,20 @@
+-- Makes sure that syncgate.schema_version says which migrations the database has.
+DO $$
+BEGIN
+  -- CREATE SCHEMA IF NOT EXISTS would need a privilege on the database even where the schema is there.
+  IF pg_catalog.to_regnamespace('syncgate') IS NULL THEN
+    CREATE SCHEMA syncgate;
+  END IF;
+  IF pg_catalog.to_regclass('syncgate.schema_version') IS NULL THEN
+    CREATE TABLE syncgate.schema_version (version integer NOT NULL DEFAULT 0);
+  END IF;
+  IF EXISTS (SELECT FROM syncgate.schema_version) THEN
+    RETURN;
+  END IF;
+  -- A dump of the schema alone leaves the row out, and so the version is the column's default too. Version 13 had none.
+  IF EXISTS (SELECT FROM pg_catalog.pg_attrdef WHERE adrelid = 'syncgate.schema_version'::pg_catalog.regclass) THEN
+    INSERT INTO syncgate.schema_version DEFAULT VALUES;
+  ELSE
+    INSERT INTO syncgate.schema_version VALUES (CASE WHEN pg_catalog.to_regproc('syncgate.gateway') IS NULL THEN 0 ELSE 13 END);
+  END IF;
+END $$;

@@ -1,0 +1,87 @@
+package builtin
+
+import (
+	"context"
+
+	"github.com/syncgate/syncgate/internal/ledger"
+	"github.com/syncgate/syncgate/pgapply"
+	"github.com/syncgate/syncgate/pgapply/internal/intake"
+)
+
+// A device that was forgotten, restored, or away during a prune can send changes to rows that its ledger no longer lists.
+// The rules here keep those from bringing a deleted row back, or deleting a new row that has its key.
+
+// noticePrunes takes the rows whose clocks have been dropped off the device's ledger.
+func (r *request) noticePrunes(ctx context.Context) error {
+	continuity := &r.device.Continuity
+	if r.ledger.Prunes == continuity.Prunes {
+		return nil
+	}
+	gone := &ledger.IDs{}
+	if removed := r.ledger.Removed(); !removed.IsEmpty() {
+		r.tx.QueueRows(prunedRowsSQL, []any{removed.ToArray()}, func(fields [][]byte) error {
+			gone.Add(uint64(number(fields[0])))
+			return nil
+		})
+		if err := r.tx.Flush(ctx); err != nil {
+			return err
+		}
+	}
+	if continuity.RaiseUnlisted(r.ledger.DropPruned(gone)); !gone.IsEmpty() {
+		r.ledger.PrunedVersion = max(r.device.Acknowledged, 1)
+	}
+	// A dropped clock may have been the only sign that a membership was deleted.
+	r.ledger.DoubtAccess()
+	r.ledger.Prunes = continuity.Prunes
+	return nil
+}
+
+// usedLength returns a length at which the device may have deleted a row's key before the row had a floor, or zero.
+func (r *request) usedLength(record *ledger.Table, row *storedRow) int64 {
+	if record.Held.Contains(uint64(row.id)) {
+		return row.ghost
+	}
+	return max(row.ghost, r.device.Continuity.UnlistedLengthFor(row.id))
+}
+
+// isOldDelete reports whether a delete was meant for an earlier row with this key, and is only being sent again.
+func (p *push) isOldDelete(record *ledger.Table, a *attempt) bool {
+	row, length := a.before, a.intent.Length
+	if a.intent.Clockless() || !row.alive() {
+		return false
+	}
+	neverHadThisLife := !record.Held.Contains(uint64(row.id)) || length < row.length+record.Offsets.Get(row.id)
+	return length <= row.ghost || neverHadThisLife && length <= p.device.Continuity.UnlistedLengthFor(row.id)
+}
+
+// screenRevival returns the plan for a write that would bring a deleted row back, or false for any other write.
+func (p *push) screenRevival(v *view, a *attempt) (plan, bool) {
+	forgotten := p.device.Continuity.Forgotten
+	if a.intent.Clockless() || a.before.alive() || !forgotten.Was && !p.ledger.MayHoldPruned {
+		return plan{}, false
+	}
+	isEdit := a.intent.IsUpdate(len(v.shown))
+	// Cells from up to these versions have been here before, so if their row is missing, it has been deleted.
+	var beforeForgotten, allBeforeForgotten, beforePruned bool
+	if first, last := a.Versions(p.writes); !a.Waited && first > 0 {
+		beforeForgotten, allBeforeForgotten = first <= forgotten.Version, last <= forgotten.Version
+		beforePruned = p.writes.Resent && p.ledger.MayHoldPruned && first <= p.ledger.PrunedVersion
+	}
+	switch {
+	case a.before.id != 0:
+		return plan{resets: true}, isEdit || beforeForgotten && a.intent.Length < a.before.length
+	case allBeforeForgotten && forgotten.PrunedSince:
+		return plan{}, true
+	}
+	refusal := intake.Refuse(pgapply.ReasonConstraint, "the row has been deleted, and this device has missed that; it should start an empty database")
+	refusal.Final = true
+	return plan{refusal: refusal}, isEdit || beforePruned || beforeForgotten && forgotten.PrunedSince
+}
+
+// isEditFromBeforeRemoval reports whether a write is to a row that has since left the device and come back at a higher
+// length, as a backup or a copy has it. If the row has had only one life on the server, the edit is to that life.
+func isEditFromBeforeRemoval(record *ledger.Table, a *attempt, offset int64) bool {
+	floor := record.Floors.Get(a.before.id)
+	// A floor at the edit's own length is that of a denied write, which has been undone.
+	return a.before.length == 1 && !a.intent.Clockless() && !a.intent.Deletes() && a.intent.Length <= offset && floor > a.intent.Length
+}

@@ -1,0 +1,14 @@
+-- The ids of the visible rows that name a parent which the role cannot see.
+WITH children AS (
+  SELECT row_number() OVER () AS n, {{.KeyText}} AS child_key{{range .References}}, {{.SQL}} AS {{.Name}}{{end}}
+  FROM {{.Table}} AS t
+  WHERE {{range $i, $c := .References}}{{if $i}} AND {{end}}{{.SQL}} IS NOT NULL{{end}}
+), {{template "find" .Parents}}
+SELECT clock.id
+FROM parents
+CROSS JOIN LATERAL (
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(parents.child_key) AND c.table_id = {{.ID}}
+  LIMIT 1
+) AS clock
+WHERE NOT coalesce(parents.visible, false)

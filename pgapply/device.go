@@ -1,0 +1,76 @@
+package pgapply
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+
+	"github.com/syncgate/syncgate/payload"
+)
+
+// openDevice is a Device that a transaction has locked.
+type openDevice struct {
+	Device
+	stored               Device
+	hasRetries, retryDue bool
+	// mustSave is set by a push that wrote something, because saving also makes the commit durable.
+	mustSave bool
+}
+
+func (db *DB) openDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*openDevice, error) {
+	d := &openDevice{Device: Device{Site: site}}
+	var schemaHash int64
+	c := &d.Continuity
+	tx.QueueRow("SELECT * FROM syncgate.open_device($1, $2, $3, $4)",
+		[]any{tx.Caller.Subject, site[:], tx.Caller.QuotaKey(), db.config.Limits.DevicesPerSubject},
+		&d.ID, &d.Acknowledged, &schemaHash, &d.LedgerLost, &d.Ledger, &d.hasRetries, &d.retryDue,
+		&c.Pushed, &c.InDoubt, &c.ResendFrom, &c.Copied, &c.UnlistedLength, &c.Prunes,
+		&c.Forgotten.Was, &c.Forgotten.Version, &c.Forgotten.NewestRow, &c.Forgotten.PrunedSince)
+	err := tx.Flush(ctx)
+	d.SchemaHash = uint64(schemaHash)
+	d.stored = d.Device
+	return d, err
+}
+
+// queueSave writes nothing if nothing has changed, which keeps an idle poll read-only.
+func (d *openDevice) queueSave(tx *Tx) {
+	var ledger []byte
+	if !bytes.Equal(d.Ledger, d.stored.Ledger) {
+		ledger = d.Ledger
+	} else if !d.mustSave && d.Acknowledged == d.stored.Acknowledged && d.SchemaHash == d.stored.SchemaHash &&
+		d.LedgerLost == d.stored.LedgerLost && d.Continuity == d.stored.Continuity {
+		return
+	}
+	c := d.Continuity
+	tx.Queue("SELECT syncgate.save_device($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)", d.ID, d.Acknowledged, int64(d.SchemaHash),
+		d.LedgerLost, ledger, c.Pushed, c.InDoubt, c.ResendFrom, c.Copied, c.UnlistedLength)
+}
+
+// sendAfter returns the version after which a stock client should send its changes.
+func (d *openDevice) sendAfter() int64 {
+	if from := d.Continuity.ResendFrom; from > 0 {
+		return min(d.Acknowledged, from-1)
+	}
+	return d.Acknowledged
+}
+
+// resumeIfForgotten gives a forgotten device its version back once it has shown that it is ahead of its new record.
+// It would send all its changes again otherwise, and after a prune nothing says which of their rows have been deleted.
+func (d *openDevice) resumeIfForgotten() {
+	if forgotten := d.Continuity.Forgotten; d.LedgerLost && d.Acknowledged == 0 && forgotten.PrunedSince {
+		d.Acknowledged = forgotten.Version
+	}
+}
+
+// logSigns tells operators of a device that this request has found to be restored or copied.
+func (d *openDevice) logSigns(ctx context.Context, logger *slog.Logger) {
+	switch now, before := d.Continuity, d.stored.Continuity; {
+	case logger == nil:
+	case now.Copied && !before.Copied:
+		logger.WarnContext(ctx, "copies of one database file share a site id; they converge, but sync slowly until each has a file of its own",
+			"device", d.ID)
+	case now.WentBack:
+		logger.WarnContext(ctx, "a device went back in time, and is sent everything again; if its backup is older than a prune, "+
+			"it may keep deleted rows until it starts an empty database", "device", d.ID)
+	}
+}
