@@ -9,6 +9,8 @@ import (
 	"maps"
 	"strings"
 	"time"
+
+	"github.com/syncgate/syncgate/internal/subjects"
 )
 
 // Identity is a verified caller.
@@ -54,12 +56,6 @@ func (i Identity) ClaimTexts() map[string]string {
 	return texts
 }
 
-// maxSubjectBytes keeps a subject short enough for an index entry.
-const maxSubjectBytes = 512
-
-// Escaping the separator keeps two different callers from ever spelling the same subject.
-var subjectEscaper = strings.NewReplacer("%", "%25", "#", "%23")
-
 func newIdentity(role string, claims map[string]any) (Identity, error) {
 	// Encoding again, instead of passing on the token's text, gives SQL the same reading of a repeated name as ours.
 	all, err := json.Marshal(claims)
@@ -92,14 +88,7 @@ func subjectOf(role string, claims map[string]any) (subject string, shared bool)
 	if user == "" {
 		return "#role:" + role, true
 	}
-	subject = subjectEscaper.Replace(user)
-	if issuer := nameIn(claims, "iss"); issuer != "" {
-		subject = subjectEscaper.Replace(issuer) + "#" + subject
-	}
-	if len(subject) > maxSubjectBytes {
-		subject = "#sha256:" + digest([]byte(subject))
-	}
-	return subject, false
+	return subjects.Join(nameIn(claims, "iss"), user), false
 }
 
 // nameIn returns a claim as text. Claims of any type count, so that users with numeric ids do not share their devices.

@@ -42,7 +42,14 @@ CREATE TABLE syncgate.devices (
     ledger bytea DEFAULT '\x'::bytea NOT NULL,
     retry_at timestamp with time zone,
     created_at timestamp with time zone DEFAULT now() NOT NULL,
-    seen_at timestamp with time zone DEFAULT now() NOT NULL
+    seen_at timestamp with time zone DEFAULT now() NOT NULL,
+    all_tried_at timestamp with time zone,
+    unlisted_length bigint DEFAULT 0 NOT NULL,
+    pushed boolean DEFAULT false NOT NULL,
+    in_doubt boolean DEFAULT false NOT NULL,
+    resend_from bigint DEFAULT 0 NOT NULL,
+    copied boolean DEFAULT false NOT NULL,
+    was_forgotten boolean DEFAULT false NOT NULL
 )
 WITH (fillfactor='70');
 ALTER TABLE ONLY syncgate.devices ALTER COLUMN ledger SET STORAGE EXTERNAL;
@@ -59,6 +66,20 @@ COMMENT ON COLUMN syncgate.devices.ledger IS 'The engine''s record of what the d
 
 COMMENT ON COLUMN syncgate.devices.retry_at IS 'When a pull next tries the device''s refused rows; NULL if it has none.';
 
+COMMENT ON COLUMN syncgate.devices.all_tried_at IS 'When all of the device''s waiting rows were last tried together.';
+
+COMMENT ON COLUMN syncgate.devices.unlisted_length IS 'The highest causal length at which the device has deleted a key that is no longer on record. A row that is new to it must outrank that.';
+
+COMMENT ON COLUMN syncgate.devices.pushed IS 'The device has pushed since its last pull.';
+
+COMMENT ON COLUMN syncgate.devices.in_doubt IS 'Since then it has made a request that a backup from before that push would make too.';
+
+COMMENT ON COLUMN syncgate.devices.resend_from IS 'The version from which a stock client is asked to send its changes again, or 0.';
+
+COMMENT ON COLUMN syncgate.devices.copied IS 'Two or more copies of one file take turns under this site id.';
+
+COMMENT ON COLUMN syncgate.devices.was_forgotten IS 'The device has a row in forgotten_devices.';
+
 CREATE FUNCTION syncgate.add_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer) RETURNS syncgate.devices
     LANGUAGE plpgsql
     AS $$
@@ -67,16 +88,18 @@ DECLARE
 BEGIN
   IF (SELECT count(*) FROM syncgate.devices WHERE quota_key = p_quota_key) >= p_limit THEN
     -- Only a device that is long gone, and has no write waiting, gives up its place.
-    DELETE FROM syncgate.devices WHERE id = (
-      SELECT id FROM syncgate.devices
-      WHERE quota_key = p_quota_key AND seen_at < now() - interval '90 days' AND retry_at IS NULL
-      ORDER BY seen_at LIMIT 1 FOR UPDATE SKIP LOCKED);
+    SELECT * INTO v_device FROM syncgate.devices
+    WHERE quota_key = p_quota_key AND seen_at < now() - interval '90 days' AND retry_at IS NULL
+    ORDER BY seen_at LIMIT 1 FOR UPDATE SKIP LOCKED;
     IF NOT FOUND THEN
       RAISE 'this caller has % devices, which is the limit; an operator can remove some with: syncgate devices forget', p_limit
         USING ERRCODE = 'SG004';
     END IF;
+    PERFORM syncgate.remove_device(v_device);
   END IF;
-  INSERT INTO syncgate.devices (subject, site, quota_key) VALUES (p_subject, p_site, p_quota_key) RETURNING * INTO v_device;
+  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten)
+  VALUES (p_subject, p_site, p_quota_key, EXISTS (SELECT FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)))
+  RETURNING * INTO v_device;
   RETURN v_device;
 END $$;
 
@@ -117,6 +140,20 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.admit(p_role name, p_trusted boolean, p_tables oid[], p_pre_request text) IS 'Enters a role, after the checks that start each request. Returns the role that the request runs as.';
 
+CREATE FUNCTION syncgate.adopt_triggers() RETURNS void
+    LANGUAGE plpgsql
+    AS $$
+BEGIN
+  INSERT INTO syncgate.tables (id, relation, name, ready) OVERRIDING SYSTEM VALUE
+  SELECT DISTINCT split_part(encode(tgargs, 'escape'), E'\\000', 1)::integer, c.oid, relname, true
+  FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid
+  WHERE tgfoid = 'syncgate.capture()'::regprocedure AND NOT relispartition
+  ORDER BY c.oid
+  ON CONFLICT DO NOTHING;
+END $$;
+
+COMMENT ON FUNCTION syncgate.adopt_triggers() IS 'Enables the tables that have capture triggers. After a dump of the schema alone, nothing else says which they are.';
+
 CREATE FUNCTION syncgate.advance_upload(p_digest bytea, p_data bytea) RETURNS boolean
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -141,11 +178,9 @@ CREATE FUNCTION syncgate.backfill_blocks(p_table integer, p_part regclass, p_fir
     LANGUAGE sql
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $_$
-  SELECT syncgate.repair_clocks(p_table, format($sql$
-    SELECT r.key, 1, NULL::jsonb
-    FROM (SELECT %s FROM %s t WHERE t.tableoid = %s AND t.ctid >= '(%s,0)' AND t.ctid < '(%s,0)') AS r (key)
-    WHERE NOT EXISTS (SELECT FROM syncgate.clocks c WHERE c.key = r.key AND c.table_id = $1 AND c.length %% 2 = 1 OFFSET 0)$sql$,
-    syncgate.key_expression(relation, 't'), relation, p_part::oid, p_first, p_first + p_count))
+  SELECT syncgate.repair_clocks(p_table, syncgate.without_live_clock(format(
+    $sql$SELECT %s FROM %s t WHERE t.tableoid = %s AND t.ctid >= '(%s,0)' AND t.ctid < '(%s,0)'$sql$,
+    syncgate.key_expression(relation, 't'), relation, p_part::oid, p_first, p_first + p_count)))
   FROM syncgate.tables WHERE id = p_table
 $_$;
 
@@ -188,6 +223,16 @@ BEGIN
   END LOOP;
 END $$;
 
+CREATE FUNCTION syncgate.can_repair_triggers(p_relation oid) RETURNS boolean
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT pg_has_role(relowner, 'USAGE') AND has_schema_privilege(relnamespace, 'USAGE')
+    AND NOT (syncgate.has_subscription_trigger(oid) AND (syncgate.observe(oid) -> 'captured')::boolean)
+  FROM pg_class WHERE oid = p_relation
+$$;
+
+COMMENT ON FUNCTION syncgate.can_repair_triggers(p_relation oid) IS 'Whether a table needs restore_triggers, and the caller may run that.';
+
 CREATE FUNCTION syncgate.capture() RETURNS trigger
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -199,6 +244,8 @@ DECLARE
   v_stamp      CONSTANT xid8 := pg_current_xact_id();
   v_old        CONSTANT text := CASE TG_LEVEL WHEN 'ROW' THEN '(SELECT ($6).*)' ELSE 'old_rows' END;
   v_new        CONSTANT text := CASE TG_LEVEL WHEN 'ROW' THEN '(SELECT ($7).*)' ELSE 'new_rows' END;
+  v_record     syncgate.tables;
+  v_at_home    boolean := true;
   v_key        text;
   v_writer     bigint := 0;
   v_source     text;
@@ -207,9 +254,31 @@ BEGIN
   IF current_setting('syncgate.stamped', true) = TG_ARGV[0] AND TG_OP = 'UPDATE' AND syncgate.is_gateway() THEN
     RETURN NULL;
   END IF;
+  -- A subscription's worker fires row triggers, and at times statement triggers too. Each write must count once.
+  IF current_query() IS NULL AND current_setting('session_replication_role') = 'replica' THEN
+    IF TG_LEVEL = 'STATEMENT' AND TG_OP <> 'TRUNCATE'
+      -- This subscription brings the clocks as well.
+      OR EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = 'syncgate.clocks'::regclass)
+    THEN
+      RETURN NULL;
+    END IF;
+  ELSIF TG_NAME = 'syncgate_subscription' THEN
+    RETURN NULL;
+  END IF;
+  -- A snapshot from before the table was enabled has no such row, or an old one.
+  SELECT id, relation, generation INTO v_record.id, v_record.relation, v_record.generation FROM syncgate.tables WHERE id = v_table;
+  IF TG_OP = 'INSERT' OR v_record.id IS NULL THEN
+    v_at_home := syncgate.is_home_cluster();
+  END IF;
+  -- A dump is being loaded, and its clocks are still to come; or this is a copy of a synced table, triggers and all.
+  IF v_at_home IS NULL OR v_record.relation IS DISTINCT FROM coalesce(pg_partition_root(TG_RELID), TG_RELID)
+    AND current_setting('transaction_isolation') = 'read committed'
+  THEN
+    RETURN NULL;
+  END IF;
   v_key := syncgate.key_expression(TG_RELID, 't');
   IF TG_OP = 'TRUNCATE' THEN
-    UPDATE syncgate.clocks SET length = length + 1, stamp = v_stamp, born = v_stamp, writer = 0, cells = NULL
+    UPDATE syncgate.clocks SET length = length + 1, stamp = v_stamp, born = v_stamp, writer = 0, cells = NULL, deleted_at = now()
     WHERE table_id = v_table AND length % 2 = 1;
     RETURN NULL;
   ELSIF v_key IS NULL THEN
@@ -217,6 +286,9 @@ BEGIN
     RETURN NULL;
   ELSIF TG_OP = 'UPDATE' THEN
     v_source := syncgate.update_source(TG_RELID, v_old, v_new);
+  ELSIF TG_OP = 'INSERT' AND NOT v_at_home THEN
+    -- The rows may come from the same dump as the clocks, which count them already.
+    v_source := syncgate.without_live_clock(format('SELECT %s FROM %s t', v_key, v_new));
   ELSE
     v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, CASE TG_OP WHEN 'INSERT' THEN v_new ELSE v_old END);
   END IF;
@@ -230,7 +302,7 @@ BEGIN
     v_writer := current_setting('syncgate.writer');
   END IF;
   EXECUTE syncgate.tick_statement(v_source)
-  USING v_table, coalesce((SELECT generation FROM syncgate.tables WHERE id = v_table), 0), v_writer, v_stamp,
+  USING v_table, coalesce(v_record.generation, 0), v_writer, v_stamp,
     jsonb_build_array(1, v_stamp::text::bigint), OLD, NEW;
   RETURN NULL;
 END $_$;
@@ -250,13 +322,10 @@ DECLARE
   v_types     oid[];
 BEGIN
   PERFORM syncgate.require_gateway();
-  IF (SELECT identity FROM syncgate.cluster) <> syncgate.cluster_identity() THEN
+  IF syncgate.is_home_cluster() IS NOT TRUE OR EXISTS (SELECT FROM syncgate.tables t WHERE syncgate.needs_reconcile(t)) THEN
     RETURN NULL;
   END IF;
   FOR v_table IN SELECT * FROM syncgate.tables WHERE relation IS NOT NULL ORDER BY id LOOP
-    IF v_table.observed IS NULL OR v_table.observed IS DISTINCT FROM syncgate.observe(v_table.relation) THEN
-      RETURN NULL;
-    END IF;
     v_read := syncgate.read_dependencies(v_table.relation);
     v_declared := (SELECT dependencies FROM syncgate.declarations WHERE table_id = v_table.id);
     v_functions := v_functions || v_read.functions;
@@ -265,7 +334,9 @@ BEGIN
       'id', v_table.id, 'oid', v_table.relation::oid::bigint, 'name', v_table.name, 'formerNames', v_table.former_names,
       'schema', (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = v_table.relation),
       'ready', v_table.ready, 'obstacle', v_table.observed -> 'obstacle', 'captured', v_table.observed -> 'captured',
-      'generation', v_table.generation, 'bumps', v_table.bumps,
+      'awaitsRepair', syncgate.can_repair_triggers(v_table.relation),
+      'generation', v_table.generation, 'bumps', v_table.bumps, 'defaultWhenNull', v_table.default_when_null,
+      'numbered', ARRAY(SELECT name FROM syncgate.numbered_columns(v_table.relation) WHERE is_usable),
       'keyExpression', syncgate.key_expression(v_table.relation, 't'),
       'keyLookup', (SELECT syncgate.describe_lookup(oid, false) FROM pg_constraint WHERE conrelid = v_table.relation AND contype = 'p'),
       'ownerSeesAll', syncgate.owner_sees_all(v_table.relation),
@@ -286,7 +357,9 @@ BEGIN
             WHERE f.provolatile = 'v' AND d.objid IN (
               SELECT oid FROM pg_policy WHERE polrelid = c.oid UNION ALL SELECT oid FROM pg_constraint WHERE conrelid = c.oid))
         FROM pg_class c WHERE oid = v_table.relation),
-      'opaque', v_read.opaque AND v_declared IS NULL,
+      'opaque', v_read.opaque AND v_declared IS NULL
+        -- A declared table that is gone has probably been replaced by one without our triggers.
+        OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
       'declared', v_declared IS NOT NULL,
       'dependencies', (
         SELECT jsonb_agg(jsonb_build_object('oid', oid::bigint, 'touchSource', syncgate.touch_source(oid)))
@@ -301,6 +374,7 @@ BEGIN
     WHERE attrelid = ANY (v_relations) AND attnum > 0 AND t.typnamespace <> 'pg_catalog'::regnamespace);
   RETURN jsonb_build_object(
     'epoch', (SELECT epoch FROM syncgate.cluster), 'tables', v_tables, 'rolesDigest', syncgate.roles_digest(),
+    'replacements', ARRAY(SELECT syncgate.replacement(t)::text FROM syncgate.tables t WHERE replaced ORDER BY id),
     'relations', v_relations::bigint[], 'types', v_types::bigint[], 'functions', v_functions::bigint[],
     'fingerprint', syncgate.fingerprint(v_relations, v_types, v_functions));
 END $$;
@@ -322,6 +396,34 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.changed_ledgers(p_devices bigint[], p_editions text[]) IS 'The ledgers that have been written since a gateway with open streams last read them.';
 
+CREATE FUNCTION syncgate.check_table(p_relation regclass, OUT row_count bigint, OUT rows_without_clock bigint, OUT clocks_without_row bigint, OUT missed_writes boolean) RETURNS record
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET row_security TO 'off'
+    AS $_$
+DECLARE
+  v_table  CONSTANT syncgate.tables := syncgate.synced_table(p_relation);
+  v_now    CONSTANT jsonb := syncgate.observe(p_relation);
+  v_forced CONSTANT boolean := row_security_active(p_relation);
+BEGIN
+  missed_writes := NOT (v_now -> 'captured')::boolean OR NOT (v_table.observed -> 'captured')::boolean
+    OR v_now -> 'capture' <> v_table.observed -> 'capture' AND syncgate.is_home_cluster();
+  IF v_forced THEN
+    EXECUTE format('ALTER TABLE %s NO FORCE ROW LEVEL SECURITY', p_relation);
+  END IF;
+  EXECUTE format($sql$
+    SELECT count(r.key), count(*) FILTER (WHERE c.key IS NULL), count(*) FILTER (WHERE r.key IS NULL)
+    FROM (SELECT %s FROM %s t) AS r (key)
+    FULL JOIN (SELECT key FROM syncgate.clocks WHERE table_id = $1 AND length %% 2 = 1) AS c ON c.key = r.key$sql$,
+    syncgate.key_expression(p_relation, 't'), p_relation)
+  INTO row_count, rows_without_clock, clocks_without_row USING v_table.id;
+  IF v_forced THEN
+    EXECUTE format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', p_relation);
+  END IF;
+END $_$;
+
+COMMENT ON FUNCTION syncgate.check_table(p_relation regclass, OUT row_count bigint, OUT rows_without_clock bigint, OUT clocks_without_row bigint, OUT missed_writes boolean) IS 'Public. Compares the keys of a table with its clocks, and says whether its triggers have been off since the last reconcile. It changes nothing.';
+
 CREATE FUNCTION syncgate.chosen_engine() RETURNS text
     LANGUAGE plpgsql STABLE SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -340,11 +442,14 @@ CREATE FUNCTION syncgate.cloudsync_cleanup(p_relation regclass) RETURNS void
     AS $$
 BEGIN
   PERFORM syncgate.reconcile();
+  -- This also says that the table replaces no other.
+  UPDATE syncgate.tables t SET places = array_remove(places, syncgate.place_of(p_relation)), replaced = false
+  WHERE syncgate.replacement(t) = p_relation;
+  PERFORM syncgate.drop_triggers(p_relation);
   IF p_relation IN (SELECT relation FROM syncgate.tables) THEN
-    PERFORM syncgate.drop_triggers(p_relation);
-    UPDATE syncgate.tables SET relation = NULL, observed = NULL, ready = false, former_names = '{}' WHERE relation = p_relation;
+    UPDATE syncgate.tables SET former_names = '{}' WHERE relation = p_relation;
+    PERFORM syncgate.stop_syncing(id) FROM syncgate.tables WHERE relation = p_relation;
   ELSIF p_relation IN (SELECT relation FROM syncgate.extension_tables()) THEN
-    PERFORM syncgate.drop_triggers(p_relation);
     PERFORM syncgate.call_extension(format('cloudsync_cleanup(%L)', relname)) FROM pg_class WHERE oid = p_relation;
   END IF;
 END $$;
@@ -369,12 +474,12 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.cloudsync_init(p_relation regclass, p_engine text) IS 'Public. Starts syncing a table. Writes to it wait until the transaction ends. Safe to repeat.';
 
-CREATE FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[], p_first_row integer DEFAULT 0) RETURNS TABLE(row_index integer, state text, column_name text, constraint_name text, message text)
+CREATE FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[], p_first_row integer DEFAULT 0, p_read_back text DEFAULT ''::text) RETURNS TABLE(row_index integer, state text, column_name text, constraint_name text, message text)
     LANGUAGE plpgsql
     SET enable_seqscan TO 'on'
     SET enable_sort TO 'on'
-    SET plan_cache_mode TO 'auto'
     SET enable_incremental_sort TO 'on'
+    SET plan_cache_mode TO 'auto'
     AS $$
 DECLARE
   v_rows    CONSTANT integer := pg_catalog.array_length(p_cells, 2);
@@ -385,34 +490,32 @@ BEGIN
     EXECUTE p_statement USING p_cells;
     GET DIAGNOSTICS v_matched = ROW_COUNT;
     IF v_matched = v_rows THEN
+      IF p_read_back <> '' THEN
+        EXECUTE p_read_back USING p_cells;
+      END IF;
       RETURN;
     ELSIF v_rows > 1 THEN
       RAISE SQLSTATE 'SG001';
     END IF;
     -- A policy or a trigger skipped the row without an error. What a trigger did instead, such as a soft delete, stands.
     state := 'SG001';
-  EXCEPTION
-    -- These say nothing about a row, so the whole request fails and is not acknowledged.
-    WHEN transaction_rollback OR lock_not_available OR insufficient_resources OR operator_intervention OR system_error
-      OR internal_error OR connection_exception OR invalid_transaction_state THEN
+  EXCEPTION WHEN OTHERS OR assert_failure THEN
+    GET STACKED DIAGNOSTICS
+      state = RETURNED_SQLSTATE, column_name = COLUMN_NAME, constraint_name = CONSTRAINT_NAME, message = MESSAGE_TEXT;
+    IF syncgate.is_server_fault(state) THEN
       RAISE;
-    WHEN OTHERS OR assert_failure THEN
-      GET STACKED DIAGNOSTICS
-        state = RETURNED_SQLSTATE, column_name = COLUMN_NAME, constraint_name = CONSTRAINT_NAME, message = MESSAGE_TEXT;
-      IF state LIKE '42%' AND state <> '42501' THEN
-        RAISE;
-      END IF;
+    END IF;
   END;
   IF v_rows = 1 THEN
     row_index := p_first_row;
     RETURN NEXT;
   ELSE
-    RETURN QUERY SELECT * FROM syncgate.cloudsync_payload_apply(p_statement, p_cells[:][:v_half], p_first_row);
-    RETURN QUERY SELECT * FROM syncgate.cloudsync_payload_apply(p_statement, p_cells[:][v_half + 1:], p_first_row + v_half);
+    RETURN QUERY SELECT * FROM syncgate.cloudsync_payload_apply(p_statement, p_cells[:][:v_half], p_first_row, p_read_back);
+    RETURN QUERY SELECT * FROM syncgate.cloudsync_payload_apply(p_statement, p_cells[:][v_half + 1:], p_first_row + v_half, p_read_back);
   END IF;
 END $$;
 
-COMMENT ON FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[], p_first_row integer) IS 'Runs a write as the caller over decoded rows, given as cells[column][row]. Returns the rows that fail; the others land.';
+COMMENT ON FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[], p_first_row integer, p_read_back text) IS 'Runs a write as the caller over decoded rows, given as cells[column][row], and then any p_read_back. Returns the rows that fail; the others land.';
 
 CREATE TABLE syncgate.clocks (
     id bigint NOT NULL,
@@ -424,7 +527,8 @@ CREATE TABLE syncgate.clocks (
     generation integer NOT NULL,
     key text NOT NULL COLLATE pg_catalog."C",
     key_spelling bytea,
-    cells jsonb
+    cells jsonb,
+    deleted_at timestamp with time zone
 );
 ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key SET STATISTICS 0;
 ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key_spelling SET STATISTICS 0;
@@ -445,6 +549,8 @@ COMMENT ON COLUMN syncgate.clocks.generation IS 'The table''s generation when th
 COMMENT ON COLUMN syncgate.clocks.key_spelling IS 'The key as its device encoded it, if PostgreSQL would spell it otherwise.';
 
 COMMENT ON COLUMN syncgate.clocks.cells IS 'By column name: [writes since born, stamp, writer, spelling, hash of the value spelled]. A column without an entry is as born.';
+
+COMMENT ON COLUMN syncgate.clocks.deleted_at IS 'When the row was deleted. It means nothing while the row exists.';
 
 CREATE FUNCTION syncgate.cluster_identity() RETURNS text
     LANGUAGE sql STABLE
@@ -473,6 +579,20 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.column_hashes(p_table integer, p_column name, p_ids bigint[]) IS 'Hashes of one column of some rows, by which a gateway chooses the streams to ask. One NULL if the owner cannot see every row.';
+
+CREATE FUNCTION syncgate.create_subscription_trigger(p_relation regclass, p_table integer) RETURNS void
+    LANGUAGE plpgsql
+    AS $_$
+BEGIN
+  IF syncgate.has_subscription_trigger(p_relation) THEN
+    RETURN;
+  END IF;
+  -- A subscription's worker has no query. Other sessions that set session_replication_role keep the faster statement triggers.
+  EXECUTE format($sql$
+    CREATE OR REPLACE TRIGGER syncgate_subscription AFTER INSERT OR UPDATE OR DELETE ON %1$s
+    FOR EACH ROW WHEN (pg_catalog.current_query() IS NULL) EXECUTE FUNCTION syncgate.capture(%2$s);
+    ALTER TABLE %1$s ENABLE REPLICA TRIGGER syncgate_subscription$sql$, p_relation, p_table);
+END $_$;
 
 CREATE FUNCTION syncgate.create_triggers(p_relation regclass, p_table integer) RETURNS void
     LANGUAGE plpgsql
@@ -527,6 +647,45 @@ BEGIN
 END $_$;
 
 COMMENT ON FUNCTION syncgate.declare_dependencies(p_relation regclass, p_dependencies regclass[]) IS 'Public. Vouches that who may read a table depends only on its rows, the claims and these tables. NULL takes that back.';
+
+CREATE FUNCTION syncgate.default_warnings(p_relation regclass) RETURNS SETOF text
+    LANGUAGE sql STABLE
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $_$
+  SELECT format('the default of %s.%I does not apply to a stock client''s new rows, which have NULL for what the app left out. '
+      || 'Make the column NOT NULL, or run: SELECT syncgate.default_when_null(%L, %L);', p_relation, attname, p_relation, attname)
+  FROM syncgate.tables t JOIN pg_attribute ON attrelid = t.relation JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
+  WHERE t.relation = p_relation AND NOT attnotnull AND attgenerated = '' AND NOT t.default_when_null && syncgate.names_of(t, attname)
+    -- A constant is the default on the device too.
+    AND pg_get_expr(adbin, adrelid) !~ '^(\d|''|true$|false$|NULL)'
+  UNION ALL
+  SELECT format('the default of %s.%I may choose numbers that devices have taken, because the gateway cannot advance its sequence. '
+      || 'GRANT USAGE, SELECT ON SEQUENCE %s TO %s;', p_relation, name, sequence, proowner::regrole)
+  FROM syncgate.numbered_columns(p_relation), pg_proc
+  WHERE pg_proc.oid = 'syncgate.gateway()'::regprocedure
+    AND NOT (has_sequence_privilege(proowner, sequence, 'USAGE, UPDATE') AND has_sequence_privilege(proowner, sequence, 'SELECT'))
+$_$;
+
+CREATE FUNCTION syncgate.default_when_null(p_relation regclass, p_column name, p_enabled boolean DEFAULT true) RETURNS void
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_table syncgate.tables;
+BEGIN
+  PERFORM syncgate.reconcile();
+  v_table := syncgate.synced_table(p_relation);
+  IF NOT v_table.column_names ? p_column::text THEN
+    RAISE undefined_column USING MESSAGE = format('%s has no column %I', p_relation, p_column);
+  END IF;
+  UPDATE syncgate.tables
+  SET default_when_null = ARRAY(
+    SELECT unnest(default_when_null) EXCEPT SELECT unnest(syncgate.names_of(v_table, p_column))
+    UNION SELECT p_column::text COLLATE "default" WHERE p_enabled)
+  WHERE id = v_table.id;
+END $$;
+
+COMMENT ON FUNCTION syncgate.default_when_null(p_relation regclass, p_column name, p_enabled boolean) IS 'Public. Gives a column its default where a device''s new row has NULL in it. With false, NULL stays NULL again.';
 
 CREATE FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) RETURNS jsonb
     LANGUAGE sql STABLE
@@ -676,6 +835,10 @@ CREATE FUNCTION syncgate.describe_parents(p_relation oid) RETURNS jsonb
     -- A foreign key with a PERIOD names no single parent.
     AND NOT (SELECT indisexclusion FROM pg_index WHERE indexrelid = f.conindid)
 $$;
+
+CREATE FUNCTION syncgate.device_digest(p_subject text, p_site bytea) RETURNS uuid
+    LANGUAGE sql STABLE
+    RETURN ("left"(encode(sha256((p_site || textsend(split_part(p_subject, '#'::text, '-1'::integer)))), 'hex'::text), 32))::uuid;
 
 CREATE FUNCTION syncgate.drop_rejections(p_ids bigint[]) RETURNS bigint
     LANGUAGE plpgsql SECURITY DEFINER
@@ -907,6 +1070,10 @@ BEGIN
     SELECT xmin FROM syncgate.tables
     UNION ALL SELECT xmin FROM syncgate.schema_version
     UNION ALL SELECT xmin FROM pg_class WHERE oid = ANY (p_relations)
+    -- Another table may take the name of one that was renamed or dropped.
+    UNION ALL SELECT xmin FROM pg_class WHERE relkind IN ('r', 'p') AND relname = ANY (ARRAY(
+      SELECT unnest(former_names || name)::name FROM syncgate.tables WHERE cardinality(places) > (relation IS NOT NULL)::integer))
+    UNION ALL SELECT xmin FROM pg_subscription_rel WHERE srrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_attribute WHERE attrelid = ANY (p_relations) AND attnum >= -1 -- -1 is ctid, which can be granted.
     UNION ALL SELECT xmin FROM pg_constraint WHERE conrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_index WHERE indrelid = ANY (p_relations)
@@ -989,16 +1156,30 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.fold_touches() IS 'Replaces the rows that past backends left in touches with one new touch.';
 
-CREATE FUNCTION syncgate.forget_device(p_id bigint) RETURNS boolean
+CREATE FUNCTION syncgate.forget_device(p_id bigint, p_force boolean DEFAULT true) RETURNS TABLE(subject text, site bytea, refused bigint, waiting bigint, forgotten boolean)
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
+DECLARE
+  v_device syncgate.devices;
 BEGIN
   PERFORM syncgate.require_gateway();
-  PERFORM syncgate.lock_device(subject, site) FROM syncgate.devices WHERE id = p_id;
-  DELETE FROM syncgate.devices WHERE id = p_id;
-  RETURN FOUND;
+  -- With this lock, no request can add a waiting row between the count and the delete.
+  PERFORM syncgate.lock_device(d.subject, d.site) FROM syncgate.devices d WHERE id = p_id;
+  SELECT * INTO v_device FROM syncgate.devices WHERE id = p_id;
+  IF NOT FOUND THEN
+    RETURN;
+  END IF;
+  SELECT v_device.subject, v_device.site, count(*), count(*) FILTER (WHERE will_retry) INTO subject, site, refused, waiting
+  FROM syncgate.rejections WHERE device_id = p_id AND reason <> 'cancelled';
+  forgotten := p_force OR waiting = 0;
+  IF forgotten THEN
+    PERFORM syncgate.remove_device(v_device);
+  END IF;
+  RETURN NEXT;
 END $$;
+
+COMMENT ON FUNCTION syncgate.forget_device(p_id bigint, p_force boolean) IS 'Removes a device, unless it has waiting rows and p_force is false. Returns no row if there is no such device.';
 
 CREATE FUNCTION syncgate.gateway() RETURNS void
     LANGUAGE sql
@@ -1017,6 +1198,16 @@ $$;
 
 COMMENT ON FUNCTION syncgate.has_stray_writes(p_table integer, p_columns jsonb) IS 'Whether a write is recorded under a name that none of these columns has, as when one was renamed twice unobserved.';
 
+CREATE FUNCTION syncgate.has_subscription_trigger(p_relation oid) RETURNS boolean
+    LANGUAGE sql STABLE
+    AS $$
+  -- The other triggers of a partitioned table are row triggers already.
+  SELECT relkind = 'p' OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = p_relation AND tgname = 'syncgate_subscription' AND tgenabled IN ('R', 'A'))
+  FROM pg_class WHERE oid = p_relation
+$$;
+
+COMMENT ON FUNCTION syncgate.has_subscription_trigger(p_relation oid) IS 'Whether the writes of a subscription, which fire no statement trigger, would be captured.';
+
 CREATE FUNCTION syncgate.hasten_retry(p_device bigint) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1025,6 +1216,12 @@ BEGIN
   PERFORM syncgate.require_gateway();
   UPDATE syncgate.devices SET retry_at = now() WHERE id = p_device AND retry_at > now();
 END $$;
+
+CREATE FUNCTION syncgate.index_key(p_key text) RETURNS text
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    RETURN CASE WHEN (octet_length(p_key) <= 1000) THEN p_key ELSE rpad(encode(sha256(decode(replace(p_key, '\'::text, '\\'::text), 'escape'::text)), 'hex'::text), 1001) END;
+
+COMMENT ON FUNCTION syncgate.index_key(p_key text) IS 'What the index of the clocks holds for a key. Search it with index_key(key) = index_key(wanted).';
 
 CREATE FUNCTION syncgate.installed_version() RETURNS integer
     LANGUAGE plpgsql STABLE SECURITY DEFINER
@@ -1039,40 +1236,75 @@ CREATE FUNCTION syncgate.is_gateway() RETURNS boolean
     LANGUAGE sql STABLE
     RETURN has_function_privilege(SESSION_USER, ('syncgate.gateway()'::regprocedure)::oid, 'EXECUTE'::text);
 
-CREATE FUNCTION syncgate.keep_ghosts(p_device bigint, p_table integer, p_keys text[], p_lengths bigint[]) RETURNS void
-    LANGUAGE plpgsql SECURITY DEFINER
-    SET search_path TO 'pg_catalog', 'pg_temp'
+CREATE FUNCTION syncgate.is_home_cluster() RETURNS boolean
+    LANGUAGE plpgsql STABLE
     AS $$
 BEGIN
-  PERFORM syncgate.require_gateway();
-  INSERT INTO syncgate.ghosts AS g (device_id, table_id, key, length)
-  SELECT p_device, p_table, key, max(length) FROM unnest(p_keys, p_lengths) AS k (key, length) GROUP BY key
-  ON CONFLICT (device_id, table_id, key) DO UPDATE SET length = greatest(g.length, excluded.length);
+  RETURN (SELECT identity = syncgate.cluster_identity() FROM syncgate.cluster);
 END $$;
 
-CREATE FUNCTION syncgate.keep_rejections(p_device bigint, p_tables text[], p_reasons text[], p_messages text[], p_causes text[], p_will_retry boolean[], p_changes bytea[]) RETURNS void
+COMMENT ON FUNCTION syncgate.is_home_cluster() IS 'True once the clocks are reconciled here, false if they came with a dump, and NULL if the dump had no data, or not yet.';
+
+CREATE FUNCTION syncgate.is_server_fault(p_state text) RETURNS boolean
+    LANGUAGE sql IMMUTABLE
+    RETURN ((p_state = ANY (ARRAY['40P01'::text, '55P03'::text, '25006'::text, '58000'::text, '58030'::text, 'XX001'::text, 'XX002'::text])) OR ("left"(p_state, 2) = ANY (ARRAY['53'::text, '57'::text])));
+
+COMMENT ON FUNCTION syncgate.is_server_fault(p_state text) IS 'Whether an error says nothing about a row, so that the whole request must fail and be repeated.';
+
+CREATE FUNCTION syncgate.keep_ghosts(p_device bigint, p_table integer, p_keys text[], p_lengths bigint[]) RETURNS bigint
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
+DECLARE
+  v_most_keys   CONSTANT integer := 10000;
+  v_longest_key CONSTANT integer := 1000;
+  v_room        bigint;
+  v_unlisted    bigint;
+BEGIN
+  PERFORM syncgate.require_gateway();
+  v_room := v_most_keys - (SELECT count(*) FROM syncgate.ghosts WHERE device_id = p_device);
+  WITH deleted AS (
+    SELECT key, max(length) AS length, octet_length(key) <= v_longest_key AND row_number() OVER () <= v_room AS fits
+    FROM unnest(p_keys, p_lengths) AS k (key, length) GROUP BY key
+  ), kept AS (
+    INSERT INTO syncgate.ghosts AS g (device_id, table_id, key, length)
+    SELECT p_device, p_table, key, length FROM deleted WHERE fits
+    ON CONFLICT (device_id, table_id, key) DO UPDATE SET length = greatest(g.length, excluded.length))
+  SELECT coalesce(max(length), 0) INTO v_unlisted FROM deleted WHERE NOT fits;
+  RETURN v_unlisted;
+END $$;
+
+COMMENT ON FUNCTION syncgate.keep_ghosts(p_device bigint, p_table integer, p_keys text[], p_lengths bigint[]) IS 'Records a device''s deletes of keys that the server never had. Returns the highest length of those that there was no room for, or 0.';
+
+CREATE FUNCTION syncgate.keep_rejections(p_device bigint, p_tried bigint[], p_tried_all boolean, p_tables text[], p_reasons text[], p_messages text[], p_causes text[], p_will_retry boolean[], p_changes bytea[], p_rows bigint[], p_linked boolean[]) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_fewest_attempts integer;
 BEGIN
   PERFORM syncgate.require_gateway();
   DELETE FROM syncgate.rejections
-  WHERE device_id = p_device AND will_retry AND digest NOT IN (SELECT sha256(c) FROM unnest(p_changes) AS c);
+  WHERE id = ANY (p_tried) AND digest NOT IN (SELECT sha256(c) FROM unnest(p_changes) AS c);
 
-  INSERT INTO syncgate.rejections AS kept (device_id, table_name, reason, message, cause, will_retry, changes)
-  SELECT p_device, r.* FROM unnest(p_tables, p_reasons, p_messages, p_causes, p_will_retry, p_changes) AS r
-  ON CONFLICT (device_id, digest) DO UPDATE
-  SET reason = coalesce(nullif(excluded.reason, ''), kept.reason), message = excluded.message, cause = excluded.cause,
-      will_retry = excluded.will_retry, attempts = kept.attempts + 1;
+  WITH stored AS (
+    INSERT INTO syncgate.rejections AS kept (device_id, table_name, reason, message, cause, will_retry, changes, row_digest, linked)
+    SELECT p_device, r.* FROM unnest(p_tables, p_reasons, p_messages, p_causes, p_will_retry, p_changes, p_rows, p_linked) AS r
+    ON CONFLICT (device_id, digest) DO UPDATE
+    SET reason = coalesce(nullif(excluded.reason, ''), kept.reason), message = excluded.message, cause = excluded.cause,
+        will_retry = excluded.will_retry, row_digest = excluded.row_digest, linked = excluded.linked, attempts = kept.attempts + 1
+    RETURNING will_retry, attempts)
+  SELECT min(attempts) INTO v_fewest_attempts FROM stored WHERE will_retry;
 
   -- The very next pull tries again. After that the wait doubles, from one second to about four minutes.
-  UPDATE syncgate.devices SET retry_at = (
-    SELECT now() + interval '1 second' * (2 ^ least(min(attempts) - 1, 8) - 1)
-    FROM syncgate.rejections WHERE device_id = p_device AND will_retry HAVING count(*) > 0)
+  UPDATE syncgate.devices
+  SET all_tried_at = CASE WHEN p_tried_all THEN now() ELSE all_tried_at END,
+      retry_at = CASE WHEN EXISTS (SELECT FROM syncgate.rejections WHERE device_id = p_device AND will_retry)
+        THEN now() + interval '1 second' * (2 ^ least(coalesce(v_fewest_attempts, 1) - 1, 8) - 1) END
   WHERE id = p_device;
 END $$;
 
-COMMENT ON FUNCTION syncgate.keep_rejections(p_device bigint, p_tables text[], p_reasons text[], p_messages text[], p_causes text[], p_will_retry boolean[], p_changes bytea[]) IS 'Stores refused rows. Every waiting row has just been tried, so those that are not among them have been resolved.';
+COMMENT ON FUNCTION syncgate.keep_rejections(p_device bigint, p_tried bigint[], p_tried_all boolean, p_tables text[], p_reasons text[], p_messages text[], p_causes text[], p_will_retry boolean[], p_changes bytea[], p_rows bigint[], p_linked boolean[]) IS 'Stores refused rows. The rows that were tried, and are not among them, have been resolved.';
 
 CREATE FUNCTION syncgate.key_expression(p_relation oid, p_alias text) RETURNS text
     LANGUAGE plpgsql STABLE
@@ -1152,6 +1384,10 @@ BEGIN
       WHEN NOT (seen -> 'captured')::boolean THEN 'its capture triggers are missing or disabled'
       WHEN NOT t.ready THEN 'enabling it has not finished' END)
     FROM syncgate.tables t, syncgate.observe(t.relation) AS seen
+    WHERE t.relation NOT IN (SELECT syncgate.replacement(old) FROM syncgate.tables old WHERE syncgate.replacement(old) IS NOT NULL)
+    UNION ALL
+    SELECT DISTINCT other, 'builtin', 'it has taken the name of a synced table, and is not enabled in its place'
+    FROM syncgate.tables t, syncgate.replacement(t) AS other
     UNION ALL
     SELECT e.relation, 'extension', (
       SELECT 'its capture triggers are missing or disabled' FROM pg_trigger
@@ -1212,6 +1448,61 @@ END $_$;
 
 COMMENT ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) IS 'SQL that takes values as texts[row][column], and returns the number of each row of them with p_result for each row t that it finds.';
 
+CREATE TABLE syncgate.tables (
+    id integer NOT NULL,
+    relation regclass,
+    name text NOT NULL,
+    former_names text[] DEFAULT '{}'::text[] NOT NULL,
+    ready boolean DEFAULT false NOT NULL,
+    observed jsonb,
+    generation integer DEFAULT 0 NOT NULL,
+    column_names jsonb DEFAULT '{}'::jsonb NOT NULL,
+    bumps jsonb DEFAULT '{}'::jsonb NOT NULL,
+    places text[] DEFAULT '{}'::text[] NOT NULL,
+    moved_at timestamp with time zone,
+    replaced boolean DEFAULT false NOT NULL,
+    stopped_at timestamp with time zone,
+    default_when_null text[] DEFAULT '{}'::text[] NOT NULL
+);
+
+COMMENT ON TABLE syncgate.tables IS 'Every table that syncs or once did. Clocks outlive a table, because devices still count on from them.';
+
+COMMENT ON COLUMN syncgate.tables.relation IS 'NULL once the table is disabled or dropped.';
+
+COMMENT ON COLUMN syncgate.tables.ready IS 'The rows that are older than the triggers have clocks.';
+
+COMMENT ON COLUMN syncgate.tables.observed IS 'What syncgate.observe returned when the clocks were last reconciled.';
+
+COMMENT ON COLUMN syncgate.tables.generation IS 'Counts the schema changes that may have changed values without firing a trigger.';
+
+COMMENT ON COLUMN syncgate.tables.column_names IS 'For the name of each column, the names that it had before.';
+
+COMMENT ON COLUMN syncgate.tables.bumps IS 'For each column name ever used, the generations that count as a write of it in all older rows.';
+
+COMMENT ON COLUMN syncgate.tables.places IS 'The names, with their schemas, under which the table has synced. The last is the newest.';
+
+COMMENT ON COLUMN syncgate.tables.moved_at IS 'When its last change of name or schema was noticed.';
+
+COMMENT ON COLUMN syncgate.tables.replaced IS 'Another table was in one of its places when the clocks were last reconciled.';
+
+COMMENT ON COLUMN syncgate.tables.stopped_at IS 'When the table was last disabled, or found to be dropped.';
+
+COMMENT ON COLUMN syncgate.tables.default_when_null IS 'The columns that syncgate.default_when_null has chosen, under their names of that time.';
+
+CREATE FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) RETURNS text[]
+    LANGUAGE sql IMMUTABLE
+    RETURN ((p_column)::text || ARRAY(SELECT former.value AS former FROM jsonb_array_elements_text(((names_of.p_table).column_names -> (names_of.p_column)::text)) former(value) WHERE (NOT ((names_of.p_table).column_names ? former.value))));
+
+COMMENT ON FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) IS 'A column''s name, and those of its former names that no other column has taken.';
+
+CREATE FUNCTION syncgate.needs_reconcile(p_table syncgate.tables) RETURNS boolean
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT p_table.replaced <> (syncgate.replacement(p_table) IS NOT NULL) OR p_table.relation IS NOT NULL AND (
+    p_table.observed IS NULL OR p_table.observed IS DISTINCT FROM syncgate.observe(p_table.relation)
+    OR p_table.places[cardinality(p_table.places)] IS DISTINCT FROM syncgate.place_of(p_table.relation))
+$$;
+
 CREATE FUNCTION syncgate.new_stamps(p_tables integer[], p_sources text[], p_xmax xid8, p_xip xid8[], p_limit integer) RETURNS TABLE(table_id integer, source text, ids bigint[])
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1244,20 +1535,43 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.new_stamps(p_tables integer[], p_sources text[], p_xmax xid8, p_xip xid8[], p_limit integer) IS 'What a snapshot has not seen: up to a limit of row ids for each table, and the declared dependencies that were touched.';
 
+CREATE FUNCTION syncgate.numbered_columns(p_relation oid) RETURNS TABLE(name name, sequence regclass, is_indexed boolean, is_usable boolean)
+    LANGUAGE sql STABLE
+    AS $_$
+  SELECT attname, seqrelid::regclass, bool_or(indkey[0] = attnum),
+    has_sequence_privilege(seqrelid, 'USAGE, UPDATE') AND has_table_privilege(seqrelid, 'SELECT')
+  FROM pg_attribute
+  JOIN pg_index ON indrelid = attrelid AND indisunique AND attnum = ANY (indkey)
+  CROSS JOIN LATERAL (
+    SELECT objid FROM pg_depend
+    WHERE classid = 'pg_class'::regclass AND refclassid = classid AND refobjid = attrelid AND refobjsubid = attnum AND deptype = 'i'
+    UNION
+    SELECT refobjid FROM pg_attrdef d JOIN pg_depend ON classid = 'pg_attrdef'::regclass AND objid = d.oid AND refclassid = 'pg_class'::regclass
+    WHERE adrelid = attrelid AND adnum = attnum AND pg_get_expr(adbin, adrelid) ~ '^nextval\([^()]*\)$') AS source (id)
+  JOIN pg_sequence ON seqrelid = source.id
+  WHERE attrelid = p_relation AND syncgate.base_type(atttypid) = ANY ('{int2,int4,int8}'::regtype[])
+  GROUP BY attname, seqrelid
+$_$;
+
+COMMENT ON FUNCTION syncgate.numbered_columns(p_relation oid) IS 'The identity and serial columns that are in a unique index, whether one starts with them, and whether the caller may advance their sequences.';
+
 CREATE FUNCTION syncgate.observe(p_relation oid) RETURNS jsonb
     LANGUAGE sql STABLE
     AS $$
   WITH part AS (
     SELECT c.oid, c.relkind, c.relfilenode,
       string_agg(g.xmin::text, ',' ORDER BY g.tgname) AS triggers,
-      count(*) FILTER (WHERE g.tgenabled IN ('O', 'A')) AS enabled
-    FROM pg_class c LEFT JOIN pg_trigger g ON g.tgrelid = c.oid AND g.tgfoid = 'syncgate.capture()'::regprocedure
+      -- ENABLE TRIGGER ALL leaves them off for sessions that set session_replication_role.
+      count(*) FILTER (WHERE g.tgenabled = 'A') AS enabled
+    FROM pg_class c
+    LEFT JOIN pg_trigger g ON g.tgrelid = c.oid AND g.tgfoid = 'syncgate.capture()'::regprocedure AND g.tgname <> 'syncgate_subscription'
     WHERE c.oid = ANY (p_relation || ARRAY(SELECT relid::oid FROM pg_partition_tree(p_relation)))
     GROUP BY c.oid, c.relkind, c.relfilenode)
   SELECT jsonb_build_object(
     'name', relname,
     'obstacle', syncgate.obstacle(p_relation),
-    'captured', (SELECT bool_and(enabled >= CASE WHEN oid = p_relation THEN 4 ELSE 3 END) FROM part),
+    'captured', (SELECT bool_and(enabled >= CASE WHEN oid = p_relation THEN 4 ELSE 3 END) FROM part)
+      AND (syncgate.has_subscription_trigger(p_relation) OR NOT EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = p_relation)),
     -- If this changes, writes may have gone unrecorded.
     'capture', concat_ws(':', (SELECT triggers FROM part WHERE oid = p_relation),
       (SELECT oid FROM pg_constraint WHERE conrelid = p_relation AND contype = 'p')),
@@ -1310,12 +1624,14 @@ $$;
 
 COMMENT ON FUNCTION syncgate.obstacle(p_relation oid) IS 'Why a table cannot sync, or NULL.';
 
-CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean) RETURNS record
+CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT prunes bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) RETURNS record
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 DECLARE
-  v_device syncgate.devices;
+  v_device        syncgate.devices;
+  v_forgotten     syncgate.forgotten_devices;
+  v_pruned_length bigint;
 BEGIN
   PERFORM syncgate.require_gateway();
   PERFORM syncgate.lock_device(p_subject, p_site);
@@ -1332,9 +1648,25 @@ BEGIN
   ledger := v_device.ledger;
   has_retries := v_device.retry_at IS NOT NULL;
   retry_due := has_retries AND v_device.retry_at <= now();
+  pushed := v_device.pushed;
+  in_doubt := v_device.in_doubt;
+  resend_from := v_device.resend_from;
+  copied := v_device.copied;
+  unlisted_length := v_device.unlisted_length;
+  -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
+  SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
+  IF v_device.was_forgotten THEN
+    SELECT * INTO v_forgotten FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site);
+    -- Its ledger lacks the keys that it had deleted before, so any pruned key may be one of them.
+    unlisted_length := greatest(unlisted_length, v_forgotten.unlisted_length, v_pruned_length);
+  END IF;
+  was_forgotten := v_device.was_forgotten;
+  forgotten_version := coalesce(v_forgotten.acknowledged, 0);
+  forgotten_rows := coalesce(v_forgotten.newest_row, 0);
+  pruned_since := coalesce(v_forgotten.prunes < prunes, false);
 END $$;
 
-COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
+COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT prunes bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
 
 CREATE FUNCTION syncgate.operator_name(p_operator oid) RETURNS text
     LANGUAGE plpgsql STABLE
@@ -1353,6 +1685,12 @@ CREATE FUNCTION syncgate.owner_sees_all(p_relation oid) RETURNS boolean
 $$;
 
 COMMENT ON FUNCTION syncgate.owner_sees_all(p_relation oid) IS 'Whether the owner of this schema, which must be the caller, reads every row of a table.';
+
+CREATE FUNCTION syncgate.place_of(p_relation oid) RETURNS text
+    LANGUAGE sql STABLE
+    RETURN (SELECT format('%s.%I'::text, (pg_class.relnamespace)::regnamespace, pg_class.relname) AS format FROM pg_class WHERE (pg_class.oid = place_of.p_relation));
+
+COMMENT ON FUNCTION syncgate.place_of(p_relation oid) IS 'A table''s name with its schema, whatever the search path is.';
 
 CREATE FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], OUT functions oid[], OUT opaque boolean) RETURNS record
     LANGUAGE sql STABLE
@@ -1407,47 +1745,22 @@ DECLARE
   v_table    syncgate.tables;
 BEGIN
   PERFORM syncgate.require_gateway();
-  SELECT identity <> syncgate.cluster_identity() INTO v_restored FROM syncgate.cluster FOR UPDATE;
-  IF v_restored THEN
-    UPDATE syncgate.cluster SET identity = syncgate.cluster_identity(), epoch = epoch + 1;
-    -- A stamp from the old cluster may lie in this one's future, where it would look new on every pull.
-    UPDATE syncgate.clocks SET stamp = '0', born = '0' WHERE stamp >= pg_snapshot_xmax(pg_current_snapshot());
+  -- One reconcile runs at a time.
+  PERFORM FROM syncgate.cluster FOR UPDATE;
+  IF NOT FOUND THEN
+    LOCK syncgate.cluster IN EXCLUSIVE MODE;
   END IF;
-  FOR v_table IN
-    SELECT * FROM syncgate.tables
-    WHERE relation IS NOT NULL AND (observed IS NULL OR observed IS DISTINCT FROM syncgate.observe(relation)) ORDER BY id
-  LOOP
+  v_restored := syncgate.is_home_cluster() IS NOT TRUE;
+  IF v_restored THEN
+    PERFORM syncgate.start_epoch();
+  END IF;
+  FOR v_table IN SELECT * FROM syncgate.tables t WHERE relation IS NOT NULL AND (v_restored OR syncgate.needs_reconcile(t)) ORDER BY id LOOP
     PERFORM syncgate.reconcile_table(v_table, v_restored);
   END LOOP;
+  UPDATE syncgate.tables t SET replaced = NOT replaced WHERE replaced <> (syncgate.replacement(t) IS NOT NULL);
 END $$;
 
 COMMENT ON FUNCTION syncgate.reconcile() IS 'Brings the clocks up to date with schema changes, or with a restore.';
-
-CREATE TABLE syncgate.tables (
-    id integer NOT NULL,
-    relation regclass,
-    name text NOT NULL,
-    former_names text[] DEFAULT '{}'::text[] NOT NULL,
-    ready boolean DEFAULT false NOT NULL,
-    observed jsonb,
-    generation integer DEFAULT 0 NOT NULL,
-    column_names jsonb DEFAULT '{}'::jsonb NOT NULL,
-    bumps jsonb DEFAULT '{}'::jsonb NOT NULL
-);
-
-COMMENT ON TABLE syncgate.tables IS 'Every table that syncs or once did. Clocks outlive a table, because devices still count on from them.';
-
-COMMENT ON COLUMN syncgate.tables.relation IS 'NULL once the table is disabled or dropped.';
-
-COMMENT ON COLUMN syncgate.tables.ready IS 'The rows that are older than the triggers have clocks.';
-
-COMMENT ON COLUMN syncgate.tables.observed IS 'What syncgate.observe returned when the clocks were last reconciled.';
-
-COMMENT ON COLUMN syncgate.tables.generation IS 'Counts the schema changes that may have changed values without firing a trigger.';
-
-COMMENT ON COLUMN syncgate.tables.column_names IS 'For the name of each column, the names that it had before.';
-
-COMMENT ON COLUMN syncgate.tables.bumps IS 'For each column name ever used, the generations that count as a write of it in all older rows.';
 
 CREATE FUNCTION syncgate.reconcile_table(p_table syncgate.tables, p_restored boolean) RETURNS void
     LANGUAGE plpgsql
@@ -1456,6 +1769,7 @@ DECLARE
   v_before    CONSTANT jsonb := p_table.observed;
   v_now       CONSTANT jsonb := syncgate.observe(p_table.relation);
   v_rewritten CONSTANT boolean := v_now -> 'files' <> v_before -> 'files';
+  v_place     CONSTANT text := syncgate.place_of(p_table.relation);
   v_unseen    boolean;
   v_rescan    boolean;
   v_column    record;
@@ -1465,15 +1779,17 @@ DECLARE
   v_bumped    boolean := false;
 BEGIN
   IF v_now IS NULL THEN
-    UPDATE syncgate.tables SET relation = NULL, observed = NULL, ready = false WHERE id = p_table.id;
+    UPDATE syncgate.tables SET relation = NULL, observed = NULL, ready = false, stopped_at = now() WHERE id = p_table.id;
     RETURN;
   END IF;
   -- Any value may have changed: capture was interrupted, or one partition has taken the place of another.
-  v_unseen := v_before IS NULL OR NOT p_restored AND (
+  v_unseen := v_before IS NULL OR NOT (v_before -> 'captured')::boolean OR NOT p_restored AND (
     v_now -> 'capture' <> v_before -> 'capture' OR v_now -> 'obstacle' <> v_before -> 'obstacle'
     OR NOT (v_now -> 'partitions' @> (v_before -> 'partitions') OR v_now -> 'partitions' <@ (v_before -> 'partitions')));
   -- A TRUNCATE fires no trigger on a partition, and under an old snapshot its trigger misses some clocks.
-  v_rescan := v_unseen OR v_rewritten AND NOT p_restored OR v_now -> 'partitions' <> v_before -> 'partitions';
+  v_rescan := v_unseen OR v_rewritten AND NOT p_restored OR v_now -> 'partitions' <> v_before -> 'partitions'
+    -- Rows and clocks may have been restored in separate steps.
+    OR p_restored AND (SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = p_table.relation);
 
   FOR v_column IN
     SELECT n ->> 'name' AS name, b ->> 'name' AS name_before, NOT p_restored AND (
@@ -1505,33 +1821,75 @@ BEGIN
 
   UPDATE syncgate.tables
   SET observed = v_now, column_names = v_names, bumps = v_bumps, generation = generation + v_bumped::integer,
-      name = v_now ->> 'name', former_names = array_remove(former_names || name, v_now ->> 'name')
+      name = v_now ->> 'name', former_names = array_remove(former_names || name, v_now ->> 'name'),
+      places = array_remove(places, v_place) || v_place,
+      moved_at = CASE WHEN places[cardinality(places)] = v_place THEN moved_at ELSE now() END
   WHERE id = p_table.id;
   IF v_rescan AND p_table.ready AND v_now ->> 'obstacle' IS NULL AND (v_now -> 'captured')::boolean THEN
     PERFORM syncgate.rescan(p_table.id, p_table.relation);
   END IF;
 END $$;
 
-CREATE FUNCTION syncgate.rejections_settled(p_device bigint, OUT row_count bigint, OUT bytes bigint) RETURNS record
+CREATE FUNCTION syncgate.rejections_beside(p_device bigint, p_tried bigint[], OUT row_count bigint, OUT bytes bigint) RETURNS record
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
   PERFORM syncgate.require_gateway();
   SELECT count(*), coalesce(sum(size), 0) INTO row_count, bytes
-  FROM syncgate.rejections WHERE device_id = p_device AND NOT will_retry;
+  FROM syncgate.rejections WHERE device_id = p_device AND id NOT IN (SELECT unnest(p_tried));
 END $$;
 
-COMMENT ON FUNCTION syncgate.rejections_settled(p_device bigint, OUT row_count bigint, OUT bytes bigint) IS 'How much of a device''s room is taken by rows that are not tried again.';
+COMMENT ON FUNCTION syncgate.rejections_beside(p_device bigint, p_tried bigint[], OUT row_count bigint, OUT bytes bigint) IS 'How much of a device''s room is taken by rows other than those that were just tried.';
 
-CREATE FUNCTION syncgate.rejections_to_retry(p_device bigint) RETURNS SETOF bytea
+CREATE FUNCTION syncgate.rejections_to_retry(p_device bigint, p_rows bigint[], p_all_after interval) RETURNS TABLE(id bigint, changes bytea, is_all boolean)
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
+#variable_conflict use_column
+DECLARE
+  v_few   CONSTANT integer := 50;
+  v_start CONSTANT bigint := hashtextextended(random()::text, 0);
 BEGIN
   PERFORM syncgate.require_gateway();
-  RETURN QUERY SELECT changes FROM syncgate.rejections WHERE device_id = p_device AND will_retry ORDER BY id;
+  IF NOT EXISTS (SELECT FROM syncgate.rejections WHERE device_id = p_device AND will_retry OFFSET v_few)
+    OR (SELECT coalesce(all_tried_at + p_all_after <= now(), true) FROM syncgate.devices WHERE id = p_device)
+  THEN
+    RETURN QUERY SELECT id, changes, true FROM syncgate.rejections WHERE device_id = p_device AND will_retry ORDER BY id;
+    RETURN;
+  END IF;
+  RETURN QUERY
+  SELECT id, changes, false FROM syncgate.rejections
+  WHERE id = ANY (ARRAY(
+    SELECT same.id FROM unnest(p_rows) AS pushed,
+      LATERAL (SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND row_digest = pushed OFFSET 0) AS same
+    UNION ALL
+    SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND linked
+    UNION ALL
+    -- A sample: the newest, and some at random. If one of them lands, the gateway asks for all.
+    (SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND NOT linked ORDER BY id DESC LIMIT 4)
+    UNION ALL
+    (SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND row_digest >= v_start ORDER BY row_digest LIMIT 4)))
+  ORDER BY id;
 END $$;
+
+COMMENT ON FUNCTION syncgate.rejections_to_retry(p_device bigint, p_rows bigint[], p_all_after interval) IS 'The waiting rows to try now: all, if they are few or were last tried together so long ago; otherwise those that a push bears on, and a sample.';
+
+CREATE FUNCTION syncgate.remove_device(p_device syncgate.devices) RETURNS void
+    LANGUAGE sql
+    AS $$
+  INSERT INTO syncgate.forgotten_devices AS f
+  SELECT syncgate.device_digest(p_device.subject, p_device.site), p_device.acknowledged,
+    -- Rows that were sent above its unlisted length may have been deleted since.
+    p_device.unlisted_length + CASE WHEN p_device.unlisted_length > 0 THEN 2 ELSE 0 END,
+    coalesce(pg_sequence_last_value('syncgate.clocks_id_seq'), 0), prunes
+  FROM syncgate.cluster
+  ON CONFLICT (digest) DO UPDATE
+  SET acknowledged = greatest(f.acknowledged, excluded.acknowledged), unlisted_length = greatest(f.unlisted_length, excluded.unlisted_length),
+      newest_row = excluded.newest_row;
+  DELETE FROM syncgate.transfers WHERE quota_key = p_device.quota_key AND subject = p_device.subject AND site = p_device.site;
+  DELETE FROM syncgate.devices WHERE id = p_device.id;
+$$;
 
 CREATE FUNCTION syncgate.repair_clocks(p_table integer, p_source text) RETURNS bigint
     LANGUAGE plpgsql
@@ -1557,6 +1915,64 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.repair_clocks(p_table integer, p_source text) IS 'Ticks the clocks that a query names, and counts them. It sees every row, or fails.';
+
+CREATE FUNCTION syncgate.repair_table(p_relation regclass) RETURNS void
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  IF current_setting('transaction_isolation') <> 'read committed' THEN
+    RAISE 'repair tables in a READ COMMITTED transaction: an older snapshot could miss rows';
+  END IF;
+  PERFORM syncgate.restore_triggers(syncgate.synced_table(p_relation));
+  -- In the order in which reconcile takes its locks.
+  PERFORM FROM syncgate.cluster FOR UPDATE;
+  UPDATE syncgate.tables SET observed = observed || '{"captured": false}' WHERE relation = p_relation;
+  PERFORM syncgate.reconcile();
+END $$;
+
+COMMENT ON FUNCTION syncgate.repair_table(p_relation regclass) IS 'Public. Restores the triggers of a table, makes its clocks agree with its rows, and sends every value to the devices again.';
+
+CREATE FUNCTION syncgate.repair_triggers() RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET lock_timeout TO '200ms'
+    AS $$
+DECLARE
+  v_table syncgate.tables;
+BEGIN
+  PERFORM syncgate.require_gateway();
+  FOR v_table IN SELECT * FROM syncgate.tables WHERE syncgate.can_repair_triggers(relation) ORDER BY id LOOP
+    BEGIN
+      EXECUTE format('LOCK %s IN SHARE ROW EXCLUSIVE MODE', v_table.relation);
+      -- It may have been disabled while we waited.
+      PERFORM syncgate.restore_triggers(t) FROM syncgate.tables t WHERE id = v_table.id AND relation = v_table.relation;
+    EXCEPTION WHEN lock_not_available OR undefined_table OR insufficient_privilege THEN
+      -- A load or a migration is under way. Gateways try again every few seconds.
+      NULL;
+    END;
+  END LOOP;
+END $$;
+
+COMMENT ON FUNCTION syncgate.repair_triggers() IS 'Restores the triggers of every table that is not busy. Reconcile afterwards, in another transaction.';
+
+CREATE FUNCTION syncgate.replacement(p_table syncgate.tables) RETURNS regclass
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT other.oid::regclass
+  FROM pg_class other, syncgate.place_of(other.oid) AS place
+  WHERE relname = ANY ((p_table.former_names || p_table.name)::name[]) AND relkind IN ('r', 'p') AND NOT relispartition
+    AND other.oid IS DISTINCT FROM p_table.relation AND place = ANY (p_table.places)
+    -- A swap is over within days. A name that comes into use later than that is for something else.
+    AND (place = p_table.places[cardinality(p_table.places)] OR p_table.replaced OR p_table.moved_at > now() - interval '7 days')
+    -- So is a table that lacks most columns of one that still exists.
+    AND (NOT EXISTS (SELECT FROM pg_class WHERE oid = p_table.relation) OR (
+      SELECT 2 * count(attname) > count(*)
+      FROM jsonb_object_keys(p_table.column_names) AS known LEFT JOIN pg_attribute ON attrelid = other.oid AND attname = known))
+  ORDER BY other.oid LIMIT 1
+$$;
+
+COMMENT ON FUNCTION syncgate.replacement(p_table syncgate.tables) IS 'The table that has taken the name of a synced one, which was renamed, moved or dropped; or NULL.';
 
 CREATE FUNCTION syncgate.require_gateway() RETURNS void
     LANGUAGE plpgsql STABLE
@@ -1595,6 +2011,20 @@ CREATE FUNCTION syncgate.rescan(p_table integer, p_relation regclass) RETURNS bi
 $_$;
 
 COMMENT ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) IS 'Makes the length of every clock odd if its row exists, and even if not.';
+
+CREATE FUNCTION syncgate.restore_triggers(p_table syncgate.tables) RETURNS void
+    LANGUAGE plpgsql
+    AS $$
+BEGIN
+  IF NOT (syncgate.observe(p_table.relation) -> 'captured')::boolean THEN
+    PERFORM syncgate.create_triggers(p_table.relation, p_table.id);
+    -- This tells the next reconcile that writes may have been missed.
+    UPDATE syncgate.tables SET observed = observed || '{"captured": false}' WHERE id = p_table.id;
+  END IF;
+  PERFORM syncgate.create_subscription_trigger(p_table.relation, p_table.id);
+END $$;
+
+COMMENT ON FUNCTION syncgate.restore_triggers(p_table syncgate.tables) IS 'Puts back the capture triggers of a table that are missing, disabled, or no longer set to fire always.';
 
 CREATE PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[])
     LANGUAGE plpgsql
@@ -1662,7 +2092,7 @@ BEGIN
   END;
 END $$;
 
-CREATE FUNCTION syncgate.save_device(p_id bigint, p_acknowledged bigint, p_schema_hash bigint, p_ledger_lost boolean, p_ledger bytea) RETURNS void
+CREATE FUNCTION syncgate.save_device(p_id bigint, p_acknowledged bigint, p_schema_hash bigint, p_ledger_lost boolean, p_ledger bytea, p_pushed boolean, p_in_doubt boolean, p_resend_from bigint, p_copied boolean, p_unlisted_length bigint) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
@@ -1673,13 +2103,87 @@ BEGIN
     PERFORM set_config('synchronous_commit', 'on', true);
   END IF;
   UPDATE syncgate.devices
-  SET acknowledged = p_acknowledged, schema_hash = p_schema_hash, ledger_lost = p_ledger_lost,
-      ledger = coalesce(p_ledger, ledger), seen_at = now()
+  SET acknowledged = p_acknowledged, schema_hash = p_schema_hash, ledger_lost = p_ledger_lost, ledger = coalesce(p_ledger, ledger),
+      pushed = p_pushed, in_doubt = p_in_doubt, resend_from = p_resend_from, copied = p_copied,
+      unlisted_length = greatest(unlisted_length, p_unlisted_length), seen_at = now()
   WHERE id = p_id;
   IF NOT FOUND THEN
     RAISE serialization_failure USING MESSAGE = 'the device was forgotten during its request';
   END IF;
 END $$;
+
+CREATE FUNCTION syncgate.skip_nearby_numbers() RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET lock_timeout TO '200ms'
+    AS $_$
+DECLARE
+  v_column record;
+BEGIN
+  PERFORM syncgate.require_gateway();
+  FOR v_column IN
+    SELECT relation, n.name, sequence, seqincrement > 0 AS rises
+    FROM syncgate.tables, syncgate.numbered_columns(relation) AS n JOIN pg_sequence ON seqrelid = sequence
+    WHERE is_indexed AND is_usable AND syncgate.owner_sees_all(relation)
+  LOOP
+    BEGIN
+      EXECUTE format($sql$
+        SELECT syncgate.skip_numbers($1, ARRAY(
+          SELECT %1$I::bigint FROM %2$s WHERE %1$I %3$s (SELECT last_value FROM %4$s) ORDER BY %1$I %5$s LIMIT 100000))$sql$,
+        v_column.name, v_column.relation, CASE WHEN v_column.rises THEN '>=' ELSE '<=' END, v_column.sequence,
+        CASE WHEN v_column.rises THEN 'ASC' ELSE 'DESC' END)
+      USING v_column.sequence;
+    EXCEPTION WHEN lock_not_available THEN
+      NULL;
+    END;
+  END LOOP;
+END $_$;
+
+COMMENT ON FUNCTION syncgate.skip_nearby_numbers() IS 'Moves sequences past the numbers that were too far ahead when they were written, and are now near.';
+
+CREATE FUNCTION syncgate.skip_numbers(p_sequence regclass, p_taken bigint[]) RETURNS void
+    LANGUAGE plpgsql
+    AS $_$
+DECLARE
+  -- With these two limits, a device that picks huge numbers cannot use the sequence up for everyone else.
+  v_longest_gap CONSTANT integer := 100000;
+  v_options     CONSTANT pg_sequence := (SELECT s FROM pg_sequence s WHERE seqrelid = p_sequence);
+  v_step        CONSTANT numeric := v_options.seqincrement;
+  v_end         CONSTANT numeric := CASE WHEN v_step > 0 THEN v_options.seqmax ELSE v_options.seqmin END;
+  v_middle      CONSTANT numeric := (v_options.seqstart + v_end) / 2;
+  v_last        numeric;
+  v_steps       bigint;
+BEGIN
+  EXECUTE format('SELECT last_value - CASE WHEN is_called THEN 0 ELSE $1 END FROM %s', p_sequence) INTO v_last USING v_step;
+  -- In the second half of the sequence, a row may use one number, as it would in SQL.
+  SELECT max(steps) INTO v_steps
+  FROM (
+    SELECT steps, row_number() OVER (ORDER BY steps) AS rank
+    FROM (SELECT DISTINCT floor((taken - v_last) / v_step) FROM unnest(p_taken) AS taken) AS ahead (steps)
+    WHERE steps > 0) AS ranked
+  WHERE steps <= rank + least(v_longest_gap, greatest((v_middle - v_last) / v_step - rank, 0)) AND steps <= (v_end - v_last) / v_step;
+  -- setval could move the sequence back behind a number that another session has just taken.
+  FOR i IN 1..coalesce(v_steps, 0) LOOP
+    EXIT WHEN (nextval(p_sequence) - v_last) / v_step >= v_steps;
+  END LOOP;
+EXCEPTION WHEN sequence_generator_limit_exceeded THEN
+  -- Other sessions have taken the last numbers.
+  NULL;
+END $_$;
+
+COMMENT ON FUNCTION syncgate.skip_numbers(p_sequence regclass, p_taken bigint[]) IS 'Moves a sequence past numbers that rows already have, unless they are far ahead of it.';
+
+CREATE FUNCTION syncgate.skip_written_numbers(p_relation oid, p_column name, p_numbers bigint[]) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  PERFORM syncgate.skip_numbers(sequence, p_numbers) FROM syncgate.numbered_columns(p_relation)
+  WHERE name = p_column AND is_usable AND p_relation IN (SELECT relation FROM syncgate.tables);
+END $$;
+
+COMMENT ON FUNCTION syncgate.skip_written_numbers(p_relation oid, p_column name, p_numbers bigint[]) IS 'Keeps a column''s default from choosing the numbers that a device has just written.';
 
 CREATE FUNCTION syncgate.slow_lookups(p_relation oid) RETURNS TABLE(message text, advice text, fix text)
     LANGUAGE plpgsql STABLE SECURITY DEFINER
@@ -1764,33 +2268,64 @@ DECLARE
   v_name     CONSTANT text := (SELECT relname FROM pg_class WHERE oid = p_relation);
   v_obstacle text := syncgate.obstacle(p_relation);
   v_table    syncgate.tables;
+  v_id       integer;
 BEGIN
   PERFORM syncgate.reconcile();
-  v_obstacle := coalesce(v_obstacle, (
-    SELECT format('devices could not tell it from %s, which already syncs', relation)
-    FROM syncgate.tables WHERE relation <> p_relation AND lower(name COLLATE "C") = lower(v_name COLLATE "C") LIMIT 1));
+  IF v_obstacle IS NULL THEN
+    v_id := syncgate.take_over(p_relation);
+    v_obstacle := (
+      SELECT format('devices could not tell it from %s, which already syncs', relation)
+      FROM syncgate.tables WHERE relation <> p_relation AND lower(name COLLATE "C") = lower(v_name COLLATE "C") LIMIT 1);
+  END IF;
   IF v_obstacle IS NOT NULL THEN
     RAISE invalid_table_definition USING MESSAGE = format('%s cannot sync: %s', p_relation, v_obstacle);
   END IF;
 
   SELECT * INTO v_table FROM syncgate.tables WHERE relation = p_relation;
   IF (v_table.observed -> 'captured')::boolean THEN
+    PERFORM syncgate.create_subscription_trigger(p_relation, v_table.id);
     RETURN v_table;
-  ELSIF NOT FOUND THEN
-    -- Devices know a table by its name, and count on from the clocks of the last one that had it.
-    SELECT * INTO v_table FROM syncgate.tables
-    WHERE relation IS NULL AND lower(name COLLATE "C") = lower(v_name COLLATE "C") ORDER BY id DESC LIMIT 1;
   END IF;
-  IF v_table.id IS NULL THEN
-    INSERT INTO syncgate.tables (name) VALUES (v_name) RETURNING * INTO v_table;
+  -- Devices know a table by its name, and count on from the clocks of the last one that had it.
+  v_id := coalesce(v_table.id, v_id, (
+    SELECT id FROM syncgate.tables WHERE relation IS NULL AND lower(name COLLATE "C") = lower(v_name COLLATE "C")
+    ORDER BY stopped_at DESC, id DESC LIMIT 1));
+  IF v_id IS NULL THEN
+    INSERT INTO syncgate.tables (name) VALUES (v_name) RETURNING id INTO v_id;
   END IF;
-  PERFORM syncgate.create_triggers(p_relation, v_table.id);
-  UPDATE syncgate.tables SET relation = p_relation, name = v_name, ready = false WHERE id = v_table.id;
+  -- A table that was restored from a dump brings triggers that may name other clocks.
+  PERFORM syncgate.drop_triggers(p_relation) FROM pg_trigger WHERE tgrelid = p_relation AND tgname = 'syncgate_subscription' AND v_table.id IS NULL;
+  PERFORM syncgate.create_triggers(p_relation, v_id);
+  PERFORM syncgate.create_subscription_trigger(p_relation, v_id);
+  UPDATE syncgate.tables SET relation = p_relation, name = v_name, ready = false WHERE id = v_id;
   PERFORM syncgate.reconcile();
-  RETURN (SELECT t FROM syncgate.tables t WHERE id = v_table.id);
+  RETURN (SELECT t FROM syncgate.tables t WHERE id = v_id);
 END $$;
 
 COMMENT ON FUNCTION syncgate.start_capture(p_relation regclass) IS 'The first step of enabling a table: from here on, its writes are recorded.';
+
+CREATE FUNCTION syncgate.start_epoch() RETURNS void
+    LANGUAGE plpgsql
+    AS $_$
+DECLARE
+  v_table    regclass;
+  v_sequence regclass;
+BEGIN
+  UPDATE syncgate.cluster SET identity = syncgate.cluster_identity(), epoch = epoch + 1;
+  IF NOT FOUND THEN
+    INSERT INTO syncgate.cluster (identity, epoch) VALUES (syncgate.cluster_identity(), 1);
+    PERFORM syncgate.adopt_triggers();
+  END IF;
+  -- A stamp from the old cluster may lie in this one's future, where it would look new on every pull.
+  UPDATE syncgate.clocks SET stamp = '0', born = '0' WHERE stamp >= pg_snapshot_xmax(pg_current_snapshot());
+  -- A subscription copies rows, and not the sequences that numbered them.
+  FOREACH v_table IN ARRAY '{syncgate.tables,syncgate.clocks,syncgate.devices,syncgate.rejections}'::regclass[] LOOP
+    v_sequence := pg_get_serial_sequence(v_table::text, 'id');
+    EXECUTE format('SELECT setval($1, max(id)) FROM %s HAVING max(id) > coalesce(pg_sequence_last_value($1), 0)', v_table) USING v_sequence;
+  END LOOP;
+END $_$;
+
+COMMENT ON FUNCTION syncgate.start_epoch() IS 'Makes this cluster the home of clocks that came from another.';
 
 CREATE FUNCTION syncgate.start_transfer(p_digest bytea, p_subject text, p_site bytea, p_quota_key text, p_data bytea, p_limit integer) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
@@ -1816,6 +2351,13 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.start_transfer(p_digest bytea, p_subject text, p_site bytea, p_quota_key text, p_data bytea, p_limit integer) IS 'Stores a download, or, without data, awaits an upload.';
 
+CREATE FUNCTION syncgate.stop_syncing(p_table integer) RETURNS void
+    LANGUAGE sql
+    AS $$
+  UPDATE syncgate.tables SET relation = NULL, observed = NULL, ready = false, places = '{}', replaced = false, stopped_at = now()
+  WHERE id = p_table
+$$;
+
 CREATE FUNCTION syncgate.sweep(p_rejection_age interval) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1827,6 +2369,23 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.sweep(p_rejection_age interval) IS 'Removes expired transfers, and old rejections that are not tried again.';
+
+CREATE FUNCTION syncgate.synced_table(p_relation regclass) RETURNS syncgate.tables
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_table syncgate.tables;
+BEGIN
+  SELECT * INTO v_table FROM syncgate.tables WHERE relation = p_relation AND ready;
+  IF NOT FOUND THEN
+    RAISE undefined_table USING MESSAGE = format('%s does not sync on the built-in engine; enable it first', p_relation);
+  ELSIF syncgate.obstacle(p_relation) IS NOT NULL THEN
+    RAISE invalid_table_definition USING MESSAGE = format('%s cannot sync: %s', p_relation, syncgate.obstacle(p_relation));
+  END IF;
+  RETURN v_table;
+END $$;
+
+COMMENT ON FUNCTION syncgate.synced_table(p_relation regclass) IS 'The record of a table that syncs. For any other it raises an error that says why not.';
 
 CREATE FUNCTION syncgate.table_warnings(p_relation regclass) RETURNS SETOF text
     LANGUAGE sql STABLE
@@ -1844,20 +2403,46 @@ CREATE FUNCTION syncgate.table_warnings(p_relation regclass) RETURNS SETOF text
     AND NOT EXISTS (SELECT FROM pg_constraint f WHERE f.conrelid = p_relation AND f.contype = 'f' AND f.conkey = k.conkey)
   UNION ALL
   SELECT rtrim(format('%s. %s %s', message, advice, fix)) FROM syncgate.slow_lookups(p_relation)
+  UNION ALL
+  SELECT syncgate.default_warnings(p_relation)
 $$;
+
+CREATE FUNCTION syncgate.take_over(p_relation regclass) RETURNS integer
+    LANGUAGE plpgsql
+    AS $$
+DECLARE
+  v_name CONSTANT text := (SELECT relname FROM pg_class WHERE oid = p_relation);
+  v_old  syncgate.tables;
+BEGIN
+  SELECT * INTO v_old FROM syncgate.tables t WHERE syncgate.replacement(t) = p_relation ORDER BY id LIMIT 1;
+  IF NOT FOUND THEN
+    RETURN NULL;
+  ELSIF v_old.relation IS NOT NULL THEN
+    RAISE WARNING 'devices now follow % in place of %, which no longer syncs', p_relation, v_old.relation;
+    PERFORM syncgate.drop_triggers(v_old.relation);
+  END IF;
+  -- If the new table synced too, its clocks stay with the name that devices knew it by.
+  UPDATE syncgate.tables SET name = coalesce(former_names[cardinality(former_names)], name), former_names = '{}' WHERE relation = p_relation;
+  PERFORM syncgate.stop_syncing(id) FROM syncgate.tables WHERE id = v_old.id OR relation = p_relation;
+  UPDATE syncgate.tables SET name = v_name, former_names = array_remove(former_names, v_name) WHERE id = v_old.id;
+  RETURN v_old.id;
+END $$;
+
+COMMENT ON FUNCTION syncgate.take_over(p_relation regclass) IS 'Frees the clocks of the table that this one has replaced, and returns their id; or NULL.';
 
 CREATE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
     LANGUAGE sql IMMUTABLE
     RETURN (('
   INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, born, key, length, cells)
   SELECT $1, $2, $3, $4, $4, key, step, writes FROM ('::text || p_source) || ') AS source (key, step, writes)
-  ON CONFLICT (key, table_id) DO UPDATE SET
+  ON CONFLICT (syncgate.index_key(key), table_id) DO UPDATE SET
     length = c.length + excluded.length,
     stamp = excluded.stamp,
     born = CASE WHEN excluded.length = 0 THEN c.born ELSE excluded.born END,
     writer = CASE WHEN excluded.length = 0 THEN c.writer ELSE excluded.writer END,
     generation = CASE WHEN excluded.length = 0 THEN c.generation ELSE excluded.generation END,
-    cells = CASE WHEN excluded.length = 0 THEN syncgate.add_writes(c.cells, excluded.cells) END'::text);
+    cells = CASE WHEN excluded.length = 0 THEN syncgate.add_writes(c.cells, excluded.cells) END,
+    deleted_at = CASE WHEN (c.length + excluded.length) % 2 = 0 THEN pg_catalog.now() END'::text);
 
 COMMENT ON FUNCTION syncgate.tick_statement(p_source text) IS 'SQL that records what a query returns: a key with step 1, or with step 0 and its written cells. It takes table, generation, writer and stamp.';
 
@@ -1874,8 +2459,15 @@ END $$;
 CREATE FUNCTION syncgate.touch_source(p_relation oid) RETURNS text
     LANGUAGE sql STABLE
     AS $$
-  SELECT split_part(encode(min(tgargs::text)::bytea, 'escape'), '\000', 1) FROM pg_trigger
-  WHERE tgrelid = p_relation AND tgfoid = 'syncgate.touch()'::regprocedure AND tgenabled IN ('O', 'A') HAVING count(*) = 2
+  SELECT source
+  FROM pg_class, md5(p_relation::regclass::text) AS source
+  WHERE oid = p_relation
+    AND (relkind = 'p' OR NOT EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = p_relation))
+    -- After a rename, the policy's function may be reading another table of the old name.
+    AND 2 = (
+      SELECT count(*) FROM pg_trigger
+      WHERE tgrelid = p_relation AND tgfoid = 'syncgate.touch()'::regprocedure AND tgenabled = 'A'
+        AND starts_with(encode(tgargs, 'escape'), source))
 $$;
 
 COMMENT ON FUNCTION syncgate.touch_source(p_relation oid) IS 'The name under which a table''s writes are in touches, or NULL if they are not.';
@@ -1969,6 +2561,18 @@ $$;
 
 COMMENT ON FUNCTION syncgate.virtual_inputs(p_relation oid, p_column name) IS 'The columns that a virtual generated column is computed from.';
 
+CREATE FUNCTION syncgate.without_live_clock(p_keys text) RETURNS text
+    LANGUAGE sql IMMUTABLE
+    RETURN (('
+  SELECT r.key, 1, NULL::jsonb
+  FROM ('::text || p_keys) || ') AS r (key)
+  WHERE NOT EXISTS (
+    SELECT FROM syncgate.clocks c
+    WHERE syncgate.index_key(c.key) = syncgate.index_key(r.key) AND c.table_id = $1 AND c.length % 2 = 1
+    OFFSET 0)'::text);
+
+COMMENT ON FUNCTION syncgate.without_live_clock(p_keys text) IS 'A source for tick_statement: those keys of a query whose clocks do not yet say that their rows exist.';
+
 ALTER TABLE syncgate.clocks ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME syncgate.clocks_id_seq
     START WITH 1
@@ -1980,10 +2584,18 @@ ALTER TABLE syncgate.clocks ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
 
 CREATE TABLE syncgate.cluster (
     identity text NOT NULL,
-    epoch integer NOT NULL
+    epoch integer NOT NULL,
+    prunes bigint DEFAULT 0 NOT NULL,
+    pruned_length bigint DEFAULT 0 NOT NULL
 );
 
+ALTER TABLE ONLY syncgate.cluster REPLICA IDENTITY FULL;
+
 COMMENT ON TABLE syncgate.cluster IS 'Where the stamps were made. Each restore starts a new epoch, in which devices are owed everything.';
+
+COMMENT ON COLUMN syncgate.cluster.prunes IS 'Counts the transactions that have dropped clocks. A device''s next request drops them from its ledger.';
+
+COMMENT ON COLUMN syncgate.cluster.pruned_length IS 'The highest causal length of any clock that was dropped.';
 
 CREATE TABLE syncgate.declarations (
     table_id integer NOT NULL,
@@ -2000,6 +2612,20 @@ ALTER TABLE syncgate.devices ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     NO MAXVALUE
     CACHE 1
 );
+
+CREATE TABLE syncgate.forgotten_devices (
+    digest uuid NOT NULL,
+    acknowledged bigint NOT NULL,
+    unlisted_length bigint NOT NULL,
+    newest_row bigint NOT NULL,
+    prunes bigint NOT NULL
+);
+
+COMMENT ON TABLE syncgate.forgotten_devices IS 'Four numbers for each forgotten device, so that one which comes back does not bring pruned rows back with it. It names no user.';
+
+COMMENT ON COLUMN syncgate.forgotten_devices.newest_row IS 'The highest id of any clock when it was forgotten. The device holds no row above that.';
+
+COMMENT ON COLUMN syncgate.forgotten_devices.prunes IS 'syncgate.cluster.prunes when it was forgotten.';
 
 CREATE VIEW syncgate.gateway_clocks AS
  SELECT clocks.id,
@@ -2019,7 +2645,8 @@ CREATE TABLE syncgate.ghosts (
     device_id bigint NOT NULL,
     table_id integer NOT NULL,
     key text NOT NULL COLLATE pg_catalog."C",
-    length bigint NOT NULL
+    length bigint NOT NULL,
+    deleted_at timestamp with time zone DEFAULT now() NOT NULL
 );
 ALTER TABLE ONLY syncgate.ghosts ALTER COLUMN key SET STATISTICS 0;
 
@@ -2052,12 +2679,18 @@ CREATE TABLE syncgate.rejections (
     digest bytea GENERATED ALWAYS AS (sha256(changes)) STORED NOT NULL,
     size integer GENERATED ALWAYS AS (GREATEST(octet_length(changes), ((((get_byte(changes, 8) << 24) + (get_byte(changes, 9) << 16)) + (get_byte(changes, 10) << 8)) + get_byte(changes, 11)))) STORED NOT NULL,
     attempts integer DEFAULT 1 NOT NULL,
-    created_at timestamp with time zone DEFAULT now() NOT NULL
+    created_at timestamp with time zone DEFAULT now() NOT NULL,
+    row_digest bigint DEFAULT 0 NOT NULL,
+    linked boolean DEFAULT true NOT NULL
 );
 
 COMMENT ON COLUMN syncgate.rejections.cause IS 'PostgreSQL''s own message. It may quote other rows, so devices never see it.';
 
 COMMENT ON COLUMN syncgate.rejections.changes IS 'A payload with the cells of one row, exactly as they were sent.';
+
+COMMENT ON COLUMN syncgate.rejections.row_digest IS 'A digest of the table and the key, by which a later edit of the row finds it.';
+
+COMMENT ON COLUMN syncgate.rejections.linked IS 'Another write must wait for this one, so every push tries it.';
 
 ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME syncgate.rejections_id_seq
@@ -2069,8 +2702,10 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
 );
 
 CREATE TABLE syncgate.schema_version (
-    version integer NOT NULL
+    version integer DEFAULT 27 NOT NULL
 );
+
+ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
 
 ALTER TABLE syncgate.tables ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME syncgate.tables_id_seq
@@ -2107,8 +2742,7 @@ COMMENT ON COLUMN syncgate.transfers.token_digest IS 'SHA-256 of the link''s tok
 ALTER TABLE ONLY syncgate.clocks
     ADD CONSTRAINT clocks_id_key UNIQUE (id);
 
-ALTER TABLE ONLY syncgate.clocks
-    ADD CONSTRAINT clocks_pkey PRIMARY KEY (key, table_id);
+ALTER TABLE ONLY syncgate.clocks REPLICA IDENTITY USING INDEX clocks_id_key;
 
 ALTER TABLE ONLY syncgate.declarations
     ADD CONSTRAINT declarations_pkey PRIMARY KEY (table_id);
@@ -2118,6 +2752,9 @@ ALTER TABLE ONLY syncgate.devices
 
 ALTER TABLE ONLY syncgate.devices
     ADD CONSTRAINT devices_subject_site_key UNIQUE (subject, site);
+
+ALTER TABLE ONLY syncgate.forgotten_devices
+    ADD CONSTRAINT forgotten_devices_pkey PRIMARY KEY (digest);
 
 ALTER TABLE ONLY syncgate.ghosts
     ADD CONSTRAINT ghosts_pkey PRIMARY KEY (device_id, table_id, key);
@@ -2143,11 +2780,18 @@ ALTER TABLE ONLY syncgate.touches
 ALTER TABLE ONLY syncgate.transfers
     ADD CONSTRAINT transfers_pkey PRIMARY KEY (token_digest);
 
+CREATE UNIQUE INDEX clocks_key ON syncgate.clocks USING btree (syncgate.index_key(key), table_id);
+ALTER INDEX syncgate.clocks_key ALTER COLUMN 1 SET STATISTICS 0;
+
 CREATE INDEX clocks_stamp ON syncgate.clocks USING btree (table_id, stamp) WHERE (stamp > '0'::xid8);
 
 CREATE INDEX devices_quota_key_idx ON syncgate.devices USING btree (quota_key);
 
 CREATE INDEX rejections_created_at_idx ON syncgate.rejections USING btree (created_at) WHERE (NOT will_retry);
+
+CREATE INDEX rejections_device_id_linked_id_idx ON syncgate.rejections USING btree (device_id, linked, id) WHERE will_retry;
+
+CREATE INDEX rejections_device_id_row_digest_idx ON syncgate.rejections USING btree (device_id, row_digest) WHERE will_retry;
 
 CREATE INDEX transfers_quota_key_idx ON syncgate.transfers USING btree (quota_key);
 
@@ -2171,6 +2815,8 @@ REVOKE ALL ON FUNCTION syncgate.add_device(p_subject text, p_site bytea, p_quota
 
 REVOKE ALL ON FUNCTION syncgate.add_writes(p_cells jsonb, p_writes jsonb) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.adopt_triggers() FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.backfill_blocks(p_table integer, p_part regclass, p_first bigint, p_count bigint) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.describe_type(p_type oid) FROM PUBLIC;
@@ -2179,7 +2825,11 @@ REVOKE ALL ON FUNCTION syncgate.base_type(p_type oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.call_extension(p_call text) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.can_repair_triggers(p_relation oid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.capture() FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.check_table(p_relation regclass, OUT row_count bigint, OUT rows_without_clock bigint, OUT clocks_without_row bigint, OUT missed_writes boolean) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.cloudsync_cleanup(p_relation regclass) FROM PUBLIC;
 
@@ -2187,9 +2837,15 @@ REVOKE ALL ON FUNCTION syncgate.cloudsync_init(p_relation regclass, p_engine tex
 
 REVOKE ALL ON FUNCTION syncgate.cluster_identity() FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.create_subscription_trigger(p_relation regclass, p_table integer) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.create_triggers(p_relation regclass, p_table integer) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.declare_dependencies(p_relation regclass, p_dependencies regclass[]) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.default_warnings(p_relation regclass) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.default_when_null(p_relation regclass, p_column name, p_enabled boolean) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) FROM PUBLIC;
 
@@ -2198,6 +2854,8 @@ REVOKE ALL ON FUNCTION syncgate.describe_comparison(p_class oid, p_column_type o
 REVOKE ALL ON FUNCTION syncgate.describe_lookup(p_constraint oid, p_children boolean) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.describe_parents(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.device_digest(p_subject text, p_site bytea) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.drop_triggers(p_relation regclass) FROM PUBLIC;
 
@@ -2215,6 +2873,10 @@ GRANT ALL ON FUNCTION syncgate.gateway() TO syncgate_worker;
 
 REVOKE ALL ON FUNCTION syncgate.has_stray_writes(p_table integer, p_columns jsonb) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.has_subscription_trigger(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.is_home_cluster() FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.key_expression(p_relation oid, p_alias text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.lift_version() FROM PUBLIC;
@@ -2222,6 +2884,12 @@ REVOKE ALL ON FUNCTION syncgate.lift_version() FROM PUBLIC;
 REVOKE ALL ON FUNCTION syncgate.lock_device(p_subject text, p_site bytea) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.needs_reconcile(p_table syncgate.tables) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.numbered_columns(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.observe(p_relation oid) FROM PUBLIC;
 
@@ -2231,15 +2899,25 @@ REVOKE ALL ON FUNCTION syncgate.operator_name(p_operator oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.owner_sees_all(p_relation oid) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.place_of(p_relation oid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], OUT functions oid[], OUT opaque boolean) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.read_rules(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.reconcile_table(p_table syncgate.tables, p_restored boolean) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.remove_device(p_device syncgate.devices) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.repair_clocks(p_table integer, p_source text) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.repair_table(p_relation regclass) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.replacement(p_table syncgate.tables) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.restore_triggers(p_table syncgate.tables) FROM PUBLIC;
 
 REVOKE ALL ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) FROM PUBLIC;
 
@@ -2247,9 +2925,19 @@ REVOKE ALL ON FUNCTION syncgate.rival_index(p_relation oid, p_searched smallint[
 
 REVOKE ALL ON FUNCTION syncgate.roles_digest() FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.skip_numbers(p_sequence regclass, p_taken bigint[]) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.start_capture(p_relation regclass) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.start_epoch() FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.stop_syncing(p_table integer) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.synced_table(p_relation regclass) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.table_warnings(p_relation regclass) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.take_over(p_relation regclass) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.tick_statement(p_source text) FROM PUBLIC;
 
@@ -2266,6 +2954,8 @@ REVOKE ALL ON FUNCTION syncgate.update_source(p_relation oid, p_old text, p_new 
 REVOKE ALL ON FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.virtual_inputs(p_relation oid, p_column name) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.without_live_clock(p_keys text) FROM PUBLIC;
 
 GRANT SELECT ON TABLE syncgate.gateway_clocks TO PUBLIC;
 

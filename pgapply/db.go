@@ -24,8 +24,8 @@ type Config struct {
 	Limits Limits
 	// PreRequest names a function, as in SQL, that runs under the role before each request and may refuse it.
 	PreRequest string
-	// ExtraSearchPath has the schemas that each request searches after those of the synced tables, as a search_path.
-	ExtraSearchPath string
+	// ExtraSearchPath has the schemas that each request searches after those of the synced tables.
+	ExtraSearchPath []string
 	// Trusted allows roles that escape row-level security. It is for the service path alone.
 	Trusted bool
 }

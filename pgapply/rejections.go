@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/syncgate/syncgate/payload"
 )
@@ -123,6 +124,10 @@ func (db *DB) keep(ctx context.Context, tx *Tx, device int64, refused []Refusal,
 	var willRetry, linked []bool
 	var changes [][]byte
 	var rows []int64
+	storable := storable
+	if !tx.StoresAnyText() {
+		storable = storableASCII
+	}
 	for _, refusal := range refused {
 		name := nameRow(refusal.Table, refusal.Key)
 		encoded := tried.stored[name]
@@ -162,4 +167,14 @@ func (db *DB) hasRoom(ctx context.Context, tx *Tx, device int64, refused []Refus
 func storable(text string) string {
 	const maxBytes = 1000
 	return strings.ToValidUTF8(strings.ReplaceAll(text[:min(len(text), maxBytes)], "\x00", "\uFFFD"), "\uFFFD")
+}
+
+// storableASCII is storable for a database whose encoding may lack a character.
+func storableASCII(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r > unicode.MaxASCII {
+			return '?'
+		}
+		return r
+	}, storable(text))
 }

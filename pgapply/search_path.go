@@ -1,6 +1,7 @@
 package pgapply
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -17,17 +18,17 @@ const setSearchPath = `SELECT pg_catalog.set_config('search_path', pg_catalog.se
 // queueSearchPath gives triggers, defaults and policies the path that they have under PostgREST: the tables' schemas and then
 // the extra ones. The login's own path follows.
 func (db *DB) queueSearchPath(tx *Tx, catalogue Catalogue) {
-	lister, ok := catalogue.(schemaLister)
-	if !ok {
-		tx.Queue(setSearchPath, "", db.config.ExtraSearchPath)
-		return
+	if lister, ok := catalogue.(schemaLister); ok {
+		tx.Queue(setSearchPath, quoteSchemas(slices.Concat(lister.Schemas(), db.config.ExtraSearchPath)), "")
+	} else {
+		tx.Queue(setSearchPath, "", quoteSchemas(db.config.ExtraSearchPath))
 	}
-	var path []string
-	for _, schema := range lister.Schemas() {
-		path = append(path, pgx.Identifier{schema}.Sanitize())
+}
+
+func quoteSchemas(schemas []string) string {
+	quoted := make([]string, len(schemas))
+	for i, schema := range schemas {
+		quoted[i] = pgx.Identifier{schema}.Sanitize()
 	}
-	if db.config.ExtraSearchPath != "" {
-		path = append(path, db.config.ExtraSearchPath)
-	}
-	tx.Queue(setSearchPath, strings.Join(path, ", "), "")
+	return strings.Join(quoted, ", ")
 }

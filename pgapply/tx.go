@@ -61,6 +61,12 @@ func (tx *Tx) QueueRows(sql string, args []any, visit func(fields [][]byte) erro
 	})
 }
 
+// StoresAnyText reports whether the database's encoding has room for every character.
+func (tx *Tx) StoresAnyText() bool {
+	encoding := tx.conn.PgConn().ParameterStatus("server_encoding")
+	return encoding == "UTF8" || encoding == "SQL_ASCII"
+}
+
 // Flush runs the queued statements.
 func (tx *Tx) Flush(ctx context.Context) error {
 	batch := tx.batch

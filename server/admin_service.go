@@ -22,6 +22,11 @@ type Admin interface {
 	DropRejections(ctx context.Context, ids []int64) (dropped int64, err error)
 }
 
+// carefulAdmin is an Admin that can keep a device which has waiting rows, as [pgapply.DB] can.
+type carefulAdmin interface {
+	ForgetSettledDevice(ctx context.Context, id int64) error
+}
+
 type adminService struct{ Admin }
 
 func note(ctx context.Context, details ...any) {
@@ -65,7 +70,15 @@ func (s adminService) ListDevices(ctx context.Context, r *connect.Request[syncga
 
 func (s adminService) ForgetDevice(ctx context.Context, r *connect.Request[syncgatev1.ForgetDeviceRequest]) (*connect.Response[syncgatev1.ForgetDeviceResponse], error) {
 	note(ctx, "device", r.Msg.GetId())
-	return connect.NewResponse(&syncgatev1.ForgetDeviceResponse{}), s.Admin.ForgetDevice(ctx, r.Msg.GetId())
+	forget := s.Admin.ForgetDevice
+	if r.Msg.GetKeepIfWaiting() {
+		careful, ok := s.Admin.(carefulAdmin)
+		if !ok {
+			return nil, pgapply.Errorf(pgapply.KindPrecondition, "this gateway cannot check for waiting rows; leave keep_if_waiting out")
+		}
+		forget = careful.ForgetSettledDevice
+	}
+	return connect.NewResponse(&syncgatev1.ForgetDeviceResponse{}), forget(ctx, r.Msg.GetId())
 }
 
 func (s adminService) ListKeptRejections(ctx context.Context, r *connect.Request[syncgatev1.ListKeptRejectionsRequest]) (*connect.Response[syncgatev1.ListKeptRejectionsResponse], error) {

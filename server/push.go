@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,7 @@ import (
 
 // pushFields is what PushRequest and SyncRequest share.
 type pushFields interface {
+	proto.Message
 	GetSiteId() []byte
 	GetPayload() []byte
 	GetChanges() []*syncgatev1.Change
@@ -26,8 +28,10 @@ type pushFields interface {
 
 func (s *server) pushOf(ctx context.Context, fields pushFields) (*pgapply.Push, error) {
 	push := &pgapply.Push{Version: fields.GetVersion(), FirstVersion: fields.GetFirstVersion()}
-	var err error
+	err := checkKnownFields("the request", fields)
 	switch {
+	case err != nil:
+		err = invalid("%v", err)
 	case push.Version < 0:
 		err = invalid("version is %d and cannot be negative", push.Version)
 	case push.FirstVersion < 0 || push.FirstVersion > push.Version:
@@ -73,7 +77,7 @@ func (s *server) encodeChanges(ctx context.Context, fields pushFields) (*payload
 	}
 	encoded := payload.New()
 	for i, change := range fields.GetChanges() {
-		if err := checkChange(change); err != nil {
+		if err := cmp.Or(checkKnownChangeFields(change), checkChange(change)); err != nil {
 			return nil, invalid("changes[%d]: %v", i, err)
 		}
 		for _, cell := range cellsOf(change) {

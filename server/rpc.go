@@ -49,14 +49,16 @@ func (s *server) mountServices(mux *http.ServeMux) {
 	}
 }
 
+func carriesChanges(procedure string) bool {
+	return procedure == syncgatev1connect.SyncServicePushProcedure || procedure == syncgatev1connect.SyncServiceSyncProcedure
+}
+
 func (s *server) requestLimit(procedure string) int64 {
-	switch procedure {
-	case syncgatev1connect.SyncServicePushProcedure, syncgatev1connect.SyncServiceSyncProcedure:
+	if carriesChanges(procedure) {
 		// JSON carries a payload as base64.
 		return s.MaxPayloadBytes/3*4 + smallRequestBytes
-	default:
-		return smallRequestBytes
 	}
+	return smallRequestBytes
 }
 
 // admit authenticates and caps an RPC. An interceptor would run too late, after the body has been decoded.
@@ -95,12 +97,16 @@ func (s *server) rpcOptions() []connect.HandlerOption {
 		}),
 		connect.WithConditionalHandlerOptions(func(spec connect.Spec) []connect.HandlerOption {
 			limit := s.requestLimit(spec.Procedure)
-			return []connect.HandlerOption{
+			options := []connect.HandlerOption{
 				connect.WithReadMaxBytes(int(limit)),
 				connect.WithCompression("gzip",
 					func() connect.Decompressor { return &cappedGzip{limit: limit} },
 					func() connect.Compressor { return &replyGzip{to: io.Discard, writers: map[int]*gzip.Writer{}} }),
 			}
+			if carriesChanges(spec.Procedure) {
+				options = append(options, withStrictJSON())
+			}
+			return options
 		}),
 	}
 }

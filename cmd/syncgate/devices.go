@@ -3,9 +3,6 @@ package main
 import (
 	"context"
 	"encoding/hex"
-	"fmt"
-	"slices"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -14,7 +11,7 @@ import (
 
 func devicesCommand(env environment) *cobra.Command {
 	var subject string
-	var asJSON, force bool
+	var asJSON bool
 	list := &cobra.Command{
 		Use:     "list",
 		Short:   "Show the devices that have synced",
@@ -30,17 +27,7 @@ func devicesCommand(env environment) *cobra.Command {
 	}
 	list.Flags().StringVar(&subject, "subject", "", "only this `user`'s")
 	list.Flags().BoolVar(&asJSON, "json", false, "print JSON lines")
-	forget := &cobra.Command{
-		Use:     "forget ID",
-		Short:   "Remove a device and its refused rows; if it comes back, it starts afresh",
-		Example: "  syncgate devices forget 12",
-		Args:    cobra.ExactArgs(1),
-		RunE: operate(env, func(cmd *cobra.Command, db *pgapply.DB, args []string) error {
-			return forgetDevice(cmd, db, args[0], force)
-		}),
-	}
-	forget.Flags().BoolVar(&force, "force", false, "forget it even if it has rows waiting to be tried again")
-	return group("devices", "List and forget devices", list, forget)
+	return group("devices", "List, forget and carry over devices", list, forgetCommand(env), carryOverCommand(env))
 }
 
 func allDevices(ctx context.Context, db *pgapply.DB, subject string) (all []pgapply.DeviceStatus, err error) {
@@ -69,34 +56,4 @@ func printDevices(cmd *cobra.Command, devices []pgapply.DeviceStatus, asJSON boo
 		cmd.PrintErrln("No devices.")
 	}
 	return printTable(cmd, "ID\tSUBJECT\tSITE\tACKNOWLEDGED\tREJECTIONS\tCREATED\tSEEN", rows)
-}
-
-func forgetDevice(cmd *cobra.Command, db *pgapply.DB, id string, force bool) error {
-	devices, err := allDevices(cmd.Context(), db, "")
-	if err != nil {
-		return err
-	}
-	i := slices.IndexFunc(devices, func(d pgapply.DeviceStatus) bool { return strconv.FormatInt(d.ID, 10) == id })
-	if i < 0 {
-		return fmt.Errorf("there is no device %s; take an ID from: syncgate devices list", id)
-	}
-	device, waiting := devices[i], 0
-	err = eachRejection(cmd.Context(), db, pgapply.RejectionFilter{Subject: device.Subject, Site: device.Site}, func(r pgapply.KeptRejection) error {
-		if r.WillRetry {
-			waiting++
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	if waiting > 0 && !force {
-		return fmt.Errorf("device %s has %s and may never send that work again; save with `syncgate rejections export --site %x`, then add --force",
-			id, count(waiting, "waiting row"), device.Site)
-	}
-	if err := db.ForgetDevice(cmd.Context(), device.ID); err != nil {
-		return err
-	}
-	say(cmd, "Forgot device %s of %q, site %x, and its %s (%d waiting).", id, device.Subject, device.Site, count(device.Rejections, "refused row"), waiting)
-	return nil
 }

@@ -49,7 +49,7 @@ Start with "syncgate dev". Settings are environment variables that begin with SY
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(devCommand(env), serveCommand(env), migrateCommand(env), tablesCommand(env), tokenCommand(env), whoamiCommand(env))
-	root.AddCommand(doctorCommand(env), healthCommand(env), devicesCommand(env), rejectionsCommand(env))
+	root.AddCommand(doctorCommand(env), healthCommand(env), devicesCommand(env), rejectionsCommand(env), pruneCommand(env))
 	root.AddCommand(pushCommand(env), pullCommand(env), watchCommand(env), payloadCommand())
 	return root
 }

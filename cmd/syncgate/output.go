@@ -18,7 +18,11 @@ import (
 	"github.com/syncgate/syncgate/internal/messages"
 )
 
-const maxValueWidth = 60
+const (
+	maxValueWidth = 60
+	// maxCellWidth keeps one long name or key from padding every line of a table to its width.
+	maxCellWidth = 600
+)
 
 // printTable prints nothing if there are no rows.
 func printTable(cmd *cobra.Command, header string, rows [][]any) error {
@@ -31,7 +35,10 @@ func printTable(cmd *cobra.Command, header string, rows [][]any) error {
 	for _, row := range rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {
-			cells[i] = printable(fmt.Sprint(cell))
+			// The last column pads no other.
+			if cells[i] = printable(fmt.Sprint(cell)); i < len(row)-1 {
+				cells[i] = shorten(cells[i], maxCellWidth)
+			}
 		}
 		_, _ = fmt.Fprintln(w, strings.Join(cells, "\t"))
 	}
@@ -93,13 +100,13 @@ func describeChange(change *syncgatev1.Change) string {
 	}
 	var cells []string
 	for _, column := range slices.Sorted(maps.Keys(change.GetValues())) {
-		cells = append(cells, column+"="+shorten(messages.ValueOf(change.GetValues()[column]).String()))
+		cells = append(cells, column+"="+shorten(messages.ValueOf(change.GetValues()[column]).String(), maxValueWidth))
 	}
 	return strings.Join(cells, " ")
 }
 
-func shorten(text string) string {
-	if start := fmt.Sprintf("%.*s", maxValueWidth, text); start != text {
+func shorten(text string, width int) string {
+	if start := fmt.Sprintf("%.*s", width, text); start != text {
 		return start + "…"
 	}
 	return text

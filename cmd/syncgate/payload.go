@@ -27,7 +27,7 @@ func payloadCommand() *cobra.Command {
 			say(cmd, "Format %d, schema hash %016x, %s, %s expanded.", cells.Format, cells.SchemaHash, count(cells.Len(), "cell"), count(cells.Size(), "byte"))
 			var rows [][]any
 			for _, c := range cells.All() {
-				rows = append(rows, []any{c.Table, c.Key, c.Column, shorten(c.Value.String()), c.ColumnVersion, c.CausalLength, c.DBVersion, c.Seq, c.SiteID})
+				rows = append(rows, []any{c.Table, c.Key, c.Column, shorten(c.Value.String(), maxValueWidth), c.ColumnVersion, c.CausalLength, c.DBVersion, c.Seq, c.SiteID})
 			}
 			return printTable(cmd, "TABLE\tKEY\tCOLUMN\tVALUE\tVERSION\tCAUSAL LENGTH\tDB VERSION\tSEQ\tSITE", rows)
 		},

@@ -87,7 +87,7 @@ func eachRejection(ctx context.Context, db *pgapply.DB, filter pgapply.Rejection
 const rejectionHeader = "ID\tSUBJECT\tSITE\tTABLE\tKEY\tREASON\tSTATE\tATTEMPTS\tCREATED\tCAUSE"
 
 func rejectionRow(r pgapply.KeptRejection) []any {
-	return []any{r.ID, r.Subject, r.Site, r.Table, r.Key.String(), r.Reason, fate(r.WillRetry), r.Attempts, timestamp(r.CreatedAt), cmp.Or(r.Cause, r.Message)}
+	return []any{r.ID, r.Subject, r.Site, shorten(r.Table, 2*maxValueWidth), shorten(r.Key.String(), 2*maxValueWidth), r.Reason, fate(r.WillRetry), r.Attempts, timestamp(r.CreatedAt), cmp.Or(r.Cause, r.Message)}
 }
 
 func (f *rejectionFlags) list(cmd *cobra.Command, db *pgapply.DB, _ []string) error {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -15,7 +16,7 @@ import (
 const progressInterval = time.Second
 
 func tablesCommand(env environment) *cobra.Command {
-	return group("tables", "Choose which tables sync",
+	return group("tables", "Choose which tables sync, and check or repair them",
 		&cobra.Command{
 			Use:     "enable TABLE...",
 			Short:   "Start syncing tables, with the rows that they already have",
@@ -29,6 +30,22 @@ func tablesCommand(env environment) *cobra.Command {
 			Example: "  syncgate tables disable notes",
 			Args:    cobra.MinimumNArgs(1),
 			RunE:    forEachTable(env, disableTable),
+		},
+		&cobra.Command{
+			Use:   "check TABLE...",
+			Short: "Compare tables with their clocks, and change nothing",
+			Long: `Compare the keys of tables with their clocks, and change nothing. It exits with 1 if they differ.
+Clocks hold no values, so it cannot find an update that was made around the triggers; repair mends that too.`,
+			Example: "  syncgate tables check notes",
+			Args:    cobra.MinimumNArgs(1),
+			RunE:    env.checkTables,
+		},
+		&cobra.Command{
+			Use:     "repair TABLE...",
+			Short:   "Restore tables' triggers, mend their clocks, and send their rows to devices again",
+			Example: "  syncgate tables repair notes",
+			Args:    cobra.MinimumNArgs(1),
+			RunE:    forEachTable(env, repairTable),
 		},
 		&cobra.Command{
 			Use:     "list",
@@ -86,6 +103,41 @@ func disableTable(cmd *cobra.Command, conn *pgx.Conn, table string) error {
 	return nil
 }
 
+func (env environment) checkTables(cmd *cobra.Command, names []string) error {
+	var differing []string
+	err := forEachTable(env, func(cmd *cobra.Command, conn *pgx.Conn, table string) error {
+		found, err := tables.Check(cmd.Context(), conn, table)
+		if err != nil {
+			return err
+		}
+		say(cmd, "%s: %s", table, describeComparison(found))
+		if !found.Agrees() {
+			differing = append(differing, table)
+		}
+		return nil
+	})(cmd, names)
+	if err == nil && differing != nil {
+		return fmt.Errorf("devices may differ from the server; run: syncgate tables repair %s", strings.Join(differing, " "))
+	}
+	return err
+}
+
+func describeComparison(c tables.Comparison) string {
+	text := fmt.Sprintf("%s, %d without a clock, and %s without a row.", count(c.Rows, "row"), c.RowsWithoutClock, count(c.ClocksWithoutRow, "clock"))
+	if c.MissedWrites {
+		text += " Its triggers are off, or have been."
+	}
+	return text
+}
+
+func repairTable(cmd *cobra.Command, conn *pgx.Conn, table string) error {
+	if err := tables.Repair(cmd.Context(), conn, table); err != nil {
+		return err
+	}
+	say(cmd, "Repaired %s. Devices download its rows again.", table)
+	return nil
+}
+
 func listTables(cmd *cobra.Command, conn *pgx.Conn) error {
 	list, err := tables.List(cmd.Context(), conn)
 	if err != nil {
@@ -102,5 +154,11 @@ func listTables(cmd *cobra.Command, conn *pgx.Conn) error {
 	for _, t := range list {
 		_, _ = fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%d\n", t.Name, t.Relation, t.Engine, yesNo[t.Ready], yesNo[t.RowSecurity], t.EstimatedRows)
 	}
-	return w.Flush()
+	err = w.Flush()
+	for _, t := range list {
+		if t.Problem != "" {
+			cmd.PrintErrf("%s does not sync: %s\n", printable(t.Relation), printable(t.Problem))
+		}
+	}
+	return err
 }

@@ -66,14 +66,7 @@ func guestDeletes(w *world) {
 
 // isWaiting reports whether the server keeps a write of this device to the row, and will try it again.
 func (w *world) isWaiting(d *device, row target) bool {
-	var site payload.SiteID
-	switch client := d.Device.(type) {
-	case *testkit.Model:
-		site = client.Site
-	case *testkit.StockClient:
-		copy(site[:], client.Exec("SELECT cloudsync_siteid()")[0][0].Data())
-	}
-	return slices.ContainsFunc(listRejections(w.t, w.gateways[0], d.user, site), func(r *syncgatev1.Rejection) bool {
+	return slices.ContainsFunc(listRejections(w.t, w.gateways[0], d.user, d.site()), func(r *syncgatev1.Rejection) bool {
 		return r.GetWillRetry() && r.GetTable() == row.table && r.GetKey()[0].GetText() == row.key
 	})
 }

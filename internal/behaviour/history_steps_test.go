@@ -199,12 +199,19 @@ func realClientLosesReply(w *world) {
 // Without it, a server that undid every write would pass, since the devices would still equal SELECT.
 func informedWriteLands(w *world) {
 	d := pick(w, w.devices)
+	if slices.Contains(w.copies(), d) {
+		// Its writes arrive, but not always with the next sync.
+		return
+	}
 	w.record("all commit, and %s syncs", d.name)
 	for _, transaction := range w.transactions {
 		transaction.Exec("COMMIT AND CHAIN")
 	}
 	d.Sync()
 	row, body := w.claimRow(d.user), fmt.Sprint("probe", len(w.history))
+	if held := heldRow(d, row); held != nil {
+		row.key = held[0].Data()
+	}
 	w.write(d, row, cells{"body": body})
 	w.record("%s syncs", d.name)
 	d.Sync()

@@ -43,6 +43,9 @@ var historyKinds = []historyKind{
 	{name: "shared rows with the real client", steps: slices.Concat(deviceSteps, sqlSteps, networkSteps, sharingSteps, realClientSteps[:1]),
 		sharing: true, realClient: true, short: true},
 	{name: "citext keys", steps: slices.Concat(deviceSteps, sqlSteps, networkSteps, handoverSteps), sharedKeys: true, citextKeys: true, short: true},
+	{name: "mishaps", steps: slices.Concat(deviceSteps, sqlSteps, networkSteps, probeSteps, mishapSteps), citextKeys: true},
+	{name: "mishaps with the real client", steps: slices.Concat(deviceSteps, sqlSteps, networkSteps, realClientSteps, mishapSteps),
+		citextKeys: true, realClient: true, short: true},
 }
 
 func TestRandomHistoriesEndWithEveryDeviceEqualToSelect(t *testing.T) {
@@ -83,6 +86,7 @@ type world struct {
 	history []string
 	// admitted has each subject that has ever been let in to the other user's rows.
 	admitted map[string]bool
+	prunes   int
 }
 
 type device struct {
@@ -90,7 +94,8 @@ type device struct {
 	name string
 	user testkit.User
 	// wrote has the rows that this device has written.
-	wrote map[target]bool
+	wrote  map[target]bool
+	backup *backup
 }
 
 type ownership struct {
@@ -141,7 +146,7 @@ func (w *world) addModel(user testkit.User, transport testkit.Transport) {
 
 func (w *world) addDevice(user testkit.User, d testkit.Device) {
 	name := fmt.Sprint(user.Subject, len(w.devices))
-	w.devices = append(w.devices, &device{d, name, user, map[target]bool{}})
+	w.devices = append(w.devices, &device{Device: d, name: name, user: user, wrote: map[target]bool{}})
 	w.record("%s is new: %s", name, d)
 }
 
@@ -204,7 +209,8 @@ func (w *world) settle() {
 		transaction.Exec("COMMIT AND CHAIN")
 	}
 	// A refused write that is tried again may land a round later than the others.
-	for range 3 {
+	// A copy of a stock client's file needs two rounds to be known for one, and two more to send its changes again.
+	for range 3 + 3*min(len(w.copies()), 1) {
 		skipRetryWaits(w.db)
 		for _, d := range w.devices {
 			d.Sync()
@@ -243,7 +249,7 @@ func (w *world) expectNoLeak(d *device, received []payload.Change) {
 		return
 	}
 	for _, c := range received {
-		row := target{c.Table, c.Key.Values()[0].Data()}
+		row := target{c.Table, strings.ToLower(c.Key.Values()[0].Data())}
 		if !w.owned[ownership{d.user.Subject, row}] || c.Column == "owner" && c.Value.Data() != d.user.Subject {
 			w.t.Fatalf("%s received a change to a row that it could not read: %+v", d.name, c)
 		}

@@ -66,12 +66,12 @@ func examineDatabase(ctx context.Context, s settings.Settings, serving bool) Rep
 	roles := slices.DeleteFunc(append(slices.Clone(s.AllowedRoles), s.DefaultRole, s.AnonRole), func(role string) bool { return role == "" })
 	visits := []visit{{
 		setting: "DATABASE_URL", url: s.DatabaseURL,
-		scope: scope{Roles: roles, AnonRole: s.AnonRole, PreRequest: s.PreRequest},
+		scope: scope{Roles: roles, AnonRole: s.AnonRole, PreRequest: s.PreRequest, ExtraSearchPath: s.ExtraSearchPath},
 	}}
 	if s.ServiceDatabaseURL != "" {
 		visits = append(visits, visit{
 			setting: "SERVICE_DATABASE_URL", url: s.ServiceDatabaseURL,
-			scope: scope{Roles: []string{s.ServiceRole}, Trusted: true},
+			scope: scope{Roles: []string{s.ServiceRole}, Trusted: true, ExtraSearchPath: s.ExtraSearchPath},
 		})
 	}
 	for _, v := range visits {

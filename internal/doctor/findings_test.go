@@ -42,6 +42,10 @@ func TestThePrintedSQLClearsTheFinding(t *testing.T) {
 		{"policy for others", "no-policy", warning, "ALTER POLICY own ON notes TO anon"},
 		{"disabled trigger", "capture", fault, "ALTER TABLE notes DISABLE TRIGGER syncgate_update"},
 		{"dropped trigger", "capture", fault, "DROP TRIGGER syncgate_delete ON notes"},
+		{"triggers no longer always on", "capture", fault, "ALTER TABLE notes DISABLE TRIGGER USER; ALTER TABLE notes ENABLE TRIGGER USER"},
+		{"swapped table", "table-replaced", fault, "ALTER TABLE notes RENAME TO old; CREATE TABLE notes (LIKE old INCLUDING ALL);" +
+			"ALTER TABLE notes OWNER TO app_owner, ENABLE ROW LEVEL SECURITY; CREATE POLICY own ON notes USING (owner = auth.user_id());" +
+			"GRANT SELECT, INSERT, UPDATE, DELETE ON notes TO authenticated"},
 		{"unfinished", "capture", fault, "UPDATE syncgate.tables SET ready = false"},
 		{"column grants", "key-lookup", warning, "REVOKE SELECT ON notes FROM authenticated; GRANT SELECT (id, owner) ON notes TO authenticated"},
 		{"no key", "table-unservable", warning, "ALTER TABLE notes DROP CONSTRAINT notes_pkey"},

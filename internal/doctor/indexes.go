@@ -11,6 +11,7 @@ import (
 // roleRead is one role's reading of a table, from sql/reads.sql.
 type roleRead struct {
 	Role, Relation string
+	OID            uint32
 	// Enter says that Query must run as Role. Otherwise it spells out the role's policies.
 	Enter bool
 	Query string
@@ -58,7 +59,7 @@ func (v *visit) checkIndexes(ctx context.Context) {
 func (v *visit) explain(ctx context.Context, r roleRead) (plan, error) {
 	var explained [1]struct{ Plan plan }
 	err := v.readOnly(ctx, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, read("sql/planning.sql"), r.Role, r.Enter); err != nil {
+		if _, err := tx.Exec(ctx, read("sql/planning.sql"), r.Role, r.Enter, r.OID, v.scope.ExtraSearchPath); err != nil {
 			return err
 		}
 		return tx.QueryRow(ctx, "EXPLAIN (FORMAT JSON) "+r.Query).Scan(&explained)

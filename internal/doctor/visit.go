@@ -29,14 +29,15 @@ func read(name string) string {
 
 // scope is what the checks are about. They get it as JSON, through sql/scope.sql.
 type scope struct {
-	Login      string          `json:"login"`
-	Roles      []string        `json:"roles"`
-	AnonRole   string          `json:"anon_role"`
-	Trusted    bool            `json:"trusted"`
-	PreRequest string          `json:"pre_request"`
-	SearchPath string          `json:"search_path"`
-	Engine     string          `json:"engine"`
-	Tables     json.RawMessage `json:"tables,omitempty"`
+	Login           string          `json:"login"`
+	Roles           []string        `json:"roles"`
+	AnonRole        string          `json:"anon_role"`
+	Trusted         bool            `json:"trusted"`
+	PreRequest      string          `json:"pre_request"`
+	SearchPath      string          `json:"search_path"`
+	ExtraSearchPath []string        `json:"extra_search_path"`
+	Engine          string          `json:"engine"`
+	Tables          json.RawMessage `json:"tables,omitempty"`
 }
 
 // visit examines the database through one listener's login.

@@ -101,7 +101,7 @@ func (g *Gateway) start(ctx, background context.Context) error {
 
 func (g *Gateway) open(p *path, authenticator server.Authenticator, database pgapply.Config) (err error) {
 	s := g.settings
-	database.Engine, database.Logger = engine(s.Engine), g.logger
+	database.Engine, database.Logger, database.ExtraSearchPath = engine(s.Engine), g.logger, s.ExtraSearchPath
 	database.Limits = pgapply.Limits{
 		DevicesPerSubject:       s.MaxDevices,
 		StreamsPerSubject:       s.MaxStreams,

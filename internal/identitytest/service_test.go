@@ -106,8 +106,16 @@ func TestEachServiceCallNeedsItsTier(t *testing.T) {
 	if len(found.Devices) != 1 || len(found.Rejections) != 1 {
 		t.Fatalf("want Alice's device and its refused row, got %+v", found)
 	}
+	ifSettled := object{"id": found.Devices[0].ID, "keepIfWaiting": true}
+	call(g.ServiceURL, "AdminService/ForgetDevice", testkit.ServiceKey("admin"), ifSettled).expect(t, 400, "failed_precondition", "waiting rows (1)")
 	needs("admin", "AdminService/DropRejections", object{"ids": []string{found.Rejections[0].Rejection.ID}}, "dropped")
 	expectNone(t, needs("sql-admin", "AdminService/ListKeptRejections", nil), "alice")
+	needs("admin", "AdminService/ForgetDevice", ifSettled)
+	expectNone(t, needs("sql-admin", "AdminService/ListDevices", nil), "alice")
+
+	// Without that field, waiting rows do not keep a device.
+	call(g.URL, "SyncService/Push", hs256.token(nil), pushNote("n3", "bob", "not hers")).expect(t, ok, "REASON_DENIED")
+	testkit.Check(t, json.Unmarshal([]byte(needs("sql-admin", "AdminService/ListDevices", object{"subject": "alice"})), &found))
 	needs("admin", "AdminService/ForgetDevice", object{"id": found.Devices[0].ID})
 	expectNone(t, needs("sql-admin", "AdminService/ListDevices", nil), "alice")
 }

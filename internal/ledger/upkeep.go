@@ -26,6 +26,15 @@ func (l *Ledger) Removed() *IDs {
 	return removed
 }
 
+// Shifted returns the rows that the device has at another length than the server.
+func (l *Ledger) Shifted() *IDs {
+	shifted := &IDs{}
+	for _, t := range l.Tables {
+		shifted.Or(t.Offsets.IDs())
+	}
+	return shifted
+}
+
 // DropPruned takes rows whose clocks are gone off the record, and returns the highest length that the device used for any.
 func (l *Ledger) DropPruned(gone *IDs) (length int64) {
 	for _, t := range l.Tables {

@@ -32,7 +32,7 @@ func (s Settings) validate() error {
 	case s.PublicURL != "" && !isLinkBase(s.PublicURL):
 		return fmt.Errorf("%sPUBLIC_URL must be a plain ASCII address such as https://sync.example.com, with no login or query", Prefix)
 	}
-	return cmp.Or(s.checkRoles(), s.checkAddresses(), s.checkService(), s.checkLimits(), s.checkListeners())
+	return cmp.Or(s.checkRoles(), s.checkAddresses(), s.checkService(), s.checkLimits(), s.checkListeners(), s.checkSearchPath())
 }
 
 // checkLimits covers every count and time that has a default. None has a value that means "no limit".
@@ -56,6 +56,17 @@ func (s Settings) checkListeners() error {
 	for _, origin := range s.CORSOrigins {
 		if scheme, host, _ := strings.Cut(origin, "://"); origin != "*" && (scheme == "" || host == "" || strings.Contains(host, "/")) {
 			return fmt.Errorf("%sCORS_ORIGINS has %q; an origin is a scheme and a host with no path, such as https://app.example.com", Prefix, origin)
+		}
+	}
+	return nil
+}
+
+func (s Settings) checkSearchPath() error {
+	const longestName = 63
+	for _, schema := range s.ExtraSearchPath {
+		if len(schema) > longestName || strings.ContainsAny(schema, "\x00\";") {
+			return fmt.Errorf("%sEXTRA_SEARCH_PATH has %.100q; list schemas with commas between them, each without quotes and of at most %d bytes",
+				Prefix, schema, longestName)
 		}
 	}
 	return nil

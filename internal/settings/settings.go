@@ -50,8 +50,9 @@ type Settings struct {
 	RoleFromScope bool     `env:"ROLE_FROM_SCOPE" envDefault:"false" doc:"Let the scope claim choose: public, authenticated or service."`
 	TiersClaim    string   `env:"TIERS_CLAIM" doc:"The claim that lists the caller's tiers, as a name or a path. If unset, there are no tiers."`
 
-	PreRequest          string `env:"PRE_REQUEST" doc:"A function that runs first in each transaction, under the caller's role, and can refuse the request."`
-	LegacyClaimSettings bool   `env:"LEGACY_CLAIM_SETTINGS" envDefault:"false" doc:"Also set request.jwt.claim.NAME for each claim."`
+	PreRequest          string   `env:"PRE_REQUEST" doc:"A function that runs first in each transaction, under the caller's role, and can refuse the request."`
+	ExtraSearchPath     []string `env:"EXTRA_SEARCH_PATH" doc:"Schemas that triggers, defaults and policies search after those of the synced tables, as PostgREST's db-extra-search-path. Supabase needs public,extensions."`
+	LegacyClaimSettings bool     `env:"LEGACY_CLAIM_SETTINGS" envDefault:"false" doc:"Also set request.jwt.claim.NAME for each claim."`
 	// AppSettings maps a lower-case name to the value of APP_SETTINGS_<NAME>.
 	AppSettings map[string]string `env:"-" doc:"APP_SETTINGS_<NAME> becomes app.settings.<name> in each transaction."`
 

@@ -18,7 +18,7 @@ const backfillBlocks = 256
 func enableBuiltin(ctx context.Context, conn *pgx.Conn, table string, progress func(done, total int64)) error {
 	var id int64
 	var ready bool
-	err := yielding(ctx, conn, func(tx pgx.Tx) error {
+	err := Yielding(ctx, conn, func(tx pgx.Tx) error {
 		return tx.QueryRow(ctx, "SELECT id, ready FROM syncgate.start_capture($1::text::regclass)", table).Scan(&id, &ready)
 	})
 	if err != nil || ready {
@@ -45,7 +45,7 @@ func backfill(ctx context.Context, conn *pgx.Conn, table string, id int64, progr
 	}
 	for _, p := range parts {
 		for first := int64(0); first < p.Blocks; first += backfillBlocks {
-			err := yielding(ctx, conn, func(tx pgx.Tx) error {
+			err := Yielding(ctx, conn, func(tx pgx.Tx) error {
 				var count int64
 				err := tx.QueryRow(ctx, "SELECT syncgate.backfill_blocks($1, $2::oid, $3, $4)", id, p.OID, first, backfillBlocks).Scan(&count)
 				done += count
@@ -57,7 +57,7 @@ func backfill(ctx context.Context, conn *pgx.Conn, table string, id int64, progr
 			progress(done, max(done, total))
 		}
 	}
-	return yielding(ctx, conn, func(tx pgx.Tx) error {
+	return Yielding(ctx, conn, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, "SELECT syncgate.finish_capture($1)", id)
 		return err
 	})
@@ -66,9 +66,9 @@ func backfill(ctx context.Context, conn *pgx.Conn, table string, id int64, progr
 //go:embed yielding.sql
 var yieldingSQL string
 
-// yielding runs a transaction that gives way rather than wait for a lock, and tries again until ctx ends. While it
+// Yielding runs a transaction that gives way rather than wait for a lock, and tries again until ctx ends. While it
 // waited, the application's writes would queue behind it, or be chosen as the victim of a deadlock with it.
-func yielding(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
+func Yielding(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
 	const pause = 200 * time.Millisecond
 	for {
 		err := pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {

@@ -3,11 +3,15 @@ package tables
 
 import (
 	"context"
+	_ "embed"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/syncgate/syncgate/pgapply"
 )
+
+//go:embed replaced.sql
+var replacedSQL string
 
 // Enable starts syncing a table on an engine, which may be "auto", and returns warnings about it. It needs the owner's connection.
 func Enable(ctx context.Context, conn *pgx.Conn, engine, table string, progress func(done, total int64)) (warnings []string, err error) {
@@ -17,7 +21,12 @@ func Enable(ctx context.Context, conn *pgx.Conn, engine, table string, progress 
 	if engine, err = Engine(ctx, conn, engine); err != nil {
 		return nil, err
 	}
+	var replaced []string
 	if engine == "builtin" {
+		rows, _ := conn.Query(ctx, replacedSQL, table)
+		if replaced, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
+			return nil, err
+		}
 		err = enableBuiltin(ctx, conn, table, progress)
 	} else {
 		_, err = conn.Exec(ctx, "SELECT syncgate.extension_enable($1::text::regclass)", table)
@@ -26,7 +35,8 @@ func Enable(ctx context.Context, conn *pgx.Conn, engine, table string, progress 
 		return nil, err
 	}
 	rows, _ := conn.Query(ctx, "SELECT syncgate.table_warnings($1::text::regclass)", table)
-	return pgx.CollectRows(rows, pgx.RowTo[string])
+	warnings, err = pgx.CollectRows(rows, pgx.RowTo[string])
+	return append(replaced, warnings...), err
 }
 
 // Engine resolves the setting "auto" to "builtin" or "extension".
@@ -43,7 +53,7 @@ func Disable(ctx context.Context, conn *pgx.Conn, table string) error {
 	if err := pgapply.CheckSchema(ctx, conn); err != nil {
 		return err
 	}
-	return yielding(ctx, conn, func(tx pgx.Tx) error {
+	return Yielding(ctx, conn, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, "SELECT syncgate.cloudsync_cleanup($1::text::regclass)", table)
 		return err
 	})

@@ -16,9 +16,10 @@ func (db *Database) Dump() []byte {
 }
 
 // DumpAsSQL returns the database as a script of plain statements, which its owner can run on any later PostgreSQL.
-func (db *Database) DumpAsSQL() string {
+// The flags are pg_dump's.
+func (db *Database) DumpAsSQL(flags ...string) string {
 	db.t.Helper()
-	script := output(db.t, nil, db.Cluster.tool(db.t, "pg_dump"), "--inserts", "--no-owner", "--dbname", db.URL(Superuser))
+	script := output(db.t, nil, db.Cluster.tool(db.t, "pg_dump"), append(flags, "--inserts", "--no-owner", "--dbname", db.URL(Superuser))...)
 	return psqlCommand.ReplaceAllString(string(script), "")
 }
 

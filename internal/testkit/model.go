@@ -54,6 +54,19 @@ func NewSiteID() (site payload.SiteID) {
 	return site
 }
 
+// Copy returns a device with a copy of this one's file, and so with its site id. Left alone for a while, it is a backup.
+func (m *Model) Copy() *Model {
+	c := *m
+	c.read, c.Received, c.rows = c.Rows, slices.Clone(m.Received), map[rowID]*modelRow{}
+	for id, row := range m.rows {
+		c.rows[id] = &modelRow{payload.Row{CausalLength: row.CausalLength, Cells: maps.Clone(row.Cells)}, maps.Clone(row.written)}
+	}
+	return &c
+}
+
+// Transport returns the way that the device reaches the gateway.
+func (m *Model) Transport() Transport { return m.transport }
+
 // Upgrade gives the device the server's current tables and columns, as a new release of its app would.
 func (m *Model) Upgrade() {
 	m.Gateway.t.Helper()
@@ -189,6 +202,10 @@ func (m *Model) receive(c payload.Change) bool {
 	}
 	if row.Merge(c) {
 		delete(row.written, column)
+		if m.transport == OverStockRoutes {
+			// The stock client counts on from the number of the last page that changed something.
+			m.version = max(m.version, c.DBVersion)
+		}
 	}
 	return true
 }

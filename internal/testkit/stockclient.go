@@ -123,7 +123,32 @@ func (c *StockClient) TryExec(sql string, args ...any) (Rows, error) {
 	for _, arg := range args {
 		encoded = append(encoded, &wireValue{Value(arg)})
 	}
-	message := map[string]any{"sql": sql, "args": encoded}
+	return c.command(map[string]any{"sql": sql, "args": encoded})
+}
+
+// Backup returns the bytes of the client's database file.
+func (c *StockClient) Backup() []byte {
+	c.Gateway.t.Helper()
+	rows, err := c.command(map[string]any{"save": true})
+	Check(c.Gateway.t, err)
+	return []byte(rows[0][0].Data())
+}
+
+// Restore opens a backup, of this client or another, in place of the client's database.
+func (c *StockClient) Restore(backup []byte) {
+	c.Gateway.t.Helper()
+	_, err := c.command(map[string]any{"load": backup})
+	Check(c.Gateway.t, err)
+	c.Exec("SELECT cloudsync_network_init_custom(?, ?)", c.Gateway.URL, databaseID)
+}
+
+// Site returns the client's site id.
+func (c *StockClient) Site() payload.SiteID {
+	c.Gateway.t.Helper()
+	return payload.SiteID([]byte(c.Exec("SELECT cloudsync_siteid()")[0][0].Data()))
+}
+
+func (c *StockClient) command(message map[string]any) (Rows, error) {
 	for {
 		var reply struct {
 			Request *relayedRequest

@@ -101,6 +101,7 @@ CREATE FUNCTION syncgate.open_device(
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   v_device        syncgate.devices;
+  v_forgotten     syncgate.forgotten_devices;
   v_pruned_length bigint;
 BEGIN
   PERFORM syncgate.require_gateway();
@@ -123,17 +124,17 @@ BEGIN
   resend_from := v_device.resend_from;
   copied := v_device.copied;
   unlisted_length := v_device.unlisted_length;
-  was_forgotten := v_device.was_forgotten;
-  forgotten_version := 0;
-  forgotten_rows := 0;
-  pruned_since := false;
   -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
-  IF was_forgotten THEN
-    SELECT f.acknowledged, f.newest_row, f.prunes < open_device.prunes, greatest(v_device.unlisted_length, f.unlisted_length, v_pruned_length)
-    INTO forgotten_version, forgotten_rows, pruned_since, unlisted_length
-    FROM syncgate.forgotten_devices f WHERE digest = syncgate.device_digest(p_subject, p_site);
+  IF v_device.was_forgotten THEN
+    SELECT * INTO v_forgotten FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site);
+    -- Its ledger lacks the keys that it had deleted before, so any pruned key may be one of them.
+    unlisted_length := greatest(unlisted_length, v_forgotten.unlisted_length, v_pruned_length);
   END IF;
+  was_forgotten := v_device.was_forgotten;
+  forgotten_version := coalesce(v_forgotten.acknowledged, 0);
+  forgotten_rows := coalesce(v_forgotten.newest_row, 0);
+  pruned_since := coalesce(v_forgotten.prunes < prunes, false);
 END $$;
 COMMENT ON FUNCTION syncgate.open_device IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
 

@@ -17,13 +17,14 @@ import (
 var sqlFiles embed.FS
 
 var (
-	templates      = sqltemplate.Load(sqlFiles)
-	privilegesSQL  = templates.Render("privileges", nil)
-	verifySQL      = templates.Render("verify_catalogue", nil)
-	reconcileSQL   = templates.Render("reconcile", nil)
-	stillPlainSQL  = templates.Render("check_still_plain", nil)
-	prunedRowsSQL  = templates.Render("pruned_rows", nil)
-	schemaFirstSQL = templates.Render("schema_first", nil)
+	templates        = sqltemplate.Load(sqlFiles)
+	privilegesSQL    = templates.Render("privileges", nil)
+	verifySQL        = templates.Render("verify_catalogue", nil)
+	reconcileSQL     = templates.Render("reconcile", nil)
+	stillPlainSQL    = templates.Render("check_still_plain", nil)
+	checkEncodingSQL = templates.Render("check_encoding", nil)
+	prunedRowsSQL    = templates.Render("pruned_rows", nil)
+	schemaFirstSQL   = templates.Render("schema_first", nil)
 )
 
 // statements is the SQL that reads one table for one role. The template of each says what it takes and returns.

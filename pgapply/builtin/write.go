@@ -126,8 +126,12 @@ func (a *attempt) texts() ([]*string, *intake.Refusal) {
 
 // checkKeys refuses the keys that PostgreSQL cannot read, since one would fail the lookup of all the others.
 func (p *push) checkKeys(ctx context.Context, v *view, attempts []*attempt) error {
+	if err := p.checkEncoding(ctx, v, attempts); err != nil {
+		return err
+	}
+	attempts = slices.DeleteFunc(slices.Clone(attempts), func(a *attempt) bool { return a.Refusal != nil })
 	for i, col := range v.key {
-		if col.codec.Checked || attempts == nil {
+		if col.codec.Checked || len(attempts) == 0 {
 			continue
 		}
 		rows := make([][]*string, len(attempts))

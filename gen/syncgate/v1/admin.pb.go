@@ -559,8 +559,11 @@ func (x *Device) GetSeenTime() *timestamppb.Timestamp {
 }
 
 type ForgetDeviceRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            int64                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    int64                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Fail with failed_precondition, and change nothing, if the device has rows waiting to be tried again.
+	// They may be the only copy of someone's work.
+	KeepIfWaiting bool `protobuf:"varint,2,opt,name=keep_if_waiting,json=keepIfWaiting,proto3" json:"keep_if_waiting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -600,6 +603,13 @@ func (x *ForgetDeviceRequest) GetId() int64 {
 		return x.Id
 	}
 	return 0
+}
+
+func (x *ForgetDeviceRequest) GetKeepIfWaiting() bool {
+	if x != nil {
+		return x.KeepIfWaiting
+	}
+	return false
 }
 
 type ForgetDeviceResponse struct {
@@ -956,9 +966,10 @@ const file_syncgate_v1_admin_proto_rawDesc = "" +
 	"rejections\x12;\n" +
 	"\vcreate_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x127\n" +
-	"\tseen_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\bseenTime\"%\n" +
+	"\tseen_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\bseenTime\"M\n" +
 	"\x13ForgetDeviceRequest\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x03R\x02id\"\x16\n" +
+	"\x02id\x18\x01 \x01(\x03R\x02id\x12&\n" +
+	"\x0fkeep_if_waiting\x18\x02 \x01(\bR\rkeepIfWaiting\"\x16\n" +
 	"\x14ForgetDeviceResponse\"\x7f\n" +
 	"\x19ListKeptRejectionsRequest\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x17\n" +

@@ -19,7 +19,7 @@
   -- A subquery that reads the row runs once for each row in either form.
   WHERE part IS NOT NULL AND polqual::text !~ ':varlevelsup [1-9]'
 )
-SELECT rolname::text AS role, relation::text AS relation, enter,
+SELECT rolname::text AS role, relation::text AS relation, oid, enter,
   -- OR false keeps a subquery from becoming a join, which in a policy it never does.
   format('SELECT FROM %s', relation) || CASE WHEN enter THEN '' ELSE format(' WHERE (%s) AND (%s) OR false',
     string_agg('(' || source || ')', ' OR ') FILTER (WHERE polpermissive),

@@ -2,7 +2,8 @@
 WITH scope AS (
   SELECT *, CASE WHEN current_setting('server_version_num')::integer >= 160000 THEN 'SET' ELSE 'MEMBER' END AS entering
   FROM jsonb_to_record($1::text::jsonb)
-    AS s (login text, roles text[], anon_role text, trusted boolean, pre_request text, search_path text, engine text, tables jsonb)
+    AS s (login text, roles text[], anon_role text, trusted boolean, pre_request text, search_path text, extra_search_path text[],
+      engine text, tables jsonb)
 ), login AS (
   SELECT r.* FROM pg_roles r JOIN scope ON rolname = login
 ), caller AS (

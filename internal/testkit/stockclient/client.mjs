@@ -1,6 +1,7 @@
 // One stock SQLite client (the WebAssembly build from npm), driven by JSON lines on standard input and output.
 //
-// It reads {sql, args} and answers {rows} or {error}. Before answering it may write {request} and read {status, body}:
+// It reads {sql, args}, {save} for the bytes of its database, or {load} with such bytes, and answers {rows} or {error}.
+// Before answering it may write {request} and read {status, body}:
 // the test makes its HTTP requests for it, and so can watch them and lose their replies.
 import { readSync, writeSync } from 'node:fs';
 
@@ -53,7 +54,7 @@ console.log = console.warn = () => {};
 
 const { default: init } = await import('./node_modules/@sqliteai/sqlite-wasm/node.mjs');
 const sqlite = await init({ print() {}, printErr() {} });
-const db = new sqlite.oo1.DB(':memory:');
+let db = new sqlite.oo1.DB(':memory:');
 const { capi } = sqlite;
 
 // A value travels as the API's Value does in JSON, which keeps its storage class and every digit.
@@ -74,7 +75,14 @@ function read(statement, column) {
   }
 }
 
-function run({ sql, args }) {
+function run({ sql, args, save, load }) {
+  if (save) return [[{ blob: Buffer.from(capi.sqlite3_js_db_export(db)).toString('base64') }]];
+  if (load) {
+    const name = `/loaded-${process.hrtime.bigint()}.db`;
+    capi.sqlite3_js_posix_create_file(name, new Uint8Array(Buffer.from(load, 'base64')));
+    db = new sqlite.oo1.DB(name);
+    return [];
+  }
   const rows = [];
   const collect = (statement) => {
     rows.push(Array.from({ length: statement.columnCount }, (_, column) => read(statement, column)));

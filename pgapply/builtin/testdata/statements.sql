@@ -5,7 +5,9 @@
 SELECT clock.id, clock.length, clock.stamp, clock.born, clock.writer, clock.generation::pg_catalog.int8, clock.cells::pg_catalog.text
 FROM "public"."tasks" AS t
 CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = t.id::pg_catalog.text COLLATE pg_catalog."C" AND c.table_id = 1 LIMIT 1
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(t.id::pg_catalog.text COLLATE pg_catalog."C") AND c.table_id = 1
+  LIMIT 1
 ) AS clock;
 
 -- visible_among
@@ -136,11 +138,11 @@ SELECT clock.asked,
   f6::pg_catalog.text,
   f7::pg_catalog.text,
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE parent.key = clock.parent1_key AND parent.table_id = 2),
+    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent1_key) AND parent.table_id = 2),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE parent.key = clock.parent2_key AND parent.table_id = 3),
+    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent2_key) AND parent.table_id = 3),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE parent.key = clock.parent3_key AND parent.table_id = 4)
+    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent3_key) AND parent.table_id = 4)
 FROM parent3 AS clock
 ORDER BY clock.n;
 
@@ -215,7 +217,9 @@ WITH given AS (
 SELECT clock.id
 FROM children
 CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = children.child_key AND c.table_id = 1 LIMIT 1
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(children.child_key) AND c.table_id = 1
+  LIMIT 1
 ) AS clock;
 
 -- check_keys
@@ -231,7 +235,9 @@ WITH given AS (
 SELECT given.n, clock.key_spelling, clock.id, clock.length, clock.stamp, clock.born, clock.writer, clock.generation::pg_catalog.int8, clock.cells::pg_catalog.text
 FROM given
 CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = given.k1 COLLATE "C" AND c.table_id = 1 LIMIT 1
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(given.k1) AND c.table_id = 1
+  LIMIT 1
 ) AS clock;
 
 -- lock_rows
@@ -291,7 +297,9 @@ WITH given AS (
     OFFSET 0
   ) AS named (key)
   LEFT JOIN LATERAL (
-    SELECT * FROM syncgate.gateway_clocks AS c WHERE c.key = named.key AND c.table_id = 1 LIMIT 1
+    SELECT * FROM syncgate.gateway_clocks AS c
+    WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = 1
+    LIMIT 1
   ) AS c ON true
   ORDER BY found.n
 ), parent1 AS (
@@ -360,11 +368,11 @@ SELECT clock.n, clock.place::pg_catalog.text,
   f6::pg_catalog.text,
   f7::pg_catalog.text,
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE parent.key = clock.parent1_key AND parent.table_id = 2),
+    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent1_key) AND parent.table_id = 2),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE parent.key = clock.parent2_key AND parent.table_id = 3),
+    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent2_key) AND parent.table_id = 3),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE parent.key = clock.parent3_key AND parent.table_id = 4)
+    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent3_key) AND parent.table_id = 4)
 FROM parent3 AS clock;
 
 -- insert_rows
@@ -444,3 +452,63 @@ SELECT * FROM pg_catalog.jsonb_to_record(pg_catalog.jsonb_build_object('v', $1[1
 
 -- caller_hash
 SELECT pg_catalog.hashtextextended((auth.user_id())::pg_catalog.text, 0);
+
+-- orphans
+WITH children AS (
+  SELECT row_number() OVER () AS n, t.id::pg_catalog.text COLLATE pg_catalog."C" AS child_key, t."team" AS f4, t."project" AS f5
+  FROM "public"."tasks" AS t
+  WHERE t."team" IS NOT NULL AND t."project" IS NOT NULL
+), parents AS (
+  SELECT source.*, r.visible
+  FROM children AS source
+  CROSS JOIN LATERAL (
+    SELECT source.f4::uuid AS v1, source.f5::integer AS v2
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT true AS visible
+    FROM "public"."projects" AS t
+    WHERE t."team"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
+      AND t."number"::integer OPERATOR(pg_catalog.>=) wanted.v2 AND t."number"::integer OPERATOR(pg_catalog.<=) wanted.v2
+    ORDER BY t."team", t."number"
+    LIMIT 1
+  ) AS r ON true
+  ORDER BY source.n
+)
+SELECT clock.id
+FROM parents
+CROSS JOIN LATERAL (
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(parents.child_key) AND c.table_id = 1
+  LIMIT 1
+) AS clock
+WHERE NOT coalesce(parents.visible, false);
+
+-- same_keys
+WITH given AS (
+  SELECT *
+  FROM unnest($1::pg_catalog.text[])
+    WITH ORDINALITY AS given (k1, n)
+  ORDER BY n
+), keys AS (
+  SELECT * FROM (
+    SELECT source.n, source.k1::uuid AS v1 FROM given AS source OFFSET 0
+  ) AS converted
+  UNION ALL
+  SELECT NULL, t."id"::uuid FROM "public"."tasks" AS t WHERE false
+)
+SELECT n, first
+FROM (
+  SELECT n, min(n) OVER (PARTITION BY v1) AS first FROM keys
+) AS grouped
+WHERE n <> first;
+
+-- read_written
+SELECT count(*)
+FROM (
+  SELECT cells.c1::uuid AS v1
+  FROM unnest($1[1:1])
+    AS cells (c1)
+  OFFSET 0
+) AS given
+JOIN "public"."tasks" AS t ON t."id"::uuid OPERATOR(pg_catalog.=) given.v1;

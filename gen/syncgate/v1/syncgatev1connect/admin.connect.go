@@ -66,7 +66,7 @@ type AdminServiceClient interface {
 	DisableTable(context.Context, *connect.Request[v1.DisableTableRequest]) (*connect.Response[v1.DisableTableResponse], error)
 	// ListDevices returns one page of devices.
 	ListDevices(context.Context, *connect.Request[v1.ListDevicesRequest]) (*connect.Response[v1.ListDevicesResponse], error)
-	// ForgetDevice removes a device's ledger and its refused rows. If the device comes back, it starts afresh.
+	// ForgetDevice removes a device's ledger and its refused rows. If it comes back, it keeps the rows that were deleted meanwhile.
 	ForgetDevice(context.Context, *connect.Request[v1.ForgetDeviceRequest]) (*connect.Response[v1.ForgetDeviceResponse], error)
 	// ListKeptRejections returns one page of refused rows, with their values.
 	ListKeptRejections(context.Context, *connect.Request[v1.ListKeptRejectionsRequest]) (*connect.Response[v1.ListKeptRejectionsResponse], error)
@@ -186,7 +186,7 @@ type AdminServiceHandler interface {
 	DisableTable(context.Context, *connect.Request[v1.DisableTableRequest]) (*connect.Response[v1.DisableTableResponse], error)
 	// ListDevices returns one page of devices.
 	ListDevices(context.Context, *connect.Request[v1.ListDevicesRequest]) (*connect.Response[v1.ListDevicesResponse], error)
-	// ForgetDevice removes a device's ledger and its refused rows. If the device comes back, it starts afresh.
+	// ForgetDevice removes a device's ledger and its refused rows. If it comes back, it keeps the rows that were deleted meanwhile.
 	ForgetDevice(context.Context, *connect.Request[v1.ForgetDeviceRequest]) (*connect.Response[v1.ForgetDeviceResponse], error)
 	// ListKeptRejections returns one page of refused rows, with their values.
 	ListKeptRejections(context.Context, *connect.Request[v1.ListKeptRejectionsRequest]) (*connect.Response[v1.ListKeptRejectionsResponse], error)

@@ -3,7 +3,8 @@
   SELECT p.oid, n.oid AS schema_id
   FROM scope, parse_ident(nullif(pre_request, '')) AS part,
     LATERAL (
-      SELECT CASE cardinality(part) WHEN 1 THEN ARRAY(SELECT btrim(s, ' "') FROM unnest(string_to_array(search_path, ',')) AS s)
+      SELECT CASE cardinality(part) WHEN 1 THEN ARRAY(SELECT nspname::text COLLATE "default" FROM synced JOIN pg_namespace n ON n.oid = relnamespace) || extra_search_path
+          || ARRAY(SELECT btrim(s, ' "') FROM unnest(string_to_array(search_path, ',')) AS s)
         ELSE ARRAY[part[cardinality(part) - 1]] END) AS s (schemas),
     pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace
   WHERE proname = part[cardinality(part)] AND pronargs = 0 AND prokind = 'f' AND nspname = ANY (schemas)

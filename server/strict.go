@@ -1,0 +1,63 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/messages"
+)
+
+// Protobuf ignores a field that it does not know. In a push that loses data: {"string": "x"} for {"text": "x"} would write
+// NULL, and "change" for "changes" would be acknowledged. So requests that carry changes may have none.
+
+// strictJSON is Connect's JSON codec, but refuses unknown fields. It is named for a content type.
+type strictJSON string
+
+// withStrictJSON replaces the codec under both the names that Connect knows it by.
+func withStrictJSON() connect.HandlerOption {
+	return connect.WithHandlerOptions(connect.WithCodec(strictJSON("json")), connect.WithCodec(strictJSON("json; charset=utf-8")))
+}
+
+func (c strictJSON) Name() string { return string(c) }
+
+func (strictJSON) Marshal(message any) ([]byte, error) {
+	return protojson.Marshal(message.(proto.Message))
+}
+
+func (strictJSON) Unmarshal(data []byte, message any) error {
+	if err := protojson.Unmarshal(data, message.(proto.Message)); err != nil {
+		// The text quotes the field's name, which may be of any length.
+		return errors.New(messages.ValidText(fmt.Sprintf("%.300s", err)))
+	}
+	return nil
+}
+
+// checkKnownFields is for the binary encoding, in which a field has a number and no name.
+func checkKnownFields(where string, message proto.Message) error {
+	unknown := message.ProtoReflect().GetUnknown()
+	if len(unknown) == 0 {
+		return nil
+	}
+	number, _, _ := protowire.ConsumeTag(unknown)
+	return fmt.Errorf("%s has the unknown field number %d; the client may be newer than this gateway", where, number)
+}
+
+func checkKnownChangeFields(change *syncgatev1.Change) error {
+	for _, value := range change.GetKey() {
+		if err := checkKnownFields("a value of the key", value); err != nil {
+			return err
+		}
+	}
+	for _, value := range change.GetValues() {
+		if err := checkKnownFields("a value", value); err != nil {
+			return err
+		}
+	}
+	return checkKnownFields("the change", change)
+}
