@@ -92,7 +92,8 @@ func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalo
 		switch state := SQLState(err); {
 		case err == nil || attempt == maxAttempts || ctx.Err() != nil:
 			return classify(err)
-		case isConflict(err):
+		// A deferred trigger that claims a conflict every time is failing for reasons of its own.
+		case isConflict(err) && (!atCommit || attempt <= maxAttempts/2 || !couldBeRowFault(err)):
 			time.Sleep(rand.N(time.Millisecond << min(attempt, 7)))
 		case tx.Optimistic && state != "" && !isOutage(err) && state != "55P03":
 			careful = true

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -54,7 +55,7 @@ var shared struct {
 func SharedCluster(t testing.TB) *Cluster {
 	t.Helper()
 	requireMain(t)
-	shared.once.Do(func() { shared.cluster, shared.err = startCluster(filepath.Join(scratch, "shared")) })
+	shared.once.Do(func() { shared.cluster, shared.err = startCluster(filepath.Join(scratch, "shared"), nil) })
 	Check(t, shared.err)
 	return shared.cluster
 }
@@ -69,16 +70,24 @@ func stopSharedCluster() error {
 // NewCluster starts a server for one test, which may crash it or change its roles. That takes a second or two.
 func NewCluster(t testing.TB) *Cluster {
 	t.Helper()
-	c, err := startCluster(t.TempDir())
+	return NewClusterWith(t, nil)
+}
+
+// NewClusterWith is NewCluster with some of PostgreSQL's settings.
+func NewClusterWith(t testing.TB, settings map[string]string) *Cluster {
+	t.Helper()
+	c, err := startCluster(t.TempDir(), settings)
 	Check(t, err)
 	t.Cleanup(func() { Check(t, c.Stop()) })
 	return c
 }
 
-func startCluster(dir string) (*Cluster, error) {
+func startCluster(dir string, settings map[string]string) (*Cluster, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*patience)
 	defer cancel()
-	server, err := localpg.Start(ctx, localpg.Options{Dir: dir, Settings: map[string]string{"max_connections": "500"}})
+	options := localpg.Options{Dir: dir, Settings: map[string]string{"max_connections": "500"}}
+	maps.Copy(options.Settings, settings)
+	server, err := localpg.Start(ctx, options)
 	if err != nil {
 		return nil, err
 	}

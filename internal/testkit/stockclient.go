@@ -187,7 +187,7 @@ func (c *StockClient) relay(request *relayedRequest) map[string]any {
 	for name, value := range request.Header {
 		header.Set(name, value)
 	}
-	status, body, err := c.Gateway.fetch(request.Method, request.URL, header, request.Body)
+	status, body, err := c.Gateway.Fetch(request.Method, request.URL, header, request.Body)
 	if err != nil || c.LoseReply != nil && c.LoseReply(request.Method, request.URL) {
 		return map[string]any{"status": 0}
 	}

@@ -123,16 +123,17 @@ func parseStatus(reply []byte, err error) (int64, error) {
 	return int64(*status.LastOptimisticVersion), nil
 }
 
-// fetchBody is fetch for callers to whom any status but a success is a *StatusError.
+// fetchBody is Fetch for callers to whom any status but a success is a *StatusError.
 func (g *Gateway) fetchBody(method, url string, header http.Header, body []byte) ([]byte, error) {
-	status, reply, err := g.fetch(method, url, header, body)
+	status, reply, err := g.Fetch(method, url, header, body)
 	if err == nil && status >= http.StatusMultipleChoices {
 		return nil, &StatusError{status, string(reply)}
 	}
 	return reply, err
 }
 
-func (g *Gateway) fetch(method, url string, header http.Header, body []byte) (status int, reply []byte, err error) {
+// Fetch makes one request with exactly these headers and bytes.
+func (g *Gateway) Fetch(method, url string, header http.Header, body []byte) (status int, reply []byte, err error) {
 	request, err := http.NewRequestWithContext(g.t.Context(), method, url, bytes.NewReader(body))
 	if err != nil {
 		return 0, nil, err
