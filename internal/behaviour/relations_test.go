@@ -126,3 +126,22 @@ func TestChildThatADeviceDroppedForWantOfItsParentFollowsIt(t *testing.T) {
 	db.Exec("UPDATE notes SET owner = 'a'")
 	testkit.Settle(phone)
 }
+
+func TestChangingTheCaseOfAKeyNeverDeletesItsRow(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, e engine) {
+		db, g := e.serveNotes(t, citextKeys("notes"))
+		phone := g.Model(alice, testkit.OverConnect)
+		phone.Put("notes", "rome", note("a", "kept"))
+		phone.Sync()
+		phone.Delete("notes", "rome")
+		phone.Put("notes", "Rome", note("a", "kept"))
+		reply := phone.Push()
+		db.Expect("SELECT body FROM notes", "kept")
+		if e.name == "extension" {
+			expectPush(t, reply, 0, 0, "notes 'Rome' INVALID_VALUE", "notes 'rome' CONSTRAINT")
+			return
+		}
+		testkit.Settle(phone)
+		phone.Expect("notes", "Rome|a|kept")
+	})
+}

@@ -15,25 +15,27 @@ import (
 const keptRejections = "SELECT reason, will_retry FROM syncgate.rejections"
 
 func TestAnyErrorThatOneRowCausesIsThatRowsRejection(t *testing.T) {
-	db, g := serveNotes(t, `
+	onEachEngine(t, func(t *testing.T, db *testkit.Database, g *testkit.Gateway) {
+		db.Admin.Exec(`
 		CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'broken' USING ERRCODE = right(NEW.body, 5); END $$;
 		CREATE TRIGGER now BEFORE INSERT ON notes FOR EACH ROW WHEN (NEW.body LIKE 'now %') EXECUTE FUNCTION fail();
 		CREATE CONSTRAINT TRIGGER later AFTER INSERT ON notes INITIALLY DEFERRED FOR EACH ROW WHEN (NEW.body LIKE 'at commit %') EXECUTE FUNCTION fail();
 		CREATE POLICY fragile ON notes AS RESTRICTIVE FOR SELECT USING (CASE WHEN body LIKE 'read %' THEN body::integer > 0 ELSE true END)`)
-	bodies := []string{"read by a policy that fails on it"}
-	for _, state := range []string{"42883", "42P01", "42703", "XX000", "08001", "58P01", "40001", "25001", "0A000", "54001"} {
-		bodies = append(bodies, "now "+state, "at commit "+state)
-	}
-	for _, body := range bodies {
-		phone := g.Model(alice, testkit.OverConnect)
-		phone.Put("notes", "good before "+body, note(""))
-		phone.Put("notes", "good, no: "+body, note(body))
-		phone.Put("notes", "good: after "+body, note(""))
-		if reply, err := phone.TryPush(); err != nil || reply.GetAppliedRows() != 2 || len(reply.GetRejections()) != 1 || !reply.GetRejections()[0].GetWillRetry() {
-			t.Errorf("%s: got {%v}, %v", body, reply, err)
+		bodies := []string{"read by a policy that fails on it"}
+		for _, state := range []string{"42883", "42P01", "42703", "XX000", "08001", "58P01", "40001", "25001", "0A000", "54001"} {
+			bodies = append(bodies, "now "+state, "at commit "+state)
 		}
-	}
-	db.Expect(countNotes, fmt.Sprint(2*len(bodies)))
+		for _, body := range bodies {
+			phone := g.Model(alice, testkit.OverConnect)
+			phone.Put("notes", "good before "+body, note(""))
+			phone.Put("notes", "good, no: "+body, note(body))
+			phone.Put("notes", "good: after "+body, note(""))
+			if reply, err := phone.TryPush(); err != nil || reply.GetAppliedRows() != 2 || len(reply.GetRejections()) != 1 || !reply.GetRejections()[0].GetWillRetry() {
+				t.Errorf("%s: got {%v}, %v", body, reply, err)
+			}
+		}
+		db.Expect(countNotes, fmt.Sprint(2*len(bodies)))
+	})
 }
 
 func TestTriggersFindFunctionsInTheirOwnSchemaAndOnTheExtraPath(t *testing.T) {

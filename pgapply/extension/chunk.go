@@ -47,6 +47,9 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*intake.Row) err
 		if p.occupied[a.digest] && a.plan.cells != nil && !payload.Alive(a.plan.length) {
 			a.plan = plan{refusal: intake.Occupied()}
 		}
+		if refusal := p.screenRespelling(t, a); refusal != nil {
+			a.plan = plan{refusal: refusal}
+		}
 		if a.Refusal = a.plan.refusal; a.plan.cells != nil {
 			writing = append(writing, a)
 		}
@@ -77,6 +80,22 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*intake.Row) err
 		}
 	}
 	p.tx.Queue("SELECT syncgate.add_known_keys($1, $2)", p.device.ID, had)
+	return nil
+}
+
+// screenRespelling refuses both halves of a change of key that PostgreSQL takes for no change, such as "rome" to "Rome"
+// in a citext column. The extension would write the row, and then delete it.
+func (p *push) screenRespelling(t *table, a *attempt) *intake.Refusal {
+	switch place := t.Name + a.before.place; {
+	case !a.before.visible() || !p.hasDeletes[t]:
+	case a.IsDelete(p.writes) && p.respelled[place]:
+		return intake.Respelled()
+	case !a.IsDelete(p.writes) && a.before.length() == 0:
+		p.respelled[place] = true
+		refusal := intake.Refuse(pgapply.ReasonInvalidValue, "the row has another spelling of this key, which the extension cannot change; change it back")
+		refusal.Linked = true
+		return refusal
+	}
 	return nil
 }
 

@@ -29,6 +29,10 @@ type push struct {
 	chunks, landed int
 	// occupied has the digests of parents that a refused write has failed to take a child away from.
 	occupied map[int64]bool
+	// hasDeletes has the tables from which the push deletes.
+	hasDeletes map[*table]bool
+	// respelled has the rows, by table and place, that the push has tried to write under another spelling of their key.
+	respelled map[string]bool
 }
 
 type backlog struct {
@@ -48,7 +52,7 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 		// The old app dropped what it had no place for.
 		record.Position, record.PendingPosition = "", ""
 	}
-	p := &push{catalogue: c, tx: tx, device: device, writes: writes}
+	p := &push{catalogue: c, tx: tx, device: device, writes: writes, hasDeletes: map[*table]bool{}, respelled: map[string]bool{}}
 	tables := intake.Group(writes)
 	upserts, deletes, err := p.route(ctx, tables, record)
 	if err == nil && upserts != nil {
@@ -78,7 +82,7 @@ func (p *push) route(ctx context.Context, tables [][]*intake.Row, record *ledger
 			case !all[t].canRead:
 				row.Refusal = intake.Denied()
 			case row.IsDelete(p.writes):
-				remove.rows = append(remove.rows, row)
+				remove.rows, p.hasDeletes[t] = append(remove.rows, row), true
 			default:
 				upsert.rows = append(upsert.rows, row)
 			}
