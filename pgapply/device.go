@@ -62,12 +62,15 @@ func (d *openDevice) resumeIfForgotten() {
 	}
 }
 
-// logSigns tells operators of a device that this request has found to be restored or copied.
+// logSigns tells operators of a device that this request has found to be restored, copied or forgotten.
 func (d *openDevice) logSigns(ctx context.Context, logger *slog.Logger) {
 	switch now, before := d.Continuity, d.stored.Continuity; {
 	case logger == nil:
 	case now.Copied && !before.Copied:
 		logger.WarnContext(ctx, "copies of one database file share a site id; they converge, but sync slowly until each has a file of its own",
+			"device", d.ID)
+	case now.Forgotten.Was && len(d.stored.Ledger) == 0 && len(d.Ledger) > 0:
+		logger.WarnContext(ctx, "a forgotten device is back; it keeps the rows that were deleted meanwhile until it starts an empty database",
 			"device", d.ID)
 	case now.WentBack:
 		logger.WarnContext(ctx, "a device went back in time, and is sent everything again; if its backup is older than a prune, "+

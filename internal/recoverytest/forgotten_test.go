@@ -22,6 +22,7 @@ func TestForgottenStockClientLosesNoWriteAndIsMendedByAnEmptyDatabase(t *testing
 		t.Fatalf("it was sent the tombstones %q", tombstones.Lines())
 	}
 
+	expectText(t, g.Log(), "a forgotten device is back")
 	phone.Put("notes", "gone", cells{"body": "edited"})
 	phone.Sync()
 	db.Expect("SELECT id FROM notes", "n1", "n2")
@@ -98,6 +99,9 @@ func TestCarriedOverDeviceLosesRowsThatWereDeletedWhileTheIssuerChanged(t *testi
 				phone.Sync()
 			}
 
+			if warned := strings.Contains(db.Run("doctor"), "issuer-changed"); warned != (syncsFirst > 0) {
+				t.Errorf("doctor has warned: %v", warned)
+			}
 			expectText(t, failing(t, db, "devices", "carry-over", "--from-issuer", "https://old", "--to-issuer", "https://new"), "no device has that issuer")
 			expectText(t, db.Run("devices", "carry-over", "--from-issuer", "https://old#1", "--to-issuer", "https://new"), "Carried over 1 device")
 			db.Expect("SELECT subject FROM syncgate.devices", "https://new#a", "b")
