@@ -54,6 +54,8 @@ type Writes struct {
 	Cursor int64
 	// Repeat says that Fresh has been acknowledged before.
 	Repeat bool
+	// RepeatsFrom is the version at which Fresh starts if that has been acknowledged, and the device was not asked for it again.
+	RepeatsFrom int64
 	// Resent says that Fresh is all that a stock client ever wrote, which it was asked for after it went back in time.
 	Resent bool
 	// Upgraded says that the device's schema has changed since its last push.

@@ -1,6 +1,7 @@
 package pgapply
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -64,8 +65,10 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 	}
 	writes := Writes{Fresh: push.Changes, Repeat: push.Version > 0 && push.Version <= device.Acknowledged}
 	writes.Resent = device.Stock && continuity.ResendFrom == 1 && push.FirstVersion <= 1 && !continuity.Copied
-	if overlaps := writes.Repeat || push.FirstVersion > 0 && push.FirstVersion <= device.Acknowledged; overlaps && continuity.Pushed {
-		continuity.InDoubt = true
+	// After a lost reply a device sends versions again, and so does a backup that has used them for other changes.
+	from := cmp.Or(push.FirstVersion, push.Version)
+	if asked := continuity.Copied || from == continuity.ResendFrom; from > 0 && from <= device.Acknowledged && !asked {
+		continuity.InDoubt, writes.RepeatsFrom = true, from
 	}
 	if request.Pull != nil {
 		writes.Cursor = request.Pull.Cursor

@@ -47,7 +47,8 @@ func (w *world) backUp(d *device) *backup {
 	return &backup{model: d.Device.(*testkit.Model).Copy(), prunes: w.prunes}
 }
 
-// open returns a device with a backup's file. A stock client takes no step; an RPC client pushes its changes again.
+// open returns a device with a backup's file. A stock client goes on to sync, and so sends before it receives.
+// An RPC client pushes its changes again, and once it has seen the server's version, pulls from the start.
 func (w *world) open(b *backup, client *testkit.StockClient) testkit.Device {
 	if b.model == nil {
 		client.Restore(b.file)
@@ -57,6 +58,15 @@ func (w *world) open(b *backup, client *testkit.StockClient) testkit.Device {
 	if model.Transport() != testkit.OverStockRoutes {
 		model.DetectsGaps = true
 		model.Rewind(0)
+		model.Push()
+		model.PullPage()
+		model.ForgetCursor()
+	} else if model.HasSent() {
+		model.Push()
+	} else {
+		// It asks for no status, so if its later self has only sent, the server has no sign until it writes.
+		w.write(&device{Device: model, user: model.User, name: "it", wrote: map[target]bool{}}, w.claimRow(model.User), cells{"body": "restored"})
+		model.Push()
 	}
 	return model
 }
@@ -74,6 +84,8 @@ func deviceIsRestored(w *world) {
 	}
 	w.record("%s is restored", d.name)
 	client, _ := d.Device.(*testkit.StockClient)
+	// No request outlasts the restore of the phone that made it.
+	d.restored, w.heldUp = true, nil
 	if d.Device = w.open(d.backup, client); d.backup.prunes < w.prunes {
 		w.startEmpty(d)
 	}
@@ -123,8 +135,16 @@ func deviceIsForgotten(w *world) {
 }
 
 func operatorPrunes(w *world) {
-	// No request is held up for as long as an operator's --older-than, and a copy that the server has not met is like a backup.
+	// No request is held up for as long as an operator's --older-than, and a backup or a copy that the server has not met
+	// by then is one from before the prune.
 	w.heldUp = nil
+	for _, d := range w.devices {
+		if d.restored {
+			w.record("%s syncs", d.name)
+			d.Sync()
+		}
+		d.restored = false
+	}
 	for range 4 {
 		for _, d := range w.copies() {
 			w.record("%s syncs", d.name)

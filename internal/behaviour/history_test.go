@@ -96,6 +96,8 @@ type device struct {
 	// wrote has the rows that this device has written.
 	wrote  map[target]bool
 	backup *backup
+	// restored is set from a restore until the next prune.
+	restored bool
 }
 
 type ownership struct {

@@ -60,6 +60,12 @@ func (t *Table) takeLengths(other *Table) {
 func (l *Ledger) reviewCopies(switched bool) bool {
 	now := time.Now().Unix()
 	if switched && !l.Unproven && !l.Copies[0].Unproven {
+		if !l.hasLiveCopies() {
+			// Until now each push was put down to whichever copy had pulled last.
+			for _, record := range append([]*Ledger{l}, l.Copies...) {
+				record.oweAllItEverHad()
+			}
+		}
 		l.TookTurnsAt = now
 	}
 	l.Copies = slices.DeleteFunc(l.Copies, func(c *Ledger) bool { return now-c.SetAsideAt > copyPatience })
@@ -69,10 +75,16 @@ func (l *Ledger) reviewCopies(switched bool) bool {
 func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.TookTurnsAt <= copyPatience }
 
 // SharePush owes the rows of a push to every copy that may not be its sender.
-func (l *Ledger) SharePush() {
+func (l *Ledger) SharePush(device *Continuity) {
 	for id, t := range l.Tables {
 		for _, other := range l.Copies {
 			o := other.Table(id)
+			if l.hasLiveCopies() {
+				// Once a row is held it is no longer sent above the unlisted length, though this copy may have deleted its key.
+				for row := range roaring64.Values(roaring64.AndNot(&t.Written, &o.Held)) {
+					t.RaiseFloor(int64(row), device.UnlistedLengthFor(int64(row)))
+				}
+			}
 			o.owe(&t.Written)
 			if o.HasRoomForStrays() {
 				o.addStrays(t)

@@ -37,7 +37,8 @@ func (l *Ledger) Resume(v Visit) (ahead bool) {
 	case l.expects(v.Cursor):
 		l.confirm()
 	case ahead:
-		l.startOver(v)
+		l.resend(v)
+		l.oweAllItEverHad()
 	case v.Cursor > l.Settled:
 		// The page was asked for twice, by a request that was held up or by a copy, and this is the earlier answer.
 		l.setAside().Unproven = true
@@ -135,20 +136,28 @@ func (l *Ledger) oweWritten() {
 	l.Replaying = true
 }
 
-// startOver is for a device of which the cursor says nothing: it may lack any row, and any tombstone.
-func (l *Ledger) startOver(v Visit) {
-	l.resend(v)
+// oweAllItEverHad is for a device that may lack any row, and any tombstone.
+func (l *Ledger) oweAllItEverHad() {
 	l.oweWritten()
 	for _, t := range l.Tables {
 		t.Held.Or(t.Floors.IDs())
 	}
 	l.OweEverything()
-	l.Position = ""
+	l.Position, l.PendingPosition = "", ""
 }
 
-// goBack is startOver for a device with a cursor from the past.
+// NoteResend takes the version from which a device has sent changes again unasked, or zero. If it has confirmed a page
+// since it sent them first, it is probably a backup from before both.
+func (l *Ledger) NoteResend(from int64) {
+	if from > 0 && from <= l.Version {
+		l.oweAllItEverHad()
+	}
+}
+
+// goBack starts over with a device that has a cursor from the past.
 func (l *Ledger) goBack(v Visit) {
-	l.startOver(v)
+	l.resend(v)
+	l.oweAllItEverHad()
 	l.Version, l.Unproven, v.WentBack = 0, true, v.Cursor > 0
 	l.MayHoldPruned = l.MayHoldPruned || l.PrunedVersion > 0
 	if v.Stock && v.Acknowledged > 0 {

@@ -72,6 +72,12 @@ func (m *Model) Push() *syncgatev1.PushResponse {
 // Rewind makes the next push send again what the device wrote after version.
 func (m *Model) Rewind(version int64) { m.sent = min(m.sent, version) }
 
+// HasSent reports whether the device has had a change acknowledged. Only then does a stock client ask for its status.
+func (m *Model) HasSent() bool { return m.sent > 0 }
+
+// ForgetCursor makes the next pull start again.
+func (m *Model) ForgetCursor() { m.cursor = "" }
+
 // TryPullPage receives and merges one page.
 func (m *Model) TryPullPage() (Page, error) {
 	page, err := m.link().pull(m.cursor)

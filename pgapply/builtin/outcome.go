@@ -130,9 +130,13 @@ func (p *push) recordStale(record *ledger.Table, a *attempt) {
 		}
 	case a.plan.resets:
 		resetOnDevice(record, row.id, length, true)
-	case !held && length > record.Floors.Get(row.id):
+	case !held || !row.alive():
+		// Even if the row has had its tombstone, the sender may be a copy that has not.
 		record.Owe(row.id)
 		noteWritten(record, a, row.id)
+		if row.alive() {
+			p.outrankEarlierTombstone(record, row.id, length)
+		}
 	}
 }
 
@@ -179,8 +183,10 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 		if a.plan.newLife {
 			record.Fit(c.id, length-c.length)
 		}
-		if record.Held.CheckedAdd(id) && !a.plan.newLife {
-			record.Owed.Add(id)
+		if record.Held.CheckedAdd(id) {
+			if p.outrankEarlierTombstone(record, c.id, length); !a.plan.newLife {
+				record.Owed.Add(id)
+			}
 		}
 	}
 	noteWritten(record, a, c.id)

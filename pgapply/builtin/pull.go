@@ -131,6 +131,10 @@ func (p *pull) queueComparison(v *view, record *ledger.Table, expected *ledger.I
 		}
 		err := c.scan(fields)
 		if c.lacksLife(p.since, p.device.ID) {
+			// The device may have deleted this key since it got the row, while the server had that under another spelling.
+			if unlisted := p.device.Continuity.UnlistedLengthFor(c.id); unlisted >= c.length+record.Offsets.Get(c.id) {
+				record.RaiseFloor(c.id, unlisted)
+			}
 			record.Owed.Add(id)
 		} else if slices.ContainsFunc(v.shown, func(col *column) bool { return c.lacksCell(col, p.since, p.device.ID) }) {
 			changed.Add(id)

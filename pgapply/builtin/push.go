@@ -107,7 +107,8 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	if err == nil {
 		err = intake.Keep(ctx, writes, device.Site, tables)
 	}
-	p.ledger.SharePush()
+	p.ledger.NoteResend(writes.RepeatsFrom)
+	p.ledger.SharePush(&device.Continuity)
 	device.Ledger = p.ledger.Encode()
 	return p.counts, err
 }

@@ -44,6 +44,14 @@ func (r *request) usedLength(record *ledger.Table, row *storedRow) int64 {
 	return max(row.ghost, r.device.Continuity.UnlistedLengthFor(row.id))
 }
 
+// outrankEarlierTombstone is for a row that becomes held through a push. The device may have been sent a tombstone for its
+// key since it made that write, or be about to, and must then get the row above that.
+func (p *push) outrankEarlierTombstone(record *ledger.Table, id, length int64) {
+	if unlisted := p.device.Continuity.UnlistedLengthFor(id); length <= unlisted && (p.writes.RepeatsFrom > 0 || len(record.Strays) > 0) {
+		resetOnDevice(record, id, unlisted, true)
+	}
+}
+
 // isOldDelete reports whether a delete was meant for an earlier row with this key, and is only being sent again.
 func (p *push) isOldDelete(record *ledger.Table, a *attempt) bool {
 	row, length := a.before, a.intent.Length

@@ -61,6 +61,7 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	if err == nil {
 		err = intake.Keep(ctx, writes, device.Site, tables)
 	}
+	record.NoteResend(writes.RepeatsFrom)
 	device.Ledger = record.Encode()
 	return p.counts, err
 }
