@@ -183,6 +183,7 @@ func TestAmongManyWaitingRowsAMoveStillHoldsBackItsParentsDeleteAndEachGetsItsTu
 func TestChildThatADevicesOwnCascadeDroppedComesBack(t *testing.T) {
 	t.Parallel()
 	for name, cure := range map[string]string{
+		"with a parent that it names by other columns": "UPDATE notes SET owner = 'a'",
 		"with its parent":        "UPDATE notes SET owner = 'a'",
 		"when it moves":          "UPDATE tasks SET note = 'n2' WHERE id = 't1'",
 		"when it needs none":     "UPDATE tasks SET note = NULL",
@@ -191,9 +192,13 @@ func TestChildThatADevicesOwnCascadeDroppedComesBack(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			db, g := serveNotes(t, tasks, `ALTER TABLE tasks ADD above text REFERENCES tasks;
 				INSERT INTO notes VALUES ('n1', 'a', ''), ('n2', 'a', ''); INSERT INTO tasks VALUES ('t1', 'n1', 'one', NULL), ('t2', NULL, 'two', 't1')`)
+			db.Exec("ALTER TABLE notes ADD code text UNIQUE; UPDATE notes SET code = id")
+			if strings.Contains(name, "other columns") {
+				db.Exec("ALTER TABLE tasks DROP CONSTRAINT tasks_note_fkey, ADD FOREIGN KEY (note) REFERENCES notes (code)")
+			}
 			db.Enable("tasks")
 			phone := g.StockClient(alice, `PRAGMA foreign_keys = ON;
-				CREATE TABLE notes (id TEXT PRIMARY KEY NOT NULL, owner TEXT, body TEXT);
+				CREATE TABLE notes (id TEXT PRIMARY KEY NOT NULL, owner TEXT, body TEXT, code TEXT);
 				CREATE TABLE tasks (id TEXT PRIMARY KEY NOT NULL, note TEXT REFERENCES notes ON DELETE CASCADE, body TEXT, above TEXT REFERENCES tasks ON DELETE CASCADE);
 				SELECT cloudsync_init('notes'); SELECT cloudsync_init('tasks')`)
 			plain := g.Model(alice, testkit.OverStockRoutes)

@@ -2,6 +2,7 @@ package builtin
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/syncgate/syncgate/internal/ledger"
@@ -26,18 +27,38 @@ func (g *page) isOrphan(row fetched) bool {
 	return false
 }
 
-// followOrphans ends a page. It notes the rows that have lost a parent in it, and owes those whose parent has arrived.
+// followOrphans ends a page. It owes the rows whose parent has arrived in it, and notes those that have lost one.
 func (g *page) followOrphans(ctx context.Context) error {
 	if !g.ledger.HasOrphans || g.decoded {
 		return nil
 	}
-	markOrphan := func(record *ledger.Table, id uint64) bool {
-		return record.Held.Contains(id) && record.Orphaned.CheckedAdd(id)
+	owe := func(record *ledger.Table, id uint64) bool {
+		return record.Held.Contains(id) && !record.Pending.Contains(id) && record.Owed.CheckedAdd(id)
 	}
-	orphans := map[*view][]int64{}
+	err := g.visitDescendants(ctx, g.returned, func(record *ledger.Table, id uint64) bool {
+		owed := owe(record, id)
+		return !record.Pending.Contains(id) && markOrphan(record, id) || owed
+	})
+	if err == nil {
+		err = g.visitDescendants(ctx, g.arrived, owe)
+	}
+	if err != nil || len(g.lostParents) == 0 {
+		return err
+	}
+	return g.markNewOrphans(ctx)
+}
+
+func markOrphan(record *ledger.Table, id uint64) bool {
+	return record.Held.Contains(id) && record.Orphaned.CheckedAdd(id)
+}
+
+// markNewOrphans finds the descendants of the parents that this page takes away. That must happen now: one that later
+// moves to another parent no longer shows which it had.
+func (g *page) markNewOrphans(ctx context.Context) error {
+	orphans := maps.Clone(g.lostParents)
 	for v := range g.lostParents {
 		for _, l := range v.children {
-			if record := g.ledger.Table(l.child.ID); !record.Held.IsEmpty() {
+			if !l.refersToKey() && !g.ledger.Table(l.child.ID).Held.IsEmpty() {
 				g.queueCollect(l.child, l.orphansStatement(), nil, orphans, markOrphan)
 			}
 		}
@@ -45,12 +66,7 @@ func (g *page) followOrphans(ctx context.Context) error {
 	if err := g.tx.Flush(ctx); err != nil {
 		return err
 	}
-	if err := g.visitDescendants(ctx, orphans, markOrphan); err != nil {
-		return err
-	}
-	return g.visitDescendants(ctx, g.arrived, func(record *ledger.Table, id uint64) bool {
-		return record.Held.Contains(id) && !record.Pending.Contains(id) && record.Owed.CheckedAdd(id)
-	})
+	return g.visitDescendants(ctx, orphans, markOrphan)
 }
 
 // queueCollect runs a statement that returns row ids of a table, and adds to found those that accept takes.
@@ -71,7 +87,7 @@ func (g *page) visitDescendants(ctx context.Context, parents map[*view][]int64, 
 		for v, ids := range parents {
 			for _, l := range v.children {
 				record := g.ledger.Table(l.child.ID)
-				if record.Held.GetCardinality() == record.Held.AndCardinality(&record.Pending) && len(g.lostParents) == 0 {
+				if record.Held.IsEmpty() || record.Held.GetCardinality() == record.Held.AndCardinality(&record.Pending) && len(g.lostParents) == 0 {
 					// The device has no children from before this page, as in most of a first pull.
 					continue
 				}

@@ -135,7 +135,7 @@ func (p *push) recordStale(record *ledger.Table, a *attempt) {
 		record.Owe(row.id)
 		noteWritten(record, a, row.id)
 		if row.alive() {
-			p.outrankEarlierTombstone(record, row.id, length)
+			p.outrankEarlierTombstone(record, a, row.id, length)
 		}
 	}
 }
@@ -184,7 +184,7 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 			record.Fit(c.id, length-c.length)
 		}
 		if record.Held.CheckedAdd(id) {
-			if p.outrankEarlierTombstone(record, c.id, length); !a.plan.newLife {
+			if p.outrankEarlierTombstone(record, a, c.id, length); !a.plan.newLife {
 				record.Owed.Add(id)
 			}
 		}

@@ -18,17 +18,19 @@ type page struct {
 	maxBytes int
 	decoded  bool
 	full     bool
-	// arrived has the parents in this page that the device did not hold.
-	arrived map[*view][]int64
-	// lostParents has the tables of which this page takes a parent away that still exists.
-	lostParents map[*view]bool
+	// arrived has the parents in this page that the device never had, and returned those that it had lost.
+	arrived, returned map[*view][]int64
+	// lostParents has the parents that this page takes from a stock client, and that still exist. Other clients are spared
+	// the search for their children, since few have foreign keys.
+	lostParents map[*view][]int64
 	// row is the changes of the row that is being added.
 	row payload.Payload
 }
 
 // fill sends what the survey found, in an order that a device with foreign keys and unique indexes can apply.
 func (p *pull) fill(ctx context.Context, asked pgapply.Pull) (*pgapply.Page, error) {
-	g := &page{pull: p, maxBytes: asked.MaxBytes, decoded: asked.Decoded, arrived: map[*view][]int64{}, lostParents: map[*view]bool{}}
+	g := &page{pull: p, maxBytes: asked.MaxBytes, decoded: asked.Decoded}
+	g.arrived, g.returned, g.lostParents = map[*view][]int64{}, map[*view][]int64{}, map[*view][]int64{}
 	g.Page = pgapply.Page{Changes: payload.New(), AccessLost: map[int]bool{}, Cursor: p.ledger.Issued + 1}
 	childrenFirst := slices.Clone(p.access.views)
 	slices.Reverse(childrenFirst)

@@ -166,7 +166,9 @@ func (g *page) sendLive(row fetched, except []*column, force bool) bool {
 			record.RaiseFloor(row.id, length-1)
 			arrived = true
 		}
-		if arrived && v.children != nil {
+		if arrived && v.children != nil && record.Floors.Get(row.id) > 0 {
+			g.returned[v] = append(g.returned[v], row.id)
+		} else if arrived && v.children != nil {
 			g.arrived[v] = append(g.arrived[v], row.id)
 		}
 		record.SentLive(row.id, row.length, length)

@@ -135,12 +135,28 @@ func (v *view) withParents(r readSQL) readSQL {
 }
 
 // childrenSQL is the data of a statement that goes from parents to their children.
-type childrenSQL struct{ Parents, Children find }
+type childrenSQL struct {
+	// Parents is nil where the clocks have all the values that the children refer to.
+	Parents  *find
+	Children find
+}
+
+// refersToKey reports whether the foreign key's values are those of the parent's primary key, which its clock has too.
+func (l link) refersToKey() bool {
+	return !slices.ContainsFunc(l.others, func(c *column) bool { return c.Key == nil })
+}
 
 func (l link) forTemplate() childrenSQL {
+	childKey := output{l.child.KeyExpression, "child_key"}
+	if l.refersToKey() {
+		fromClock := func(_ int, c lookupColumn) string {
+			return l.parent.keyFromClock(slices.Index(l.parent.key, l.parent.column(c.Source)), c) + "::" + c.ValueType
+		}
+		return childrenSQL{Children: l.child.find("children", "given", l.ChildLookup, fromClock, childKey)}
+	}
 	return childrenSQL{
-		l.parent.find("parents", "given", l.parent.KeyLookup, l.parent.keyFromClock, fields(l.others)...),
-		l.child.find("children", "parents", l.ChildLookup, l.parent.fromFields, output{l.child.KeyExpression, "child_key"}),
+		new(l.parent.find("parents", "given", l.parent.KeyLookup, l.parent.keyFromClock, fields(l.others)...)),
+		l.child.find("children", "parents", l.ChildLookup, l.parent.fromFields, childKey),
 	}
 }
 

@@ -77,8 +77,9 @@ func (g *page) sendTombstone(record *ledger.Table, row fetched) {
 			record.SentTombstone(row.id, length)
 			if row.alive() {
 				g.AccessLost[position] = true
-				if row.view.children != nil {
-					g.ledger.HasOrphans, g.lostParents[row.view] = true, true
+				g.ledger.HasOrphans = g.ledger.HasOrphans || row.view.children != nil
+				if row.view.children != nil && g.device.Stock {
+					g.lostParents[row.view] = append(g.lostParents[row.view], row.id)
 				}
 			}
 		}

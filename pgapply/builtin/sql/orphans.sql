@@ -1,4 +1,5 @@
--- The ids of the visible rows that name a parent which the role cannot see.
+-- The ids of the visible rows that name a parent which the role cannot see. It is for a foreign key to other columns
+-- than the primary key's, whose values only the hidden parent has.
 WITH children AS (
   SELECT row_number() OVER () AS n, {{.KeyText}} AS child_key{{range .References}}, {{.SQL}} AS {{.Name}}{{end}}
   FROM {{.Table}} AS t

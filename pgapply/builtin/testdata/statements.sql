@@ -152,27 +152,11 @@ WITH given AS (
   FROM unnest($1::pg_catalog.int8[]) WITH ORDINALITY AS ids (id, n)
   LEFT JOIN LATERAL (SELECT * FROM syncgate.gateway_clocks AS c WHERE c.id = ids.id LIMIT 1) AS clock ON true
   ORDER BY ids.n
-), parents AS (
-  SELECT source.*, r.f0, r.f1
-  FROM given AS source
-  CROSS JOIN LATERAL (
-    SELECT (source.live_key::pg_catalog.text[])[1]::uuid AS v1, (source.live_key::pg_catalog.text[])[2]::integer AS v2
-    OFFSET 0
-  ) AS wanted
-  LEFT JOIN LATERAL (
-    SELECT t."team" AS f0, t."number" AS f1
-    FROM "public"."projects" AS t
-    WHERE t."team"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
-      AND t."number"::integer OPERATOR(pg_catalog.>=) wanted.v2 AND t."number"::integer OPERATOR(pg_catalog.<=) wanted.v2
-    ORDER BY t."team", t."number"
-    LIMIT 1
-  ) AS r ON true
-  ORDER BY source.n
 )
 SELECT count(*)
 FROM syncgate.locate_rows(:constraint_oid, true, ARRAY(
-    SELECT ARRAY[syncgate.fixed_text(source.f0::uuid) COLLATE "default", syncgate.fixed_text(source.f1::integer) COLLATE "default"]
-    FROM parents AS source
+    SELECT ARRAY[syncgate.fixed_text((source.live_key::pg_catalog.text[])[1]::uuid::uuid) COLLATE "default", syncgate.fixed_text((source.live_key::pg_catalog.text[])[2]::integer::integer) COLLATE "default"]
+    FROM given AS source
     ORDER BY source.n
   ), $2);
 
@@ -182,27 +166,11 @@ WITH given AS (
   FROM unnest($1::pg_catalog.int8[]) WITH ORDINALITY AS ids (id, n)
   LEFT JOIN LATERAL (SELECT * FROM syncgate.gateway_clocks AS c WHERE c.id = ids.id LIMIT 1) AS clock ON true
   ORDER BY ids.n
-), parents AS (
-  SELECT source.*, r.f0, r.f1
-  FROM given AS source
-  CROSS JOIN LATERAL (
-    SELECT (source.live_key::pg_catalog.text[])[1]::uuid AS v1, (source.live_key::pg_catalog.text[])[2]::integer AS v2
-    OFFSET 0
-  ) AS wanted
-  LEFT JOIN LATERAL (
-    SELECT t."team" AS f0, t."number" AS f1
-    FROM "public"."projects" AS t
-    WHERE t."team"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
-      AND t."number"::integer OPERATOR(pg_catalog.>=) wanted.v2 AND t."number"::integer OPERATOR(pg_catalog.<=) wanted.v2
-    ORDER BY t."team", t."number"
-    LIMIT 1
-  ) AS r ON true
-  ORDER BY source.n
 ), children AS (
   SELECT source.*, r.child_key
-  FROM parents AS source
+  FROM given AS source
   CROSS JOIN LATERAL (
-    SELECT source.f0::uuid AS v1, source.f1::integer AS v2
+    SELECT (source.live_key::pg_catalog.text[])[1]::uuid::uuid AS v1, (source.live_key::pg_catalog.text[])[2]::integer::integer AS v2
     OFFSET 0
   ) AS wanted
   LEFT JOIN LATERAL (
