@@ -57,7 +57,7 @@ func (p Pull) bounded() Pull {
 func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, request Request) (*PushResult, error) {
 	push, continuity := request.Push, &device.Continuity
 	// Copies of one file each count for themselves, so to them no version leaves a gap.
-	if push.FirstVersion > device.Acknowledged+1 && !(device.Stock && continuity.Copied) {
+	if isCopy := device.Stock && continuity.Copied; push.FirstVersion > device.Acknowledged+1 && !isCopy {
 		device.LedgerLost = true
 		if device.resumeIfForgotten(); push.FirstVersion > device.Acknowledged+1 {
 			return &PushResult{Version: device.Acknowledged}, nil
@@ -68,7 +68,10 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 	// After a lost reply a device sends versions again, and so does a backup that has used them for other changes.
 	from := cmp.Or(push.FirstVersion, push.Version)
 	if asked := continuity.Copied || from == continuity.ResendFrom; from > 0 && from <= device.Acknowledged && !asked {
-		continuity.InDoubt, writes.RepeatsFrom = true, from
+		// A client that never raises its version must not download everything after each push.
+		if continuity.InDoubt = true; push.FirstVersion > 0 || push.Version < device.Acknowledged {
+			writes.RepeatsFrom = from
+		}
 	}
 	if request.Pull != nil {
 		writes.Cursor = request.Pull.Cursor

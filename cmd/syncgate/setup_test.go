@@ -88,3 +88,17 @@ func TestTablesBeforeMigrateSaysWhatToRun(t *testing.T) {
 	fail(t, asOwner(db), "syncgate migrate", "tables", "enable", "notes")
 	fail(t, asOwner(db), "syncgate migrate", "tables", "list")
 }
+
+func TestTablesCheckFailsUntilTheTableIsRepaired(t *testing.T) {
+	db := notesDatabase(t)
+	expectText(t, succeed(t, asOwner(db), words("tables check notes")...).stdout, "0 rows, 0 without a clock")
+	db.Exec("ALTER TABLE notes DISABLE TRIGGER USER; INSERT INTO notes VALUES ('n1', 'a', '')")
+	expectText(t, succeed(t, asOwner(db), words("tables list")...).stderr, "public.notes does not sync: its capture triggers")
+	fail(t, asOwner(db), "run: syncgate tables repair notes", words("tables check notes")...)
+	succeed(t, asOwner(db), words("tables repair notes")...)
+	expectText(t, succeed(t, asOwner(db), words("tables check notes")...).stdout, "1 row, 0 without a clock")
+
+	db.Exec("ALTER TABLE notes RENAME TO old; CREATE TABLE notes (LIKE old INCLUDING ALL)")
+	fail(t, asOwner(db), "enable it first", words("tables repair notes")...)
+	expectText(t, succeed(t, asOwner(db), words("tables enable notes")...).stderr, "devices now follow public.notes in place of public.old")
+}

@@ -55,15 +55,16 @@ func (w *world) open(b *backup, client *testkit.StockClient) testkit.Device {
 		return client
 	}
 	model := b.model.Copy()
-	if model.Transport() != testkit.OverStockRoutes {
+	switch {
+	case model.Transport() != testkit.OverStockRoutes:
 		model.DetectsGaps = true
 		model.Rewind(0)
 		model.Push()
 		model.PullPage()
 		model.ForgetCursor()
-	} else if model.HasSent() {
+	case model.HasSent():
 		model.Push()
-	} else {
+	default:
 		// It asks for no status, so if its later self has only sent, the server has no sign until it writes.
 		w.write(&device{Device: model, user: model.User, name: "it", wrote: map[target]bool{}}, w.claimRow(model.User), cells{"body": "restored"})
 		model.Push()
@@ -98,7 +99,7 @@ func deviceIsCopied(w *world) {
 	}
 	w.record("%s is copied", d.name)
 	var client *testkit.StockClient
-	if _, real := d.Device.(*testkit.StockClient); real {
+	if !isModel(d) {
 		client = w.gateways[0].StockClient(d.user)
 	}
 	if model, ok := d.Device.(*testkit.Model); ok {

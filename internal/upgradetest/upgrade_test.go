@@ -98,6 +98,22 @@ func TestLoadingADumpLosesNothingAndCausesOneDownload(t *testing.T) {
 	})
 }
 
+func TestAReleasesSchemaWithoutItsDataMigratesUnderAPublication(t *testing.T) {
+	onEachRelease(t, func(t *testing.T, r release) {
+		db := r.load(t)
+		db.Exec(`TRUNCATE syncgate.schema_version, syncgate.cluster, syncgate.tables, syncgate.clocks, syncgate.devices CASCADE`)
+		db.Login(testkit.Superuser).Exec("CREATE PUBLICATION p FOR ALL TABLES")
+		var printed strings.Builder
+		testkit.Check(t, migrations.Print(&printed, migrations.Options{}))
+		db.Exec(printed.String())
+		phone := db.Serve().Model(alice, testkit.OverConnect)
+		if len(phone.Pull()) == 0 {
+			t.Fatal("no row has come")
+		}
+		phone.ExpectInSync()
+	})
+}
+
 func TestUpgradeGivesTheSameFunctionsAndGrantsAsAnInstall(t *testing.T) {
 	onEachRelease(t, func(t *testing.T, r release) {
 		const functions = `SELECT oid::regprocedure, md5(pg_get_functiondef(oid)), proowner::regrole,

@@ -47,7 +47,7 @@ func (r *request) usedLength(record *ledger.Table, row *storedRow) int64 {
 // outrankEarlierTombstone is for a row that becomes held through a push. The device may have been sent a tombstone for its
 // key since it made that write, or be about to, and must then get the row above that.
 func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, length int64) {
-	isLate := a.Waited || p.writes.RepeatsFrom > 0
+	isLate := a.Waited || p.writes.Repeat || p.writes.RepeatsFrom > 0
 	if unlisted := p.device.Continuity.UnlistedLengthFor(id); length <= unlisted && (isLate || len(record.Strays) > 0) {
 		resetOnDevice(record, id, unlisted, true)
 	}
