@@ -1299,8 +1299,10 @@ BEGIN
   -- The very next pull tries again. After that the wait doubles, from one second to about four minutes.
   UPDATE syncgate.devices
   SET all_tried_at = CASE WHEN p_tried_all THEN now() ELSE all_tried_at END,
-      retry_at = CASE WHEN EXISTS (SELECT FROM syncgate.rejections WHERE device_id = p_device AND will_retry)
-        THEN now() + interval '1 second' * (2 ^ least(coalesce(v_fewest_attempts, 1) - 1, 8) - 1) END
+      retry_at = CASE
+        WHEN v_fewest_attempts IS NOT NULL THEN now() + interval '1 second' * (2 ^ least(v_fewest_attempts - 1, 8) - 1)
+        -- This push has left them alone, and may have brought what they lack.
+        WHEN EXISTS (SELECT FROM syncgate.rejections WHERE device_id = p_device AND will_retry) THEN least(retry_at, now()) END
   WHERE id = p_device;
 END $$;
 
@@ -1842,19 +1844,21 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.rejections_beside(p_device bigint, p_tried bigint[], OUT row_count bigint, OUT bytes bigint) IS 'How much of a device''s room is taken by rows other than those that were just tried.';
 
-CREATE FUNCTION syncgate.rejections_to_retry(p_device bigint, p_rows bigint[], p_all_after interval) RETURNS TABLE(id bigint, changes bytea, is_all boolean)
+CREATE FUNCTION syncgate.rejections_to_retry(p_device bigint, p_rows bigint[], p_sample_after interval, p_all_after interval) RETURNS TABLE(id bigint, changes bytea, is_all boolean)
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 #variable_conflict use_column
 DECLARE
-  v_few   CONSTANT integer := 50;
-  v_start CONSTANT bigint := hashtextextended(random()::text, 0);
+  v_few    CONSTANT integer := 50;
+  v_start  CONSTANT bigint := hashtextextended(random()::text, 0);
+  v_sample boolean;
+  v_all    boolean;
 BEGIN
   PERFORM syncgate.require_gateway();
-  IF NOT EXISTS (SELECT FROM syncgate.rejections WHERE device_id = p_device AND will_retry OFFSET v_few)
-    OR (SELECT coalesce(all_tried_at + p_all_after <= now(), true) FROM syncgate.devices WHERE id = p_device)
-  THEN
+  SELECT retry_at + p_sample_after <= now(), coalesce(all_tried_at + p_all_after <= now(), true) INTO v_sample, v_all
+  FROM syncgate.devices WHERE id = p_device;
+  IF v_all OR NOT EXISTS (SELECT FROM syncgate.rejections WHERE device_id = p_device AND will_retry OFFSET v_few) THEN
     RETURN QUERY SELECT id, changes, true FROM syncgate.rejections WHERE device_id = p_device AND will_retry ORDER BY id;
     RETURN;
   END IF;
@@ -1867,13 +1871,13 @@ BEGIN
     SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND linked
     UNION ALL
     -- A sample: the newest, and some at random. If one of them lands, the gateway asks for all.
-    (SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND NOT linked ORDER BY id DESC LIMIT 4)
+    (SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND NOT linked AND v_sample ORDER BY id DESC LIMIT 4)
     UNION ALL
-    (SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND row_digest >= v_start ORDER BY row_digest LIMIT 4)))
+    (SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND row_digest >= v_start AND v_sample ORDER BY row_digest LIMIT 4)))
   ORDER BY id;
 END $$;
 
-COMMENT ON FUNCTION syncgate.rejections_to_retry(p_device bigint, p_rows bigint[], p_all_after interval) IS 'The waiting rows to try now: all, if they are few or were last tried together so long ago; otherwise those that a push bears on, and a sample.';
+COMMENT ON FUNCTION syncgate.rejections_to_retry(p_device bigint, p_rows bigint[], p_sample_after interval, p_all_after interval) IS 'The waiting rows to try now: all, if they are few or were last tried together so long ago; otherwise those that a push bears on, and a sample if that is overdue.';
 
 CREATE FUNCTION syncgate.remove_device(p_device syncgate.devices) RETURNS void
     LANGUAGE sql

@@ -23,7 +23,7 @@ func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (res
 		if request.Push != nil {
 			response.Push, err = db.push(ctx, tx, catalogue, device, request)
 		} else if device.retryDue && !caller.ReadOnly {
-			_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, retryAllAfter)
+			_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, pullPatience)
 		}
 		if err == nil && request.Pull != nil {
 			response.Page, err = catalogue.Pull(ctx, tx, &device.Device, request.Pull.bounded())
@@ -79,7 +79,7 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 	if hash := push.Changes.SchemaHash; hash != 0 {
 		writes.Upgraded = hash != device.SchemaHash
 	}
-	result, err := db.apply(ctx, tx, catalogue, device, writes, 2*retryAllAfter)
+	result, err := db.apply(ctx, tx, catalogue, device, writes, pushPatience)
 	if err != nil {
 		return nil, err
 	}

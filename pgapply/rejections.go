@@ -12,9 +12,17 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-// retryAllAfter is how often a pull tries all of a device's waiting rows, if it has many. A push waits twice as long, so
-// that it is left with this only where the device never pulls.
-const retryAllAfter = 4 * time.Minute
+// patience says when a request tries rows of a device that has many waiting.
+type patience struct {
+	// sample is how long a retry must be overdue for a few of them to be tried, and all how long ago they were last all tried.
+	sample, all time.Duration
+}
+
+// A push leaves waiting rows to pulls, and takes them on only where the device makes none.
+var (
+	pullPatience = patience{all: 4 * time.Minute}
+	pushPatience = patience{sample: time.Second, all: 8 * time.Minute}
+)
 
 type rowName struct {
 	table string
@@ -41,14 +49,13 @@ type retry struct {
 }
 
 // apply hands the engine the fresh changes together with waiting rows of the device, and keeps what it refuses.
-// Of many waiting rows it takes a few, unless all were last tried longer ago than allAfter.
-func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, writes Writes, allAfter time.Duration) (*PushResult, error) {
+func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, writes Writes, wait patience) (*PushResult, error) {
 	tx.wrote = true
-	tried, pushed := &retry{stored: map[rowName][]byte{}, isAll: true}, map[int64]bool{}
+	tried, pushed := &retry{stored: map[rowName][]byte{}, isAll: !device.hasRetries}, map[int64]bool{}
 	writes.Waiting = payload.New()
 	if device.hasRetries {
 		pushed = rowsOf(writes.Fresh)
-		if err := tried.load(ctx, tx, device.ID, pushed, allAfter, writes.Waiting); err != nil {
+		if err := tried.load(ctx, tx, device.ID, pushed, wait, writes.Waiting); err != nil {
 			return nil, err
 		}
 	}
@@ -69,7 +76,7 @@ func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *op
 	result.Applied, result.Stale = counts.Applied, counts.Stale
 	if err == nil && tried.landed && !tried.isAll {
 		// Whatever kept that row waiting has probably kept others.
-		_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, 0)
+		_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, patience{})
 	}
 	return result, err
 }
@@ -86,12 +93,12 @@ func rowsOf(changes *payload.Payload) map[int64]bool {
 	return rows
 }
 
-func (r *retry) load(ctx context.Context, tx *Tx, device int64, pushed map[int64]bool, allAfter time.Duration, into *payload.Payload) error {
+func (r *retry) load(ctx context.Context, tx *Tx, device int64, pushed map[int64]bool, wait patience, into *payload.Payload) error {
 	digests := make([]int64, 0, len(pushed))
 	for digest := range pushed {
 		digests = append(digests, digest)
 	}
-	tx.QueueRows("SELECT * FROM syncgate.rejections_to_retry($1, $2, $3)", []any{device, digests, allAfter}, func(fields [][]byte) error {
+	tx.QueueRows("SELECT * FROM syncgate.rejections_to_retry($1, $2, $3, $4)", []any{device, digests, wait.sample, wait.all}, func(fields [][]byte) error {
 		data := slices.Clone(fields[1])
 		changes, err := decodeKept(data)
 		if err != nil {

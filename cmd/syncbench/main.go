@@ -31,6 +31,7 @@ var workloads = []struct {
 	{"core", (*bench).core},
 	{"capture", (*bench).capture},
 	{"crowd", (*bench).crowd},
+	{"waiting", (*bench).waiting},
 	{"scaling", (*bench).scaling},
 	{"watch", (*bench).watch},
 	{"memory", (*bench).memory},
@@ -58,7 +59,7 @@ func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("syncbench", flag.ContinueOnError)
 	flags.IntVar(&o.scale, "scale", 1, "divide every count by this, for a quick run")
 	flags.IntVar(&o.runs, "runs", 3, "how many times each measurement is taken")
-	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, scaling, watch, memory, trips, membership, trigger, extension")
+	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, memory, trips, membership, trigger, extension")
 	flags.StringVar(&o.chart, "chart", "", "draw the ratios into this SVG `file`")
 	flags.StringVar(&o.profile, "profile", "", "write the last gateway's CPU profile to this `file`")
 	flags.BoolVar(&o.statements, "statements", false, "show where PostgreSQL spent its time, which slows it down; needs pg_stat_statements")

@@ -183,6 +183,26 @@ func (s *stage) smallRequests() []func() float64 {
 	}
 }
 
+// waiting measures the pushes of a device with many refused rows, against those of a device with none.
+func (b *bench) waiting() {
+	s := b.newStage("builtin", ownerPolicy)
+	defer s.close()
+	refused := b.count(2000)
+	pushes := func(waiting int) func() float64 {
+		user := s.newUser()
+		d, own := s.newDevice(user), newItems(user, 1)
+		d.push(own.payload().Encode(), 1)
+		d.push(newItems("someone else", waiting).payload().Encode(), 0)
+		return func() float64 {
+			return each(b.count(50), func() {
+				d.push(payload.New(cell(own.ids[0], "count", payload.Integer(-d.version), d.version)).Encode(), 1)
+			})
+		}
+	}
+	measured, against := b.alternate(pushes(refused), pushes(0))
+	b.compare(fmt.Sprintf("One-cell push beside %d waiting rows, against none", refused), measured, against, 0)
+}
+
 // scaling compares the time for a thousand rows in large transfers with that in small ones.
 func (b *bench) scaling() {
 	s := b.newStage("builtin", ownerPolicy)

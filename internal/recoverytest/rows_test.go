@@ -154,7 +154,7 @@ func TestPushTriesOnlyAFewOfManyWaitingRowsAndAllOnceOneLands(t *testing.T) {
 	db.Expect("SELECT count(*) FROM syncgate.rejections", "498")
 
 	write(phone, 9, 9)
-	phone.Push()
+	phone.Sync()
 	db.Expect(keptRejections)
 	testkit.Settle(phone)
 }
