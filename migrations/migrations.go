@@ -25,6 +25,8 @@ var (
 	begin string
 	//go:embed end.sql
 	end string
+	//go:embed privileges.sql
+	privileges string
 	//go:embed unless_applied.sql
 	unlessApplied string
 )
@@ -119,7 +121,9 @@ func read(name string) string {
 	return string(sql)
 }
 
-func endScript() string { return strings.ReplaceAll(end, "{{version}}", strconv.Itoa(Version())) }
+func endScript() string {
+	return strings.ReplaceAll(end, "{{version}}", strconv.Itoa(Version())) + "\n" + privileges
+}
 
 // Print writes a script that does what Migrate does. It skips the migrations that a database has, so it can be run again.
 func Print(w io.Writer, options Options) error {

@@ -49,7 +49,9 @@ CREATE TABLE syncgate.devices (
     in_doubt boolean DEFAULT false NOT NULL,
     resend_from bigint DEFAULT 0 NOT NULL,
     copied boolean DEFAULT false NOT NULL,
-    was_forgotten boolean DEFAULT false NOT NULL
+    was_forgotten boolean DEFAULT false NOT NULL,
+    push_cursor bigint DEFAULT 0 NOT NULL,
+    inherited bigint DEFAULT 0 NOT NULL
 )
 WITH (fillfactor='70');
 ALTER TABLE ONLY syncgate.devices ALTER COLUMN ledger SET STORAGE EXTERNAL;
@@ -80,6 +82,10 @@ COMMENT ON COLUMN syncgate.devices.copied IS 'Two or more copies of one file tak
 
 COMMENT ON COLUMN syncgate.devices.was_forgotten IS 'The device has a row in forgotten_devices.';
 
+COMMENT ON COLUMN syncgate.devices.push_cursor IS 'The number of the page that followed its last push. A backup from before that push has a lower one.';
+
+COMMENT ON COLUMN syncgate.devices.inherited IS 'The version that this site id had reached under other subjects when it first came under this one.';
+
 CREATE FUNCTION syncgate.add_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer) RETURNS syncgate.devices
     LANGUAGE plpgsql
     AS $$
@@ -97,8 +103,10 @@ BEGIN
     END IF;
     PERFORM syncgate.remove_device(v_device);
   END IF;
-  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten)
-  VALUES (p_subject, p_site, p_quota_key, EXISTS (SELECT FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)))
+  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten, inherited)
+  VALUES (p_subject, p_site, p_quota_key,
+    EXISTS (SELECT FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)),
+    (SELECT coalesce(max(acknowledged), 0) FROM syncgate.devices WHERE site = p_site))
   RETURNING * INTO v_device;
   RETURN v_device;
 END $$;
@@ -272,7 +280,8 @@ BEGIN
   END IF;
   -- A dump is being loaded, and its clocks are still to come; or this is a copy of a synced table, triggers and all.
   IF v_at_home IS NULL OR v_record.relation IS DISTINCT FROM coalesce(pg_partition_root(TG_RELID), TG_RELID)
-    AND current_setting('transaction_isolation') = 'read committed'
+    -- A snapshot that shows this very trigger also shows what enabling the table did to the record.
+    AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = TG_NAME AND tgargs = textsend(TG_ARGV[0]) || '\x00'::bytea)
   THEN
     RETURN NULL;
   END IF;
@@ -675,8 +684,10 @@ DECLARE
 BEGIN
   PERFORM syncgate.reconcile();
   v_table := syncgate.synced_table(p_relation);
-  IF NOT v_table.column_names ? p_column::text THEN
-    RAISE undefined_column USING MESSAGE = format('%s has no column %I', p_relation, p_column);
+  IF (v_table.column_names ? p_column::text) IS NOT TRUE THEN
+    RAISE undefined_column USING MESSAGE = format('%s has no column %s', p_relation, quote_nullable(p_column));
+  ELSIF p_enabled AND NOT (SELECT atthasdef FROM pg_attribute WHERE attrelid = p_relation AND attname = p_column) THEN
+    RAISE invalid_column_definition USING MESSAGE = format('%s.%I has no default; give it one first', p_relation, p_column);
   END IF;
   UPDATE syncgate.tables
   SET default_when_null = ARRAY(
@@ -1247,7 +1258,7 @@ COMMENT ON FUNCTION syncgate.is_home_cluster() IS 'True once the clocks are reco
 
 CREATE FUNCTION syncgate.is_server_fault(p_state text) RETURNS boolean
     LANGUAGE sql IMMUTABLE
-    RETURN ((p_state = ANY (ARRAY['40P01'::text, '55P03'::text, '25006'::text, '58000'::text, '58030'::text, 'XX001'::text, 'XX002'::text])) OR ("left"(p_state, 2) = ANY (ARRAY['53'::text, '57'::text])));
+    RETURN ((p_state = ANY (ARRAY['40P01'::text, '55P03'::text, '25006'::text, '58000'::text, '58030'::text, 'XX001'::text, 'XX002'::text])) OR (("left"(p_state, 2) = ANY (ARRAY['53'::text, '57'::text])) AND (p_state <> '53400'::text)));
 
 COMMENT ON FUNCTION syncgate.is_server_fault(p_state text) IS 'Whether an error says nothing about a row, so that the whole request must fail and be repeated.';
 
@@ -1626,7 +1637,7 @@ $$;
 
 COMMENT ON FUNCTION syncgate.obstacle(p_relation oid) IS 'Why a table cannot sync, or NULL.';
 
-CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT prunes bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) RETURNS record
+CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) RETURNS record
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
@@ -1655,6 +1666,8 @@ BEGIN
   resend_from := v_device.resend_from;
   copied := v_device.copied;
   unlisted_length := v_device.unlisted_length;
+  push_cursor := v_device.push_cursor;
+  inherited := v_device.inherited;
   -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
   IF v_device.was_forgotten THEN
@@ -1664,11 +1677,12 @@ BEGIN
   END IF;
   was_forgotten := v_device.was_forgotten;
   forgotten_version := coalesce(v_forgotten.acknowledged, 0);
+  forgotten_cursor := coalesce(v_forgotten.push_cursor, 0);
   forgotten_rows := coalesce(v_forgotten.newest_row, 0);
   pruned_since := coalesce(v_forgotten.prunes < prunes, false);
 END $$;
 
-COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT prunes bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
+COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
 
 CREATE FUNCTION syncgate.operator_name(p_operator oid) RETURNS text
     LANGUAGE plpgsql STABLE
@@ -1883,14 +1897,14 @@ CREATE FUNCTION syncgate.remove_device(p_device syncgate.devices) RETURNS void
     LANGUAGE sql
     AS $$
   INSERT INTO syncgate.forgotten_devices AS f
-  SELECT syncgate.device_digest(p_device.subject, p_device.site), p_device.acknowledged,
+  SELECT syncgate.device_digest(p_device.subject, p_device.site), p_device.acknowledged, p_device.push_cursor + p_device.pushed::integer,
     -- Rows that were sent above its unlisted length may have been deleted since.
     p_device.unlisted_length + CASE WHEN p_device.unlisted_length > 0 THEN 2 ELSE 0 END,
     coalesce(pg_sequence_last_value('syncgate.clocks_id_seq'), 0), prunes
   FROM syncgate.cluster
   ON CONFLICT (digest) DO UPDATE
   SET acknowledged = greatest(f.acknowledged, excluded.acknowledged), unlisted_length = greatest(f.unlisted_length, excluded.unlisted_length),
-      newest_row = excluded.newest_row;
+      push_cursor = greatest(f.push_cursor, excluded.push_cursor), newest_row = excluded.newest_row;
   DELETE FROM syncgate.transfers WHERE quota_key = p_device.quota_key AND subject = p_device.subject AND site = p_device.site;
   DELETE FROM syncgate.devices WHERE id = p_device.id;
 $$;
@@ -1967,12 +1981,9 @@ CREATE FUNCTION syncgate.replacement(p_table syncgate.tables) RETURNS regclass
   FROM pg_class other, syncgate.place_of(other.oid) AS place
   WHERE relname = ANY ((p_table.former_names || p_table.name)::name[]) AND relkind IN ('r', 'p') AND NOT relispartition
     AND other.oid IS DISTINCT FROM p_table.relation AND place = ANY (p_table.places)
-    -- A swap is over within days. A name that comes into use later than that is for something else.
-    AND (place = p_table.places[cardinality(p_table.places)] OR p_table.replaced OR p_table.moved_at > now() - interval '7 days')
-    -- So is a table that lacks most columns of one that still exists.
-    AND (NOT EXISTS (SELECT FROM pg_class WHERE oid = p_table.relation) OR (
-      SELECT 2 * count(attname) > count(*)
-      FROM jsonb_object_keys(p_table.column_names) AS known LEFT JOIN pg_attribute ON attrelid = other.oid AND attname = known))
+    -- A swap is over within minutes, or days at the most. A name that comes into use later than that is for something else.
+    AND (place = p_table.places[cardinality(p_table.places)] OR p_table.replaced
+      OR p_table.moved_at > now() - CASE WHEN syncgate.resembles(p_table, other.oid) THEN interval '7 days' ELSE interval '1 hour' END)
   ORDER BY other.oid LIMIT 1
 $$;
 
@@ -2015,6 +2026,15 @@ CREATE FUNCTION syncgate.rescan(p_table integer, p_relation regclass) RETURNS bi
 $_$;
 
 COMMENT ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) IS 'Makes the length of every clock odd if its row exists, and even if not.';
+
+CREATE FUNCTION syncgate.resembles(p_table syncgate.tables, p_other oid) RETURNS boolean
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT 2 * count(attname) > count(*)
+  FROM jsonb_object_keys(p_table.column_names) AS known LEFT JOIN pg_attribute ON attrelid = p_other AND attname = known
+$$;
+
+COMMENT ON FUNCTION syncgate.resembles(p_table syncgate.tables, p_other oid) IS 'Whether another table has most of the columns of a synced one, by name.';
 
 CREATE FUNCTION syncgate.restore_triggers(p_table syncgate.tables) RETURNS void
     LANGUAGE plpgsql
@@ -2096,7 +2116,7 @@ BEGIN
   END;
 END $$;
 
-CREATE FUNCTION syncgate.save_device(p_id bigint, p_acknowledged bigint, p_schema_hash bigint, p_ledger_lost boolean, p_ledger bytea, p_pushed boolean, p_in_doubt boolean, p_resend_from bigint, p_copied boolean, p_unlisted_length bigint) RETURNS void
+CREATE FUNCTION syncgate.save_device(p_id bigint, p_acknowledged bigint, p_schema_hash bigint, p_ledger_lost boolean, p_ledger bytea, p_pushed boolean, p_in_doubt boolean, p_resend_from bigint, p_copied boolean, p_unlisted_length bigint, p_push_cursor bigint) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
@@ -2108,7 +2128,7 @@ BEGIN
   END IF;
   UPDATE syncgate.devices
   SET acknowledged = p_acknowledged, schema_hash = p_schema_hash, ledger_lost = p_ledger_lost, ledger = coalesce(p_ledger, ledger),
-      pushed = p_pushed, in_doubt = p_in_doubt, resend_from = p_resend_from, copied = p_copied,
+      pushed = p_pushed, in_doubt = p_in_doubt, resend_from = p_resend_from, copied = p_copied, push_cursor = p_push_cursor,
       unlisted_length = greatest(unlisted_length, p_unlisted_length), seen_at = now()
   WHERE id = p_id;
   IF NOT FOUND THEN
@@ -2422,17 +2442,29 @@ BEGIN
   IF NOT FOUND THEN
     RETURN NULL;
   ELSIF v_old.relation IS NOT NULL THEN
-    RAISE WARNING 'devices now follow % in place of %, which no longer syncs', p_relation, v_old.relation;
+    RAISE WARNING '%', syncgate.takeover_warning(v_old, p_relation);
     PERFORM syncgate.drop_triggers(v_old.relation);
   END IF;
   -- If the new table synced too, its clocks stay with the name that devices knew it by.
   UPDATE syncgate.tables SET name = coalesce(former_names[cardinality(former_names)], name), former_names = '{}' WHERE relation = p_relation;
   PERFORM syncgate.stop_syncing(id) FROM syncgate.tables WHERE id = v_old.id OR relation = p_relation;
   UPDATE syncgate.tables SET name = v_name, former_names = array_remove(former_names, v_name) WHERE id = v_old.id;
+  -- A table with other columns may be a new one beside the renamed one. No device knows that by its new name yet.
+  IF v_old.relation IS NOT NULL AND NOT syncgate.resembles(v_old, p_relation) AND (SELECT relname FROM pg_class WHERE oid = v_old.relation) <> v_name THEN
+    PERFORM syncgate.finish_capture(id) FROM syncgate.start_capture(v_old.relation);
+  END IF;
   RETURN v_old.id;
 END $$;
 
 COMMENT ON FUNCTION syncgate.take_over(p_relation regclass) IS 'Frees the clocks of the table that this one has replaced, and returns their id; or NULL.';
+
+CREATE FUNCTION syncgate.takeover_warning(p_table syncgate.tables, p_other oid) RETURNS text
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT format('devices now follow %s in place of %s, which %s', syncgate.place_of(p_other), syncgate.place_of(old.oid),
+    CASE WHEN syncgate.resembles(p_table, p_other) OR old.relname = other.relname THEN 'no longer syncs' ELSE 'syncs under its new name alone' END)
+  FROM pg_class old, pg_class other WHERE old.oid = p_table.relation AND other.oid = p_other
+$$;
 
 CREATE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
     LANGUAGE sql IMMUTABLE
@@ -2620,12 +2652,13 @@ ALTER TABLE syncgate.devices ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
 CREATE TABLE syncgate.forgotten_devices (
     digest uuid NOT NULL,
     acknowledged bigint NOT NULL,
+    push_cursor bigint NOT NULL,
     unlisted_length bigint NOT NULL,
     newest_row bigint NOT NULL,
     prunes bigint NOT NULL
 );
 
-COMMENT ON TABLE syncgate.forgotten_devices IS 'Four numbers for each forgotten device, so that one which comes back does not bring pruned rows back with it. It names no user.';
+COMMENT ON TABLE syncgate.forgotten_devices IS 'A few numbers for each forgotten device, so that one which comes back does not bring pruned rows back with it. It names no user.';
 
 COMMENT ON COLUMN syncgate.forgotten_devices.newest_row IS 'The highest id of any clock when it was forgotten. The device holds no row above that.';
 
@@ -2791,6 +2824,8 @@ CREATE INDEX clocks_stamp ON syncgate.clocks USING btree (table_id, stamp) WHERE
 
 CREATE INDEX devices_quota_key_idx ON syncgate.devices USING btree (quota_key);
 
+CREATE INDEX devices_site_idx ON syncgate.devices USING btree (site);
+
 CREATE INDEX rejections_created_at_idx ON syncgate.rejections USING btree (created_at) WHERE (NOT will_retry);
 
 CREATE INDEX rejections_device_id_linked_id_idx ON syncgate.rejections USING btree (device_id, linked, id) WHERE will_retry;
@@ -2921,6 +2956,8 @@ REVOKE ALL ON FUNCTION syncgate.replacement(p_table syncgate.tables) FROM PUBLIC
 
 REVOKE ALL ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.resembles(p_table syncgate.tables, p_other oid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.restore_triggers(p_table syncgate.tables) FROM PUBLIC;
 
 REVOKE ALL ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) FROM PUBLIC;
@@ -2942,6 +2979,8 @@ REVOKE ALL ON FUNCTION syncgate.synced_table(p_relation regclass) FROM PUBLIC;
 REVOKE ALL ON FUNCTION syncgate.table_warnings(p_relation regclass) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.take_over(p_relation regclass) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.takeover_warning(p_table syncgate.tables, p_other oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.tick_statement(p_source text) FROM PUBLIC;
 

@@ -24,8 +24,8 @@ func (db *DB) openDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*ope
 	tx.QueueRow("SELECT * FROM syncgate.open_device($1, $2, $3, $4)",
 		[]any{tx.Caller.Subject, site[:], tx.Caller.QuotaKey(), db.config.Limits.DevicesPerSubject},
 		&d.ID, &d.Acknowledged, &schemaHash, &d.LedgerLost, &d.Ledger, &d.hasRetries, &d.retryDue,
-		&c.Pushed, &c.InDoubt, &c.ResendFrom, &c.Copied, &c.UnlistedLength, &c.Prunes,
-		&c.Forgotten.Was, &c.Forgotten.Version, &c.Forgotten.NewestRow, &c.Forgotten.PrunedSince)
+		&c.Pushed, &c.InDoubt, &c.ResendFrom, &c.Copied, &c.UnlistedLength, &c.PushCursor, &c.Prunes, &c.Inherited,
+		&c.Forgotten.Was, &c.Forgotten.Version, &c.Forgotten.Cursor, &c.Forgotten.NewestRow, &c.Forgotten.PrunedSince)
 	err := tx.Flush(ctx)
 	d.SchemaHash = uint64(schemaHash)
 	d.stored = d.Device
@@ -42,8 +42,8 @@ func (d *openDevice) queueSave(tx *Tx) {
 		return
 	}
 	c := d.Continuity
-	tx.Queue("SELECT syncgate.save_device($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)", d.ID, d.Acknowledged, int64(d.SchemaHash),
-		d.LedgerLost, ledger, c.Pushed, c.InDoubt, c.ResendFrom, c.Copied, c.UnlistedLength)
+	tx.Queue("SELECT syncgate.save_device($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)", d.ID, d.Acknowledged, int64(d.SchemaHash),
+		d.LedgerLost, ledger, c.Pushed, c.InDoubt, c.ResendFrom, c.Copied, c.UnlistedLength, c.PushCursor)
 }
 
 // sendAfter returns the version after which a stock client should send its changes.

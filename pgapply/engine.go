@@ -56,8 +56,9 @@ type Writes struct {
 	Repeat bool
 	// RepeatsFrom is the version at which Fresh starts if that has been acknowledged, and the device was not asked for it again.
 	RepeatsFrom int64
-	// Resent says that Fresh is all that a stock client ever wrote, which it was asked for after it went back in time.
-	Resent bool
+	// FromStart says that Fresh may have all that the device ever wrote, and Resent that a stock client was asked for that
+	// after it went back in time.
+	FromStart, Resent bool
 	// Upgraded says that the device's schema has changed since its last push.
 	Upgraded bool
 	// Keep must be called once, with all the refused rows. It returns false if there was no room for them,

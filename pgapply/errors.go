@@ -83,7 +83,7 @@ func couldBeRowFault(err error) bool {
 	pgErr, ok := errors.AsType[*pgconn.PgError](err)
 	return ok && pgErr.SeverityUnlocalized == "ERROR" &&
 		!slices.Contains([]string{"40P01", "55P03", "25006", "58000", "58030", "XX001", "XX002"}, pgErr.Code) &&
-		!slices.Contains([]string{"53", "57"}, pgErr.Code[:2])
+		(!slices.Contains([]string{"53", "57"}, pgErr.Code[:2]) || pgErr.Code == "53400")
 }
 
 // classify turns any failure into an *Error, and keeps the database's words out of its message.

@@ -64,7 +64,8 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 		}
 	}
 	writes := Writes{Fresh: push.Changes, Repeat: push.Version > 0 && push.Version <= device.Acknowledged}
-	writes.Resent = device.Stock && continuity.ResendFrom == 1 && push.FirstVersion <= 1 && !continuity.Copied
+	writes.FromStart = push.FirstVersion <= 1
+	writes.Resent = writes.FromStart && device.Stock && continuity.ResendFrom == 1 && !continuity.Copied
 	// After a lost reply a device sends versions again, and so does a backup that has used them for other changes.
 	from := cmp.Or(push.FirstVersion, push.Version)
 	if asked := continuity.Copied || from == continuity.ResendFrom; from > 0 && from <= device.Acknowledged && !asked {

@@ -33,13 +33,16 @@ func withDatabase(cmd *cobra.Command, env environment, work func(*pgx.Conn) erro
 
 // withCurrentSchema is withDatabase for work that needs the schema syncgate at this program's version.
 func withCurrentSchema(cmd *cobra.Command, env environment, work func(*pgx.Conn) error) error {
-	const undefinedTable = "42P01"
+	const undefinedTable, insufficientPrivilege = "42P01", "42501"
 	return withDatabase(cmd, env, func(conn *pgx.Conn) error {
 		var installed int
 		err := conn.QueryRow(cmd.Context(), "SELECT coalesce(max(version), 0) FROM syncgate.schema_version").Scan(&installed)
-		if pgapply.SQLState(err) == undefinedTable {
+		switch state := pgapply.SQLState(err); {
+		case state == undefinedTable:
 			return errors.New("this database has no schema syncgate yet; run: syncgate migrate --bootstrap")
-		} else if err != nil {
+		case state == insufficientPrivilege:
+			return fmt.Errorf("%w; set %sDATABASE_URL to the login of the database's owner for this command", err, settings.Prefix)
+		case err != nil:
 			return err
 		}
 		if err := migrations.CheckVersion(installed); err != nil {

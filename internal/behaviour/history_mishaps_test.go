@@ -110,9 +110,10 @@ func deviceIsCopied(w *world) {
 
 // startEmpty is the step for a device that the server cannot mend: sync, then start an empty database.
 func (w *world) startEmpty(d *device) {
-	w.record("%s syncs twice, and starts an empty database", d.name)
-	d.Sync()
-	d.Sync()
+	w.record("%s syncs three times, and starts an empty database", d.name)
+	for range 3 {
+		d.Sync()
+	}
 	if d.backup = nil; !isModel(d) {
 		d.Device = w.gateways[0].StockClient(d.user)
 	} else {

@@ -123,3 +123,11 @@ func TestACheckThatCannotRunIsAFault(t *testing.T) {
 	p.Exec("GRANT EXECUTE ON FUNCTION syncgate.list_tables TO PUBLIC")
 	p.expectHealthy()
 }
+
+func TestExtraSearchPath(t *testing.T) {
+	p := newPatient(t)
+	p.env["SYNCGATE_EXTRA_SEARCH_PATH"] = "public,extensions"
+	p.expect("search-path", warning)
+	p.Exec("CREATE SCHEMA extensions")
+	p.cure("search-path", warning)
+}

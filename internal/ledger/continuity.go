@@ -16,6 +16,8 @@ type Continuity struct {
 	// UnlistedLength is the highest length at which the device has deleted a key that has no floor, as after a prune.
 	// Any row that is new to the device may have that key, and so is sent above it.
 	UnlistedLength int64
+	// PushCursor is the number of the page that followed the last push.
+	PushCursor int64
 
 	// The rest is not saved.
 
@@ -23,6 +25,8 @@ type Continuity struct {
 	WentBack bool
 	// Prunes rises whenever clocks are dropped.
 	Prunes int64
+	// Inherited is the version that the device had reached under another subject, as before a change of issuer, or zero.
+	Inherited int64
 	// Forgotten is set if the device was forgotten at some time, and came back.
 	Forgotten Forgotten
 }
@@ -30,8 +34,8 @@ type Continuity struct {
 // Forgotten is what is left of the record of a forgotten device. It is zero for other devices.
 type Forgotten struct {
 	Was bool
-	// Version is the one that had been acknowledged, and NewestRow the highest row id of that time.
-	Version, NewestRow int64
+	// Version is the one that had been acknowledged, Cursor the PushCursor, and NewestRow the highest row id of that time.
+	Version, Cursor, NewestRow int64
 	// PrunedSince says that rows which the device wrote may be gone without a trace.
 	PrunedSince bool
 }

@@ -32,6 +32,9 @@ func (l *Ledger) Resume(v Visit) (ahead bool) {
 	}
 	lost := v.Cursor == l.Cursor
 	switch {
+	case l.Issued == 0 && v.Cursor < v.Forgotten.Cursor && v.Acknowledged > 0:
+		// It was forgotten, and has come back as a backup from before its last push.
+		issued, lost = max(issued, l.goBack(v)), false
 	case lost:
 		l.resend(v)
 	case l.expects(v.Cursor):
@@ -45,11 +48,7 @@ func (l *Ledger) Resume(v Visit) (ahead bool) {
 		l.resend(v)
 	default:
 		l.setAside()
-		l.goBack(v)
-		if v.Stock {
-			// A page raises a stock client's version to its own number, which puts later writes above all that were sent.
-			issued = max(issued, v.Acknowledged)
-		}
+		issued = max(issued, l.goBack(v))
 	}
 	if !lost || switched {
 		l.Cursor, l.Settled, l.Issued = v.Cursor, issued, issued
@@ -74,6 +73,9 @@ func (l *Ledger) NeedsPage(v Visit, candidates []Anchor) bool {
 func (l *Ledger) Issue(v Visit, page *payload.Payload, candidates []Anchor) {
 	if l.Issued++; v.Stock {
 		l.endPage(page, candidates)
+	}
+	if v.Pushed {
+		v.PushCursor = l.Issued
 	}
 	l.PendingVersion, l.FollowsPush = v.Acknowledged, l.FollowsPush || v.Pushed
 	for _, t := range l.Tables {
@@ -154,13 +156,16 @@ func (l *Ledger) NoteResend(from int64) {
 	}
 }
 
-// goBack starts over with a device that has a cursor from the past.
-func (l *Ledger) goBack(v Visit) {
+// goBack starts over with a device that has a cursor from the past. It returns a number that the next page must be above.
+func (l *Ledger) goBack(v Visit) int64 {
 	l.resend(v)
 	l.oweAllItEverHad()
 	l.Version, l.Unproven, v.WentBack = 0, true, v.Cursor > 0
 	l.MayHoldPruned = l.MayHoldPruned || l.PrunedVersion > 0
-	if v.Stock && v.Acknowledged > 0 {
-		v.askToResend(1)
+	if !v.Stock || v.Acknowledged == 0 {
+		return 0
 	}
+	v.askToResend(1)
+	// A page raises a stock client's version to its own number, which puts later writes above all that were sent.
+	return v.Acknowledged
 }

@@ -26,15 +26,6 @@ func (l *Ledger) Removed() *IDs {
 	return removed
 }
 
-// Shifted returns the rows that the device has at another length than the server.
-func (l *Ledger) Shifted() *IDs {
-	shifted := &IDs{}
-	for _, t := range l.Tables {
-		shifted.Or(t.Offsets.IDs())
-	}
-	return shifted
-}
-
 // DropPruned takes rows whose clocks are gone off the record, and returns the highest length that the device used for any.
 func (l *Ledger) DropPruned(gone *IDs) (length int64) {
 	for _, t := range l.Tables {
@@ -57,7 +48,14 @@ func (l *Ledger) DoubtAccess() {
 
 // Absorb adds the record that the same device had under another subject, and owes it everything.
 // relengthed has the rows that it has given a new length since, for which the former offsets no longer hold.
-func (l *Ledger) Absorb(former *Ledger, relengthed *IDs) {
+// unlisted is the former record's unlisted length.
+func (l *Ledger) Absorb(former *Ledger, unlisted int64, relengthed *IDs) {
+	for id, t := range l.Tables {
+		// The rows that only the new record has sent were sent without regard to that.
+		for row := range roaring64.Values(roaring64.AndNot(roaring64.AndNot(&t.Held, &former.Table(id).Held), relengthed)) {
+			t.RaiseFloor(int64(row), unlisted)
+		}
+	}
 	for id, old := range former.Tables {
 		t := l.Table(id)
 		t.Held.Or(roaring64.FastOr(&old.Held, &old.Pending, &old.Written, &old.PendingWritten))

@@ -119,11 +119,23 @@ func TestDevicesFollowTheNameOfASwappedTableOnceItIsEnabled(t *testing.T) {
 	}
 }
 
+func TestASwapThatChangesMostColumnsIsNoticedAndBothTablesThenSync(t *testing.T) {
+	s := notesScene(t)
+	s.Exec(`ALTER TABLE notes RENAME TO memos; CREATE TABLE notes (id text PRIMARY KEY, owner text, colour text);
+		INSERT INTO notes VALUES ('n3', 'a', 'red')` + private("notes"))
+	expectRequestsToFail(t, s, "syncgate tables enable public.notes")
+	s.Enable("notes")
+	s.sync()
+	s.laptop.Expect("notes", "n3|a|NULL|NULL")
+	s.Expect("SELECT name FROM syncgate.list_tables() WHERE ready", "notes", "memos")
+	s.expectNewDeviceInSync()
+}
+
 func TestAnUnrelatedTableMayTakeTheFormerNameOfASyncedOne(t *testing.T) {
 	t.Parallel()
 	const alike = "CREATE TABLE notes (LIKE memos INCLUDING ALL);"
 	for name, script := range map[string]string{
-		"with other columns": "CREATE TABLE notes (id text PRIMARY KEY, colour text)",
+		"with other columns": "UPDATE syncgate.tables SET moved_at = now() - interval '2 hours'; CREATE TABLE notes (id text PRIMARY KEY, colour text)",
 		"much later":         "UPDATE syncgate.tables SET moved_at = now() - interval '8 days';" + alike,
 		"if it is disabled":  alike + "SELECT syncgate.cloudsync_cleanup('notes')",
 	} {

@@ -31,7 +31,8 @@ func TestNullStaysNullUnlessTheColumnIsToldToTakeItsDefault(t *testing.T) {
 	phone.Exec("INSERT INTO notes (id) VALUES ('renamed')")
 	phone.Sync()
 	db.Expect("SELECT * FROM notes WHERE id = 'renamed'", "renamed|a|NULL|3")
-	expectText(t, db.TryExec("SELECT syncgate.default_when_null('notes', 'colour')").Error(), "has no column colour")
+	expectText(t, db.TryExec("SELECT syncgate.default_when_null('notes', 'colour')").Error(), "has no column 'colour'")
+	expectText(t, db.TryExec("SELECT syncgate.default_when_null('notes', 'id')").Error(), "has no default")
 }
 
 func serveItems(t *testing.T, columns string) (*testkit.Database, *testkit.Model) {

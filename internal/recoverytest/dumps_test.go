@@ -51,6 +51,30 @@ func TestDumpOfTheSchemaAloneSyncsAfterMigrate(t *testing.T) {
 	db.Enable("later")
 }
 
+func TestMigrateRestoresThePrivilegesThatADumpLeftOut(t *testing.T) {
+	old, _ := serveNotes(t)
+	db := old.Cluster.NewEmptyDatabase(t)
+	load(db, old.DumpAsSQL("--no-privileges"))
+	expectText(t, failing(t, db, "doctor"), "everyone-is-gateway")
+	expectText(t, db.Run("migrate", "--bootstrap"), "Restored the privileges")
+	const privileges = `SELECT name, grantee::regrole, privilege_type FROM (
+			SELECT proname, coalesce(proacl, acldefault('f', proowner)) FROM pg_proc WHERE pronamespace = 'syncgate'::regnamespace
+			UNION ALL SELECT relname, relacl FROM pg_class WHERE relnamespace = 'syncgate'::regnamespace
+			UNION ALL SELECT nspname, nspacl FROM pg_namespace WHERE nspname = 'syncgate') AS object (name, acl), aclexplode(acl)
+		WHERE grantee NOT IN (SELECT oid FROM pg_roles WHERE rolname IN ('app_owner', 'syncgate_worker'))`
+	db.Expect(privileges, old.Query(privileges).Lines()...)
+}
+
+func TestWriteFromASnapshotOlderThanTheTablesEnablingIsCaptured(t *testing.T) {
+	db, g := serveNotes(t)
+	db.Disable("notes")
+	old := db.Login(testkit.Owner)
+	old.Exec("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+	db.Enable("notes")
+	old.Exec("INSERT INTO notes VALUES ('n1', 'a', ''); COMMIT")
+	testkit.Settle(g.Model(alice, testkit.OverConnect))
+}
+
 func TestDevicesCarryOnAfterASchemaDumpAndThenADataDump(t *testing.T) {
 	t.Parallel()
 	for name, settings := range map[string]string{"as a replica": "SET session_replication_role = replica;", "with triggers": ""} {
@@ -103,6 +127,7 @@ func TestCopyOfATableWithOurTriggersLeavesTheOriginalAlone(t *testing.T) {
 	phone.Sync()
 	load(db, "CREATE SCHEMA copy;"+strings.ReplaceAll(db.DumpAsSQL("--table", "notes"), "public.notes", "copy.notes"))
 	db.Exec("DELETE FROM copy.notes")
+	db.Exec("BEGIN ISOLATION LEVEL REPEATABLE READ; INSERT INTO copy.notes VALUES ('n1', 'a', ''); COMMIT")
 	testkit.Settle(phone)
 	phone.Expect("notes", "n1|a|")
 }

@@ -29,6 +29,49 @@ func TestForgottenStockClientLosesNoWriteAndIsMendedByAnEmptyDatabase(t *testing
 	testkit.Settle(g.StockClient(alice))
 }
 
+func TestForgottenDeviceThatIsRestoredAfterAPruneLosesNoNewWrite(t *testing.T) {
+	t.Parallel()
+	for name, syncsFirst := range map[string]bool{"writes first": false, "syncs first": true} {
+		t.Run(name, func(t *testing.T) {
+			db, g := serveNotes(t, "INSERT INTO notes VALUES ('his', 'b', '')")
+			phone := g.StockClient(alice)
+			write(phone, 1, 1)
+			phone.Sync()
+			backup := phone.Backup()
+			write(phone, 2, 6)
+			phone.Sync()
+			db.Exec(forgetAll + "; DELETE FROM notes WHERE id = 'his'")
+			prune(t, db)
+			if phone.Restore(backup); syncsFirst {
+				phone.Sync()
+			}
+			write(phone, 7, 7)
+			testkit.Settle(phone)
+			db.Expect(countNotes, "7")
+		})
+	}
+}
+
+func TestOldDeleteUnderANewIssuerSparesARowThatHasThePrunedKey(t *testing.T) {
+	db, g := serveNotes(t, "INSERT INTO notes VALUES ('n2', 'a', '')")
+	phone := g.StockClient(withIssuer("old"))
+	write(phone, 1, 1)
+	phone.Sync()
+	phone.Delete("notes", "n1")
+	db.Exec("DELETE FROM notes WHERE id = 'n2'")
+	testkit.Settle(phone)
+	prune(t, db)
+	db.Exec("INSERT INTO notes VALUES ('n1', 'a', 'again'), ('n2', 'a', 'again')")
+	phone.User = withIssuer("new")
+	for range 3 {
+		phone.Sync()
+	}
+	db.Expect(countNotes, "2")
+	db.Run("devices", "carry-over", "--from-issuer", "old", "--to-issuer", "new")
+	db.Expect("SELECT DISTINCT subject FROM syncgate.transfers", "new#a")
+	testkit.Settle(phone)
+}
+
 func TestForgetSubjectTakesAllOfAUsersDevicesOrNone(t *testing.T) {
 	db, g := serveNotes(t)
 	phone, laptop, his := g.Model(alice, testkit.OverStockRoutes), g.Model(alice, testkit.OverConnect), g.Model(bob, testkit.OverStockRoutes)

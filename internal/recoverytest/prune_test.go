@@ -96,7 +96,7 @@ func TestDeviceThatWasAwayDuringAPruneBringsNoRowBack(t *testing.T) {
 			phone.Put("notes", "n2", cells{"body": "edited"})
 			phone.Sync()
 			db.Expect("TABLE notes", "n2|a|edited", "n3|a|milk")
-			want := map[bool]string{true: "1", false: "0"}[name == "with an edit"]
+			want := map[bool]string{true: "0", false: "1"}[name == "with nothing new"]
 			db.Expect("SELECT count(*) FROM syncgate.rejections WHERE NOT will_retry", want)
 		})
 	}

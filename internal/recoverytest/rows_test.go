@@ -22,7 +22,7 @@ func TestAnyErrorThatOneRowCausesIsThatRowsRejection(t *testing.T) {
 		CREATE CONSTRAINT TRIGGER later AFTER INSERT ON notes INITIALLY DEFERRED FOR EACH ROW WHEN (NEW.body LIKE 'at commit %') EXECUTE FUNCTION fail();
 		CREATE POLICY fragile ON notes AS RESTRICTIVE FOR SELECT USING (CASE WHEN body LIKE 'read %' THEN body::integer > 0 ELSE true END)`)
 		bodies := []string{"read by a policy that fails on it"}
-		for _, state := range []string{"42883", "42P01", "42703", "XX000", "08001", "58P01", "40001", "25001", "0A000", "54001"} {
+		for _, state := range []string{"42883", "42P01", "42703", "XX000", "08001", "58P01", "40001", "25001", "0A000", "54001", "53400"} {
 			bodies = append(bodies, "now "+state, "at commit "+state)
 		}
 		for _, body := range bodies {
@@ -36,6 +36,19 @@ func TestAnyErrorThatOneRowCausesIsThatRowsRejection(t *testing.T) {
 		}
 		db.Expect(countNotes, fmt.Sprint(2*len(bodies)))
 	})
+}
+
+func TestPolicyThatFailsOnAStoredRowRejectsOnlyTheEditOfThatRow(t *testing.T) {
+	db, g := serveNotes(t, `INSERT INTO notes VALUES ('n1', 'a', 'fragile'), ('n2', 'a', '');
+		CREATE FUNCTION may_edit(body text) RETURNS boolean LANGUAGE plpgsql STABLE
+		AS $$ BEGIN IF body = 'fragile' THEN RETURN missing(); END IF; RETURN true; END $$;
+		CREATE POLICY editor ON notes AS RESTRICTIVE FOR UPDATE USING (may_edit(body))`)
+	phone := g.Model(alice, testkit.OverConnect)
+	phone.Sync()
+	write(phone, 1, 3)
+	phone.Sync()
+	db.Expect("TABLE notes", "n1|a|fragile", "n2|a|milk", "n3|a|milk")
+	db.Expect(keptRejections, "constraint|1")
 }
 
 func TestTriggersFindFunctionsInTheirOwnSchemaAndOnTheExtraPath(t *testing.T) {

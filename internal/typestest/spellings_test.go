@@ -66,14 +66,15 @@ func TestChangingTheSpellingOfAKeyKeepsTheRowAndItsChildren(t *testing.T) {
 	g.DB.Expect("SELECT reason FROM syncgate.rejections")
 
 	peer.Delete("words", "Rome")
-	peer.Put("words", "rome", testkit.Cells{"body": "back", "other": "kept"})
+	peer.Put("words", "rome", testkit.Cells{"body": "mended", "other": "back"})
+	g.DB.Exec("UPDATE words SET body = 'meanwhile'")
 	repeat := peer.CopyPush()
 	repeat()
 	syncAll(peer, stock)
 	repeat()
 	syncAll(peer, stock)
-	stock.Expect("words", "rome|back|kept")
-	peer.Expect("words", "rome|back|kept")
+	stock.Expect("words", "rome|meanwhile|back")
+	peer.Expect("words", "rome|meanwhile|back")
 }
 
 func TestChangesWithoutClocksToTwoSpellingsCountInTheirOrder(t *testing.T) {

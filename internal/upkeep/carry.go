@@ -39,6 +39,10 @@ func CarryOver(ctx context.Context, conn *pgx.Conn, rename func(subject string) 
 			if _, err := tx.Exec(ctx, statement("lock_both_names"), d.Subject, subject, d.Site); err != nil {
 				return err
 			}
+			// They have the old name, which erasing the user would miss. A stock client starts them again.
+			if _, err := tx.Exec(ctx, "DELETE FROM syncgate.transfers WHERE subject = $1 AND site = $2", d.Subject, d.Site); err != nil {
+				return err
+			}
 			merged, err = carry(ctx, tx, d.ID, subject, d.Site)
 			return err
 		})
@@ -53,9 +57,9 @@ func CarryOver(ctx context.Context, conn *pgx.Conn, rename func(subject string) 
 }
 
 func carry(ctx context.Context, tx pgx.Tx, id int64, subject string, site []byte) (merged bool, err error) {
-	var newID int64
+	var newID, unlisted int64
 	var formerData, newData []byte
-	err = tx.QueryRow(ctx, statement("both_ledgers"), id, subject, site).Scan(&formerData, &newID, &newData)
+	err = tx.QueryRow(ctx, statement("both_ledgers"), id, subject, site).Scan(&formerData, &unlisted, &newID, &newData)
 	if errors.Is(err, pgx.ErrNoRows) {
 		_, err = tx.Exec(ctx, statement("rename_device"), id, subject)
 		return false, err
@@ -67,12 +71,12 @@ func carry(ctx context.Context, tx pgx.Tx, id int64, subject string, site []byte
 	if err := errors.Join(formerErr, currentErr); err != nil {
 		return false, err
 	}
-	rows, _ := tx.Query(ctx, "SELECT id FROM syncgate.clocks WHERE id = ANY ($1) AND writer = $2", former.Shifted().ToArray(), newID)
+	rows, _ := tx.Query(ctx, "SELECT id FROM syncgate.clocks WHERE id = ANY ($1) AND writer = $2", current.Needs().ToArray(), newID)
 	relengthed, err := collectIDs(rows)
 	if err != nil {
 		return false, err
 	}
-	current.Absorb(former, relengthed)
+	current.Absorb(former, unlisted, relengthed)
 	if _, err := tx.Exec(ctx, statement("merge_devices"), id, newID, current.Encode()); err != nil {
 		return false, err
 	}

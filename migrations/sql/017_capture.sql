@@ -37,7 +37,8 @@ BEGIN
   END IF;
   -- A dump is being loaded, and its clocks are still to come; or this is a copy of a synced table, triggers and all.
   IF v_at_home IS NULL OR v_record.relation IS DISTINCT FROM coalesce(pg_partition_root(TG_RELID), TG_RELID)
-    AND current_setting('transaction_isolation') = 'read committed'
+    -- A snapshot that shows this very trigger also shows what enabling the table did to the record.
+    AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = TG_NAME AND tgargs = textsend(TG_ARGV[0]) || '\x00'::bytea)
   THEN
     RETURN NULL;
   END IF;

@@ -12,7 +12,7 @@ COMMENT ON COLUMN syncgate.tables.replaced IS 'Another table was in one of its p
 COMMENT ON COLUMN syncgate.tables.stopped_at IS 'When the table was last disabled, or found to be dropped.';
 
 UPDATE syncgate.tables t
-SET moved_at = now(), places = ARRAY(SELECT format('%s.%I', relnamespace::regnamespace, known) FROM unnest(former_names || name) AS known)
+SET moved_at = now() - interval '1 hour', places = ARRAY(SELECT format('%s.%I', relnamespace::regnamespace, known) FROM unnest(former_names || name) AS known)
 FROM pg_catalog.pg_class c WHERE c.oid = t.relation;
 UPDATE syncgate.tables SET stopped_at = now() WHERE relation IS NULL;
 
@@ -21,18 +21,22 @@ LANGUAGE sql STABLE
 RETURN (SELECT pg_catalog.format('%s.%I', relnamespace::pg_catalog.regnamespace, relname) FROM pg_catalog.pg_class WHERE oid = p_relation);
 COMMENT ON FUNCTION syncgate.place_of IS 'A table''s name with its schema, whatever the search path is.';
 
+CREATE FUNCTION syncgate.resembles(p_table syncgate.tables, p_other oid) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+  SELECT 2 * count(attname) > count(*)
+  FROM jsonb_object_keys(p_table.column_names) AS known LEFT JOIN pg_attribute ON attrelid = p_other AND attname = known
+$$;
+COMMENT ON FUNCTION syncgate.resembles IS 'Whether another table has most of the columns of a synced one, by name.';
+
 CREATE FUNCTION syncgate.replacement(p_table syncgate.tables) RETURNS regclass
 LANGUAGE sql STABLE AS $$
   SELECT other.oid::regclass
   FROM pg_class other, syncgate.place_of(other.oid) AS place
   WHERE relname = ANY ((p_table.former_names || p_table.name)::name[]) AND relkind IN ('r', 'p') AND NOT relispartition
     AND other.oid IS DISTINCT FROM p_table.relation AND place = ANY (p_table.places)
-    -- A swap is over within days. A name that comes into use later than that is for something else.
-    AND (place = p_table.places[cardinality(p_table.places)] OR p_table.replaced OR p_table.moved_at > now() - interval '7 days')
-    -- So is a table that lacks most columns of one that still exists.
-    AND (NOT EXISTS (SELECT FROM pg_class WHERE oid = p_table.relation) OR (
-      SELECT 2 * count(attname) > count(*)
-      FROM jsonb_object_keys(p_table.column_names) AS known LEFT JOIN pg_attribute ON attrelid = other.oid AND attname = known))
+    -- A swap is over within minutes, or days at the most. A name that comes into use later than that is for something else.
+    AND (place = p_table.places[cardinality(p_table.places)] OR p_table.replaced
+      OR p_table.moved_at > now() - CASE WHEN syncgate.resembles(p_table, other.oid) THEN interval '7 days' ELSE interval '1 hour' END)
   ORDER BY other.oid LIMIT 1
 $$;
 COMMENT ON FUNCTION syncgate.replacement IS 'The table that has taken the name of a synced one, which was renamed, moved or dropped; or NULL.';
@@ -41,6 +45,13 @@ CREATE FUNCTION syncgate.stop_syncing(p_table integer) RETURNS void
 LANGUAGE sql AS $$
   UPDATE syncgate.tables SET relation = NULL, observed = NULL, ready = false, places = '{}', replaced = false, stopped_at = now()
   WHERE id = p_table
+$$;
+
+CREATE FUNCTION syncgate.takeover_warning(p_table syncgate.tables, p_other oid) RETURNS text
+LANGUAGE sql STABLE AS $$
+  SELECT format('devices now follow %s in place of %s, which %s', syncgate.place_of(p_other), syncgate.place_of(old.oid),
+    CASE WHEN syncgate.resembles(p_table, p_other) OR old.relname = other.relname THEN 'no longer syncs' ELSE 'syncs under its new name alone' END)
+  FROM pg_class old, pg_class other WHERE old.oid = p_table.relation AND other.oid = p_other
 $$;
 
 CREATE FUNCTION syncgate.take_over(p_relation regclass) RETURNS integer
@@ -53,13 +64,17 @@ BEGIN
   IF NOT FOUND THEN
     RETURN NULL;
   ELSIF v_old.relation IS NOT NULL THEN
-    RAISE WARNING 'devices now follow % in place of %, which no longer syncs', p_relation, v_old.relation;
+    RAISE WARNING '%', syncgate.takeover_warning(v_old, p_relation);
     PERFORM syncgate.drop_triggers(v_old.relation);
   END IF;
   -- If the new table synced too, its clocks stay with the name that devices knew it by.
   UPDATE syncgate.tables SET name = coalesce(former_names[cardinality(former_names)], name), former_names = '{}' WHERE relation = p_relation;
   PERFORM syncgate.stop_syncing(id) FROM syncgate.tables WHERE id = v_old.id OR relation = p_relation;
   UPDATE syncgate.tables SET name = v_name, former_names = array_remove(former_names, v_name) WHERE id = v_old.id;
+  -- A table with other columns may be a new one beside the renamed one. No device knows that by its new name yet.
+  IF v_old.relation IS NOT NULL AND NOT syncgate.resembles(v_old, p_relation) AND (SELECT relname FROM pg_class WHERE oid = v_old.relation) <> v_name THEN
+    PERFORM syncgate.finish_capture(id) FROM syncgate.start_capture(v_old.relation);
+  END IF;
   RETURN v_old.id;
 END $$;
 COMMENT ON FUNCTION syncgate.take_over IS 'Frees the clocks of the table that this one has replaced, and returns their id; or NULL.';
@@ -146,4 +161,5 @@ BEGIN
   ORDER BY c.relname;
 END $$;
 
-CALL syncgate.restrict_functions('syncgate.place_of', 'syncgate.replacement', 'syncgate.stop_syncing', 'syncgate.take_over');
+CALL syncgate.restrict_functions(
+  'syncgate.place_of', 'syncgate.resembles', 'syncgate.replacement', 'syncgate.stop_syncing', 'syncgate.takeover_warning', 'syncgate.take_over');

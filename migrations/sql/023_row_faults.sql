@@ -3,7 +3,9 @@
 CREATE FUNCTION syncgate.is_server_fault(p_state text) RETURNS boolean
 LANGUAGE sql IMMUTABLE
 -- A deadlock, a lock timeout, a server that has become a standby, I/O errors and damaged data; then exhausted resources and shutdowns.
-RETURN p_state IN ('40P01', '55P03', '25006', '58000', '58030', 'XX001', 'XX002') OR pg_catalog.left(p_state, 2) IN ('53', '57');
+RETURN p_state IN ('40P01', '55P03', '25006', '58000', '58030', 'XX001', 'XX002') OR pg_catalog.left(p_state, 2) IN ('53', '57')
+  -- A limit such as temp_file_limit is reached again by the same row.
+  AND p_state <> '53400';
 COMMENT ON FUNCTION syncgate.is_server_fault IS 'Whether an error says nothing about a row, so that the whole request must fail and be repeated.';
 
 DROP FUNCTION syncgate.cloudsync_payload_apply;

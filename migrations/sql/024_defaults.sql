@@ -100,8 +100,10 @@ DECLARE
 BEGIN
   PERFORM syncgate.reconcile();
   v_table := syncgate.synced_table(p_relation);
-  IF NOT v_table.column_names ? p_column::text THEN
-    RAISE undefined_column USING MESSAGE = format('%s has no column %I', p_relation, p_column);
+  IF (v_table.column_names ? p_column::text) IS NOT TRUE THEN
+    RAISE undefined_column USING MESSAGE = format('%s has no column %s', p_relation, quote_nullable(p_column));
+  ELSIF p_enabled AND NOT (SELECT atthasdef FROM pg_attribute WHERE attrelid = p_relation AND attname = p_column) THEN
+    RAISE invalid_column_definition USING MESSAGE = format('%s.%I has no default; give it one first', p_relation, p_column);
   END IF;
   UPDATE syncgate.tables
   SET default_when_null = ARRAY(

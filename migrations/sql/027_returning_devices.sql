@@ -5,22 +5,28 @@ ALTER TABLE syncgate.devices
   ADD in_doubt      boolean NOT NULL DEFAULT false,
   ADD resend_from   bigint NOT NULL DEFAULT 0,
   ADD copied        boolean NOT NULL DEFAULT false,
-  ADD was_forgotten boolean NOT NULL DEFAULT false;
+  ADD was_forgotten boolean NOT NULL DEFAULT false,
+  ADD push_cursor   bigint NOT NULL DEFAULT 0,
+  ADD inherited     bigint NOT NULL DEFAULT 0;
+CREATE INDEX ON syncgate.devices (site);
 COMMENT ON COLUMN syncgate.devices.pushed IS 'The device has pushed since its last pull.';
 COMMENT ON COLUMN syncgate.devices.in_doubt IS 'Since then it has made a request that a backup from before that push would make too.';
 COMMENT ON COLUMN syncgate.devices.resend_from IS 'The version from which a stock client is asked to send its changes again, or 0.';
 COMMENT ON COLUMN syncgate.devices.copied IS 'Two or more copies of one file take turns under this site id.';
 COMMENT ON COLUMN syncgate.devices.was_forgotten IS 'The device has a row in forgotten_devices.';
+COMMENT ON COLUMN syncgate.devices.push_cursor IS 'The number of the page that followed its last push. A backup from before that push has a lower one.';
+COMMENT ON COLUMN syncgate.devices.inherited IS 'The version that this site id had reached under other subjects when it first came under this one.';
 
 CREATE TABLE syncgate.forgotten_devices (
   digest          uuid PRIMARY KEY,
   acknowledged    bigint NOT NULL,
+  push_cursor     bigint NOT NULL,
   unlisted_length bigint NOT NULL,
   newest_row      bigint NOT NULL,
   prunes          bigint NOT NULL
 );
 COMMENT ON TABLE syncgate.forgotten_devices IS
-  'Four numbers for each forgotten device, so that one which comes back does not bring pruned rows back with it. It names no user.';
+  'A few numbers for each forgotten device, so that one which comes back does not bring pruned rows back with it. It names no user.';
 COMMENT ON COLUMN syncgate.forgotten_devices.newest_row IS 'The highest id of any clock when it was forgotten. The device holds no row above that.';
 COMMENT ON COLUMN syncgate.forgotten_devices.prunes IS 'syncgate.cluster.prunes when it was forgotten.';
 
@@ -56,14 +62,14 @@ COMMENT ON FUNCTION syncgate.forget_device IS 'Removes a device, unless it has w
 CREATE FUNCTION syncgate.remove_device(p_device syncgate.devices) RETURNS void
 LANGUAGE sql AS $$
   INSERT INTO syncgate.forgotten_devices AS f
-  SELECT syncgate.device_digest(p_device.subject, p_device.site), p_device.acknowledged,
+  SELECT syncgate.device_digest(p_device.subject, p_device.site), p_device.acknowledged, p_device.push_cursor + p_device.pushed::integer,
     -- Rows that were sent above its unlisted length may have been deleted since.
     p_device.unlisted_length + CASE WHEN p_device.unlisted_length > 0 THEN 2 ELSE 0 END,
     coalesce(pg_sequence_last_value('syncgate.clocks_id_seq'), 0), prunes
   FROM syncgate.cluster
   ON CONFLICT (digest) DO UPDATE
   SET acknowledged = greatest(f.acknowledged, excluded.acknowledged), unlisted_length = greatest(f.unlisted_length, excluded.unlisted_length),
-      newest_row = excluded.newest_row;
+      push_cursor = greatest(f.push_cursor, excluded.push_cursor), newest_row = excluded.newest_row;
   DELETE FROM syncgate.transfers WHERE quota_key = p_device.quota_key AND subject = p_device.subject AND site = p_device.site;
   DELETE FROM syncgate.devices WHERE id = p_device.id;
 $$;
@@ -85,8 +91,10 @@ BEGIN
     END IF;
     PERFORM syncgate.remove_device(v_device);
   END IF;
-  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten)
-  VALUES (p_subject, p_site, p_quota_key, EXISTS (SELECT FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)))
+  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten, inherited)
+  VALUES (p_subject, p_site, p_quota_key,
+    EXISTS (SELECT FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)),
+    (SELECT coalesce(max(acknowledged), 0) FROM syncgate.devices WHERE site = p_site))
   RETURNING * INTO v_device;
   RETURN v_device;
 END $$;
@@ -96,8 +104,9 @@ CREATE FUNCTION syncgate.open_device(
   p_subject text, p_site bytea, p_quota_key text, p_limit integer,
   OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea,
   OUT has_retries boolean, OUT retry_due boolean,
-  OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT prunes bigint,
-  OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_rows bigint, OUT pruned_since boolean)
+  OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint,
+  OUT prunes bigint, OUT inherited bigint,
+  OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   v_device        syncgate.devices;
@@ -124,6 +133,8 @@ BEGIN
   resend_from := v_device.resend_from;
   copied := v_device.copied;
   unlisted_length := v_device.unlisted_length;
+  push_cursor := v_device.push_cursor;
+  inherited := v_device.inherited;
   -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
   IF v_device.was_forgotten THEN
@@ -133,6 +144,7 @@ BEGIN
   END IF;
   was_forgotten := v_device.was_forgotten;
   forgotten_version := coalesce(v_forgotten.acknowledged, 0);
+  forgotten_cursor := coalesce(v_forgotten.push_cursor, 0);
   forgotten_rows := coalesce(v_forgotten.newest_row, 0);
   pruned_since := coalesce(v_forgotten.prunes < prunes, false);
 END $$;
@@ -141,7 +153,7 @@ COMMENT ON FUNCTION syncgate.open_device IS 'Finds or adds a device, and keeps i
 DROP FUNCTION syncgate.save_device;
 CREATE FUNCTION syncgate.save_device(
   p_id bigint, p_acknowledged bigint, p_schema_hash bigint, p_ledger_lost boolean, p_ledger bytea,
-  p_pushed boolean, p_in_doubt boolean, p_resend_from bigint, p_copied boolean, p_unlisted_length bigint)
+  p_pushed boolean, p_in_doubt boolean, p_resend_from bigint, p_copied boolean, p_unlisted_length bigint, p_push_cursor bigint)
 RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -152,7 +164,7 @@ BEGIN
   END IF;
   UPDATE syncgate.devices
   SET acknowledged = p_acknowledged, schema_hash = p_schema_hash, ledger_lost = p_ledger_lost, ledger = coalesce(p_ledger, ledger),
-      pushed = p_pushed, in_doubt = p_in_doubt, resend_from = p_resend_from, copied = p_copied,
+      pushed = p_pushed, in_doubt = p_in_doubt, resend_from = p_resend_from, copied = p_copied, push_cursor = p_push_cursor,
       unlisted_length = greatest(unlisted_length, p_unlisted_length), seen_at = now()
   WHERE id = p_id;
   IF NOT FOUND THEN

@@ -48,6 +48,9 @@ func (p *push) writeChunk(ctx context.Context, v *view, rows []*intake.Row) (tak
 	if attempts, err = p.withValidKeys(ctx, v, attempts); err != nil {
 		return taken, err
 	}
+	if attempts, err = p.withReadableRows(ctx, v, attempts); err != nil {
+		return taken, err
+	}
 	// Two spellings of one key must take turns, so that the second is merged with what the first has written.
 	for len(attempts) > 0 && err == nil {
 		attempts, err = p.writeDistinct(ctx, v, attempts)
@@ -221,8 +224,10 @@ func (p *push) choosePlan(v *view, record *ledger.Table, a *attempt, s standing)
 		switch {
 		case p.awaitsRespelling(a.Row):
 			return plan{refusal: intake.Respelled()}
-		case a.stray || p.isOldDelete(record, a):
+		case a.stray:
 			return plan{}
+		case p.isOldDelete(record, a):
+			return plan{resets: a.before.visible}
 		}
 		return v.merge(a.intent, a.before, s)
 	}

@@ -121,6 +121,8 @@ func (p *push) recordStale(record *ledger.Table, a *attempt) {
 		} else {
 			p.addStray(record, a.Key, length)
 		}
+	case a.plan.resets:
+		resetOnDevice(record, row.id, length, true)
 	case a.intent.Deletes():
 		// A repeat may arrive after the device has been sent the row's next life.
 		if record.RaiseFloor(row.id, length); !row.alive() && length >= row.length+record.Offsets.Get(row.id) {
@@ -128,8 +130,6 @@ func (p *push) recordStale(record *ledger.Table, a *attempt) {
 				noteWritten(record, a, row.id)
 			}
 		}
-	case a.plan.resets:
-		resetOnDevice(record, row.id, length, true)
 	case !held || !row.alive():
 		// Even if the row has had its tombstone, the sender may be a copy that has not.
 		record.Owe(row.id)

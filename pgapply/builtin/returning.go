@@ -59,8 +59,13 @@ func (p *push) isOldDelete(record *ledger.Table, a *attempt) bool {
 	if a.intent.Clockless() || !row.alive() {
 		return false
 	}
+	continuity := &p.device.Continuity
+	if first := a.FirstVersion(p.writes); p.writes.FromStart && continuity.Prunes > 0 && first > 0 && first <= continuity.Inherited {
+		// It was sent before under another subject. If the key was pruned since, nothing else tells this row from that one.
+		return true
+	}
 	neverHadThisLife := !record.Held.Contains(uint64(row.id)) || length < row.length+record.Offsets.Get(row.id)
-	return length <= row.ghost || neverHadThisLife && length <= p.device.Continuity.UnlistedLengthFor(row.id)
+	return length <= row.ghost || neverHadThisLife && length <= continuity.UnlistedLengthFor(row.id)
 }
 
 // screenRevival returns the plan for a write that would bring a deleted row back, or false for any other write.
@@ -71,18 +76,17 @@ func (p *push) screenRevival(v *view, a *attempt) (plan, bool) {
 	}
 	isEdit := a.intent.IsUpdate(len(v.shown))
 	// Cells from up to these versions have been here before, so if their row is missing, it has been deleted.
-	var beforeForgotten, allBeforeForgotten, beforePruned bool
-	if first, last := a.Versions(p.writes); !a.Waited && first > 0 {
-		beforeForgotten, allBeforeForgotten = first <= forgotten.Version, last <= forgotten.Version
+	// Only a backup uses a version twice, and so its row is kept as a rejection.
+	var beforeForgotten, beforePruned bool
+	if first := a.FirstVersion(p.writes); !a.Waited && first > 0 {
+		beforeForgotten = p.writes.FromStart && first <= forgotten.Version
 		beforePruned = p.writes.Resent && p.ledger.MayHoldPruned && first <= p.ledger.PrunedVersion
 	}
-	switch {
-	case a.before.id != 0:
+	if a.before.id != 0 {
 		return plan{resets: true}, isEdit || beforeForgotten && a.intent.Length < a.before.length
-	case allBeforeForgotten && forgotten.PrunedSince:
-		return plan{}, true
 	}
-	refusal := intake.Refuse(pgapply.ReasonConstraint, "the row has been deleted, and this device has missed that; it should start an empty database")
+	refusal := intake.Refuse(pgapply.ReasonConstraint, "the server does not have this row, which may have been deleted and pruned; "+
+		"if it is wanted, push it from `syncgate rejections export`; the device should start an empty database")
 	refusal.Final = true
 	return plan{refusal: refusal}, isEdit || beforePruned || beforeForgotten && forgotten.PrunedSince
 }

@@ -75,7 +75,24 @@ func (p *push) mergeRespelled(v *view, record *ledger.Table, a *attempt, s stand
 		return v.merge(in, a.before, s)
 	}
 	in.Length = length + 1
-	return v.withNewKey(v.merge(in, a.before, s), a)
+	return v.withNewKey(p.sparingUnseenEdits(v.merge(in, a.before, s), a.before), a)
+}
+
+// sparingUnseenEdits keeps the cells that others have changed since the device's last pull. A change of key sends every
+// cell, and only one above version 1 is known to be an edit.
+func (p *push) sparingUnseenEdits(merged plan, row *storedRow) plan {
+	if merged.op != opUpdate {
+		return merged
+	}
+	merged.writes = slices.DeleteFunc(merged.writes, func(w cellWrite) bool {
+		isUnseen := w.Version <= 1 && row.lacksCell(w.column, p.ledger.Snapshot, p.device.ID)
+		if isUnseen {
+			merged.overruled = append(merged.overruled, w)
+		}
+		return isUnseen
+	})
+	slices.SortFunc(merged.overruled, func(a, b cellWrite) int { return a.column.index - b.column.index })
+	return merged
 }
 
 // deleteOf returns the push's delete of a key, or nil.

@@ -231,8 +231,10 @@ func (v *view) writeStatement(op operation, written, reset []*column, onlyWrite 
 	return templates.Render(writeTemplates[op], w)
 }
 
-func (v *view) readWrittenStatement() string {
-	return templates.Render("read_written", writeSQL{tableSQL: v.forTemplate(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c"))})
+func (v *view) checkRowsStatement(lock bool) string {
+	rows := v.find("found", "given", v.KeyLookup, v.keyFromTexts("source.k"), output{"true", "visible"})
+	rows.Lock = lock
+	return templates.Render("check_rows", readSQL{tableSQL: v.forTemplate(), Find: rows})
 }
 
 func (t *table) directUpdateStatement(written []*column) string {

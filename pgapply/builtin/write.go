@@ -48,7 +48,7 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 		}
 		readBack := ""
 		if p.tx.ChecksReads && b.op != opDelete && v.canRead {
-			readBack = v.readWrittenStatement()
+			readBack = v.checkRowsStatement(false)
 		}
 		intake.QueueApplyAndRead(p.tx, v.writeStatement(b.op, b.written, b.reset, onlyWrite), readBack, b.texts, func(f intake.Failure) {
 			if b.attempts[f.Row].Refusal = f.Refusal(); f.IsAboutValue() {
@@ -160,4 +160,22 @@ func (p *push) withValidKeys(ctx context.Context, v *view, attempts []*attempt) 
 		}
 		return invalid
 	}), nil
+}
+
+// withReadableRows refuses the rows on which a policy fails, once an earlier attempt has shown that there may be one.
+// It would fail the statement that locks or reads them all.
+func (p *push) withReadableRows(ctx context.Context, v *view, attempts []*attempt) ([]*attempt, error) {
+	if !p.tx.ChecksReads || !v.canRead || len(attempts) == 0 {
+		return attempts, nil
+	}
+	keys := make([][]*string, len(attempts))
+	for i, a := range attempts {
+		keys[i], _ = a.texts()
+	}
+	// The first statement writes nothing, and only has a row for each key.
+	intake.QueueApplyAndRead(p.tx, "SELECT FROM unnest($1[1:1])", v.checkRowsStatement(v.canLock), keys, func(f intake.Failure) {
+		attempts[f.Row].Refusal = f.Refusal()
+	})
+	err := p.tx.Flush(ctx)
+	return slices.DeleteFunc(attempts, func(a *attempt) bool { return a.Refusal != nil }), err
 }

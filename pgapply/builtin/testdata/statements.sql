@@ -471,12 +471,26 @@ FROM (
 ) AS grouped
 WHERE n <> first;
 
--- read_written
-SELECT count(*)
-FROM (
-  SELECT cells.c1::uuid AS v1
+-- check_rows
+WITH given AS (
+  SELECT *
   FROM unnest($1[1:1])
-    AS cells (c1)
-  OFFSET 0
-) AS given
-JOIN "public"."tasks" AS t ON t."id"::uuid OPERATOR(pg_catalog.=) given.v1;
+    WITH ORDINALITY AS given (k1, n)
+), found AS (
+  SELECT source.*, r.visible
+  FROM given AS source
+  CROSS JOIN LATERAL (
+    SELECT source.k1::uuid AS v1
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT true AS visible
+    FROM "public"."tasks" AS t
+    WHERE t."id"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
+    ORDER BY t."id"
+    LIMIT 1
+    FOR NO KEY UPDATE
+  ) AS r ON true
+  ORDER BY source.n
+)
+SELECT count(visible) FROM found;

@@ -146,14 +146,13 @@ func (r *Row) IsClockless(w pgapply.Writes) bool {
 	return r.change(w, len(r.positions)-1).CausalLength < 1
 }
 
-// Versions returns the lowest and the highest of the device's own versions at which it made the row's changes.
-func (r *Row) Versions(w pgapply.Writes) (first, last int64) {
-	first = math.MaxInt64
+// FirstVersion returns the lowest of the device's own versions at which it made the row's changes.
+func (r *Row) FirstVersion(w pgapply.Writes) int64 {
+	first := int64(math.MaxInt64)
 	for i := range r.positions {
-		version := r.change(w, i).DBVersion
-		first, last = min(first, version), max(last, version)
+		first = min(first, r.change(w, i).DBVersion)
 	}
-	return first, last
+	return first
 }
 
 // IsRepeat reports whether the row has only changes without clocks that have been applied before.
