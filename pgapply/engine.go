@@ -56,7 +56,7 @@ type Writes struct {
 	Repeat bool
 	// RepeatsFrom is the version at which Fresh starts if that has been acknowledged, and the device was not asked for it again.
 	RepeatsFrom int64
-	// FromStart says that Fresh may have all that the device ever wrote, and Resent that a stock client was asked for that
+	// FromStart says that Fresh starts at the device's first version, and Resent that a stock client was asked for that
 	// after it went back in time.
 	FromStart, Resent bool
 	// Upgraded says that the device's schema has changed since its last push.

@@ -64,7 +64,7 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 		}
 	}
 	writes := Writes{Fresh: push.Changes, Repeat: push.Version > 0 && push.Version <= device.Acknowledged}
-	writes.FromStart = push.FirstVersion <= 1
+	writes.FromStart = push.FirstVersion == 1
 	writes.Resent = writes.FromStart && device.Stock && continuity.ResendFrom == 1 && !continuity.Copied
 	// After a lost reply a device sends versions again, and so does a backup that has used them for other changes.
 	from := cmp.Or(push.FirstVersion, push.Version)
