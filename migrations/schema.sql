@@ -1074,6 +1074,7 @@ CREATE FUNCTION syncgate.fingerprint(p_relations oid[], p_types oid[], p_functio
     AS $$
 DECLARE
   v_editions xid[];
+  v_names    name[];
 BEGIN
   PERFORM syncgate.require_gateway();
   -- Every change to a catalogue row gives it a new xmin, and so does a restore.
@@ -1081,9 +1082,6 @@ BEGIN
     SELECT xmin FROM syncgate.tables
     UNION ALL SELECT xmin FROM syncgate.schema_version
     UNION ALL SELECT xmin FROM pg_class WHERE oid = ANY (p_relations)
-    -- Another table may take the name of one that was renamed or dropped.
-    UNION ALL SELECT xmin FROM pg_class WHERE relkind IN ('r', 'p') AND relname = ANY (ARRAY(
-      SELECT unnest(former_names || name)::name FROM syncgate.tables WHERE cardinality(places) > (relation IS NOT NULL)::integer))
     UNION ALL SELECT xmin FROM pg_subscription_rel WHERE srrelid = ANY (p_relations)
     UNION ALL SELECT xmin FROM pg_attribute WHERE attrelid = ANY (p_relations) AND attnum >= -1 -- -1 is ctid, which can be granted.
     UNION ALL SELECT xmin FROM pg_constraint WHERE conrelid = ANY (p_relations)
@@ -1099,6 +1097,10 @@ BEGIN
     UNION ALL SELECT (hashtext(concat(rolname, rolsuper, rolbypassrls, rolinherit)) & 2147483647)::text::xid
       FROM pg_roles WHERE rolsuper OR rolbypassrls OR NOT rolinherit
         OR oid = ANY (ARRAY(SELECT relowner FROM pg_class WHERE oid = ANY (p_relations))));
+  -- Another table may take the name of one that was renamed or dropped.
+  FOR v_names IN SELECT former_names || name FROM syncgate.tables WHERE cardinality(places) > (relation IS NOT NULL)::integer LOOP
+    v_editions := v_editions || ARRAY(SELECT xmin FROM pg_class WHERE relname = ANY (v_names));
+  END LOOP;
   IF p_types <> '{}' THEN
     v_editions := v_editions || ARRAY(
       SELECT xmin FROM pg_enum WHERE enumtypid = ANY (p_types) UNION ALL SELECT xmin FROM pg_type WHERE oid = ANY (p_types));
