@@ -48,7 +48,7 @@ func (w *world) backUp(d *device) *backup {
 }
 
 // open returns a device with a backup's file. A stock client goes on to sync, and so sends before it receives.
-// An RPC client pushes its changes again, and once it has seen the server's version, pulls from the start.
+// An RPC client pushes its changes again, and once it has seen the server's version, pulls from the start to the end.
 func (w *world) open(b *backup, client *testkit.StockClient) testkit.Device {
 	if b.model == nil {
 		client.Restore(b.file)
@@ -62,6 +62,7 @@ func (w *world) open(b *backup, client *testkit.StockClient) testkit.Device {
 		model.Push()
 		model.PullPage()
 		model.ForgetCursor()
+		model.Pull()
 	case model.HasSent():
 		model.Push()
 	default:

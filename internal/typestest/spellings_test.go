@@ -77,6 +77,24 @@ func TestChangingTheSpellingOfAKeyKeepsTheRowAndItsChildren(t *testing.T) {
 	peer.Expect("words", "rome|meanwhile|back")
 }
 
+func TestChangeOfSpellingThatIsSentAgainWithoutSomeCellsConverges(t *testing.T) {
+	g := serveSpellings(t)
+	phone := g.Model(user, testkit.OverConnect)
+	phone.Sync()
+	// The second delete is at a length that will outrank the row which SQL makes below.
+	phone.Delete("words", "rome")
+	phone.Put("words", "rome", nil)
+	phone.Delete("words", "rome")
+	phone.Put("words", "Rome", testkit.Cells{"body": "mine", "other": "mine"})
+	g.DB.Exec("UPDATE words SET body = 'unseen'")
+	phone.Sync()
+	g.DB.Exec("DELETE FROM words; INSERT INTO words VALUES ('rome', 'anew', 'anew')")
+	// The body is no longer the phone's own, so it is not sent again.
+	phone.Rewind(0)
+	syncAll(phone)
+	phone.Expect("words", g.DB.Query("TABLE words").Lines()...)
+}
+
 func TestChangesWithoutClocksToTwoSpellingsCountInTheirOrder(t *testing.T) {
 	g := serveSpellings(t)
 	peer := g.Model(user, testkit.OverConnect)

@@ -156,6 +156,9 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 	if a.plan.respelled != nil && after.id != before.id {
 		// To the clocks, the new spelling is another row.
 		a.plan.newLife, a.plan.length = true, a.intent.Length
+		// A change of key that is sent again lacks the cells that others have written since. The device has those at
+		// versions that the new row's would lose to.
+		a.plan.resets = a.plan.resets || !a.intent.Clockless() && len(a.intent.Cells) < len(v.shown)
 	}
 	c, differs := after.clock, false
 	if after.alive() && a.plan.op != opDelete {
