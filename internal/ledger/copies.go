@@ -74,6 +74,11 @@ func (l *Ledger) reviewCopies(switched bool) bool {
 
 func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.TookTurnsAt <= copyPatience }
 
+// SomeCopyLacks reports whether a row is not held by one of the copies that are set aside.
+func (l *Ledger) SomeCopyLacks(table, id int64) bool {
+	return slices.ContainsFunc(l.Copies, func(c *Ledger) bool { return !c.Table(table).Held.Contains(uint64(id)) })
+}
+
 // SharePush owes the rows of a push to every copy that may not be its sender.
 func (l *Ledger) SharePush(device *Continuity) {
 	for id, t := range l.Tables {

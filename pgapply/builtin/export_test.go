@@ -18,7 +18,7 @@ func Statements(loaded pgapply.Catalogue, role, tableName string) string {
 		v.writeStatement(opInsert, v.cells, nil, false), v.writeStatement(opUpdate, v.cells[:1], v.cells[1:2], false),
 		v.writeStatement(opDelete, nil, nil, false), v.writeStatement(opDelete, nil, nil, true),
 		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), v.routes[0].callerHash,
-		v.links[0].orphansStatement(), v.sameKeysStatement(), v.checkRowsStatement(true),
+		v.links[0].orphansStatement(), v.sameKeysStatement(), v.clocksBySpellingStatement(), v.checkRowsStatement(true),
 	}
 	sql := strings.Join(list, ";\n\n") + ";\n"
 	// A constraint's oid differs from run to run.

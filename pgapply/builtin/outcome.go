@@ -31,7 +31,7 @@ func (p *push) conclude(ctx context.Context, v *view, record *ledger.Table, atte
 			}
 			p.count(a, &p.counts.Stale)
 		case a.plan.op == opNone:
-			p.recordStale(record, a)
+			p.recordStale(v, record, a)
 		default:
 			if err := p.recordWrite(v, record, a, &stamps); err != nil {
 				return err
@@ -41,6 +41,9 @@ func (p *push) conclude(ctx context.Context, v *view, record *ledger.Table, atte
 			a.Refusal = intake.Refuse(pgapply.ReasonUnknownColumn, "column %q has been dropped; the rest of the row was taken", a.plan.dropped)
 			a.Refusal.Final = true
 		}
+	}
+	if err := p.raiseFloorsOfSpellings(ctx, v, record, attempts); err != nil {
+		return err
 	}
 	if stamps.ids != nil {
 		p.tx.Queue("SELECT syncgate.stamp_clocks($1, $2, $3, $4, $5)", stamps.ids, stamps.lengths, stamps.writers, stamps.keySpellings, stamps.cells)
@@ -107,7 +110,7 @@ func (p *push) recordRefusal(v *view, record *ledger.Table, a *attempt) {
 	}
 }
 
-func (p *push) recordStale(record *ledger.Table, a *attempt) {
+func (p *push) recordStale(v *view, record *ledger.Table, a *attempt) {
 	p.count(a, &p.counts.Stale)
 	if !a.Fresh && !a.intent.Deletes() {
 		a.Refusal = intake.Superseded()
@@ -137,6 +140,9 @@ func (p *push) recordStale(record *ledger.Table, a *attempt) {
 		if row.alive() {
 			p.outrankEarlierTombstone(record, a, row.id, length)
 		}
+	case p.ledger.SomeCopyLacks(v.ID, row.id):
+		// That copy may be the sender, and would then never get the row's tombstone.
+		noteWritten(record, a, row.id)
 	}
 }
 
@@ -156,9 +162,12 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 	if a.plan.respelled != nil && after.id != before.id {
 		// To the clocks, the new spelling is another row.
 		a.plan.newLife, a.plan.length = true, a.intent.Length
-		// A change of key that is sent again lacks the cells that others have written since. The device has those at
-		// versions that the new row's would lose to.
-		a.plan.resets = a.plan.resets || !a.intent.Clockless() && len(a.intent.Cells) < len(v.shown)
+	}
+	// A write lacks the cells that the device has since got from others. If it starts a life that the device has had
+	// before, as a repeated change of key or a copy's insert can, those cells could outrank the new row's.
+	startsAgain := a.plan.respelled != nil && after.id != before.id || a.plan.op == opInsert && before.id != 0 && len(p.ledger.Copies) > 0
+	if startsAgain && !a.intent.Clockless() && len(a.intent.Cells) < len(v.shown) {
+		a.plan.resets = true
 	}
 	c, differs := after.clock, false
 	if after.alive() && a.plan.op != opDelete {
@@ -184,6 +193,10 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 			a.plan.newLife = a.plan.newLife && length == a.deviceLength(record, &c)
 		}
 		if a.plan.newLife {
+			if sent := before.length + record.Offsets.Get(c.id); sent > length && after.id == before.id && len(p.ledger.Copies) > 0 {
+				// The page that had the row at that length may have gone to another copy.
+				resetOnDevice(record, c.id, sent, true)
+			}
 			record.Fit(c.id, length-c.length)
 		}
 		if record.Held.CheckedAdd(id) {

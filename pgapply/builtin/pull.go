@@ -124,6 +124,10 @@ func (p *pull) queueComparison(v *view, record *ledger.Table, expected *ledger.I
 		visible.Add(id)
 		if !record.Held.Contains(id) {
 			record.Owed.Add(id)
+			// A row with a floor counts as held again if the device goes back in time, and must still outrank this length then.
+			if unlisted := p.device.Continuity.UnlistedLengthFor(int64(id)); unlisted > 0 && record.Floors.Get(int64(id)) > 0 {
+				record.RaiseFloor(int64(id), unlisted)
+			}
 			return nil
 		}
 		if !p.since.Misses(number(fields[2])) {

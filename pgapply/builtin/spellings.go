@@ -124,6 +124,29 @@ func (t *table) withNewKey(p plan, a *attempt) plan {
 	return p
 }
 
+// raiseFloorsOfSpellings is for writes that were merged into a row with another spelling. The device will get a tombstone
+// for its own. If that spelling has a clock from earlier, its row must return above the tombstone, and not through a repeat.
+func (p *push) raiseFloorsOfSpellings(ctx context.Context, v *view, record *ledger.Table, attempts []*attempt) error {
+	var strays []*attempt
+	for _, a := range attempts {
+		if a.stray && a.Refusal == nil && !a.intent.Deletes() && a.plan.respelled == nil {
+			strays = append(strays, a)
+		}
+	}
+	if strays == nil {
+		return nil
+	}
+	p.tx.QueueRows(v.clocksBySpellingStatement(), keyArguments(strays), func(fields [][]byte) error {
+		a := strays[number(fields[0])-1]
+		c := clock{key: string(fields[1]), keySpelling: payload.Key(fields[2]), id: number(fields[3])}
+		if known, _ := v.deviceKey(&c); known == a.Key && c.id != a.before.id {
+			record.RaiseFloor(c.id, a.intent.Length+1)
+		}
+		return nil
+	})
+	return p.tx.Flush(ctx)
+}
+
 // awaitsRespelling reports whether a delete is one half of a change of key whose other half has not landed.
 func (p *push) awaitsRespelling(removal *intake.Row) bool {
 	write := p.respellings[removal]

@@ -188,6 +188,10 @@ func (v *view) sameKeysStatement() string {
 	return templates.Render("same_keys", readSQL{tableSQL: v.forTemplate(), Find: v.find("", "", v.KeyLookup, v.keyFromTexts("source.k"))})
 }
 
+func (v *view) clocksBySpellingStatement() string {
+	return templates.Render("clocks_by_spelling", v.forTemplate())
+}
+
 // writeSQL is the data of a statement that writes rows.
 type writeSQL struct {
 	tableSQL

@@ -471,6 +471,26 @@ FROM (
 ) AS grouped
 WHERE n <> first;
 
+-- clocks_by_spelling
+WITH given AS (
+  SELECT *
+  FROM unnest($1::pg_catalog.text[])
+    WITH ORDINALITY AS given (k1, n)
+  ORDER BY n
+)
+SELECT given.n, clock.key, clock.key_spelling, clock.id
+FROM given
+CROSS JOIN LATERAL (
+  SELECT t.id::pg_catalog.text COLLATE pg_catalog."C"
+  FROM (SELECT given.k1::uuid AS "id") AS t
+  OFFSET 0
+) AS named (key)
+CROSS JOIN LATERAL (
+  SELECT * FROM syncgate.gateway_clocks AS c
+  WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = 1
+  LIMIT 1
+) AS clock;
+
 -- check_rows
 WITH given AS (
   SELECT *
