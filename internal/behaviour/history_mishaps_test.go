@@ -60,7 +60,7 @@ func (w *world) open(b *backup, client *testkit.StockClient) testkit.Device {
 		model.DetectsGaps = true
 		model.Rewind(0)
 		model.Push()
-		model.PullPage()
+		model.CountOnFrom(model.PullPage().Acknowledged)
 		model.ForgetCursor()
 		model.Pull()
 	case model.HasSent():

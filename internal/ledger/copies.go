@@ -74,9 +74,14 @@ func (l *Ledger) reviewCopies(switched bool) bool {
 
 func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.TookTurnsAt <= copyPatience }
 
-// SomeCopyLacks reports whether a row is not held by one of the copies that are set aside.
-func (l *Ledger) SomeCopyLacks(table, id int64) bool {
-	return slices.ContainsFunc(l.Copies, func(c *Ledger) bool { return !c.Table(table).Held.Contains(uint64(id)) })
+// CopiesHolding counts the copies that are set aside and hold a row.
+func (l *Ledger) CopiesHolding(table, id int64) (count int) {
+	for _, c := range l.Copies {
+		if c.Table(table).Held.Contains(uint64(id)) {
+			count++
+		}
+	}
+	return count
 }
 
 // SharePush owes the rows of a push to every copy that may not be its sender.

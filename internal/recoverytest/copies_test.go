@@ -60,6 +60,18 @@ func TestCopyThatWasSentARowAtAHigherLengthGetsTheOthersNewLifeOfIt(t *testing.T
 	testkit.Settle(phone, tablet)
 }
 
+func TestCopyThatHasAnEarlierLifeOfASpellingGetsTheOthersChangeOfKey(t *testing.T) {
+	db, g := serveNotes(t, citextKeys)
+	phone, tablet := copiesOfOneFile(db, g)
+	db.Exec("INSERT INTO notes VALUES ('N1', 'a', 'zest')")
+	tablet.Pull()
+	db.Exec("UPDATE notes SET id = 'n1' WHERE id = 'N1'")
+	phone.Pull()
+	phone.Delete("notes", "n1")
+	phone.Put("notes", "N1", note("milk"))
+	testkit.Settle(phone, tablet)
+}
+
 func TestRepeatedWriteUnderAFormerSpellingDoesNotBringADeletedRowBack(t *testing.T) {
 	db, g := serveNotes(t, citextKeys)
 	db.Exec("INSERT INTO notes VALUES ('n1', 'a', '')")

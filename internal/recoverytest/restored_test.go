@@ -90,6 +90,25 @@ func TestRestoredDeviceLosesWhatItHadDeletedAndKeepsItsEditOfARowThatLeftAndRetu
 	}
 }
 
+func TestRestoredDeviceMayUseAKeyThatItsLaterSelfDeletedBeforeTheServerHadIt(t *testing.T) {
+	db, g := serveNotes(t)
+	phone := g.StockClient(alice)
+	write(phone, 1, 1)
+	phone.Sync()
+	backup := phone.Backup()
+	write(phone, 2, 2)
+	phone.Delete("notes", "n2")
+	phone.Sync()
+	phone.Restore(backup)
+	testkit.Settle(phone)
+	write(phone, 2, 2)
+	testkit.Settle(phone)
+	db.Expect("SELECT id FROM notes", "n1", "n2")
+	phone.Delete("notes", "n2")
+	testkit.Settle(phone)
+	db.Expect("SELECT id FROM notes", "n1")
+}
+
 func TestCopiesOfOneFileConverge(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, db *testkit.Database, g *testkit.Gateway) {
 		phone, tablet := g.StockClient(alice), g.StockClient(alice)

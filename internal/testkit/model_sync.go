@@ -72,6 +72,9 @@ func (m *Model) Push() *syncgatev1.PushResponse {
 // Rewind makes the next push send again what the device wrote after version.
 func (m *Model) Rewind(version int64) { m.sent = min(m.sent, version) }
 
+// CountOnFrom puts the device's next writes above a version, as a restored RPC client must.
+func (m *Model) CountOnFrom(version int64) { m.version = max(m.version, version) }
+
 // HasSent reports whether the device has had a change acknowledged. Only then does a stock client ask for its status.
 func (m *Model) HasSent() bool { return m.sent > 0 }
 

@@ -237,6 +237,12 @@ func (p *push) choosePlan(v *view, record *ledger.Table, a *attempt, s standing)
 	switch {
 	case a.stray:
 		return p.mergeRespelled(v, record, a, s)
+	case p.reusesUnknownKey(v, a):
+		s.floor = record.Floors.Get(a.before.id)
+		merged := v.merge(a.intent, a.before, s)
+		// At its own length, the row's next delete would be taken for the old one.
+		merged.resets = merged.op == opInsert
+		return merged
 	case a.intent.Replaces:
 		return v.withNewKey(v.merge(a.intent, a.before, s), a)
 	}

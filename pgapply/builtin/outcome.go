@@ -140,7 +140,7 @@ func (p *push) recordStale(v *view, record *ledger.Table, a *attempt) {
 		if row.alive() {
 			p.outrankEarlierTombstone(record, a, row.id, length)
 		}
-	case p.ledger.SomeCopyLacks(v.ID, row.id):
+	case p.ledger.CopiesHolding(v.ID, row.id) < len(p.ledger.Copies):
 		// That copy may be the sender, and would then never get the row's tombstone.
 		noteWritten(record, a, row.id)
 	}
@@ -193,10 +193,7 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 			a.plan.newLife = a.plan.newLife && length == a.deviceLength(record, &c)
 		}
 		if a.plan.newLife {
-			if sent := before.length + record.Offsets.Get(c.id); sent > length && after.id == before.id && len(p.ledger.Copies) > 0 {
-				// The page that had the row at that length may have gone to another copy.
-				resetOnDevice(record, c.id, sent, true)
-			}
+			p.outrankCopies(v, record, a, length)
 			record.Fit(c.id, length-c.length)
 		}
 		if record.Held.CheckedAdd(id) {

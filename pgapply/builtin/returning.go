@@ -53,6 +53,30 @@ func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, len
 	}
 }
 
+// outrankCopies is for a write that starts a new life of a row, at this length on its sender. Another copy of the file may
+// have the life before at the same length or a higher one, and so all copies get the new one above that.
+func (p *push) outrankCopies(v *view, record *ledger.Table, a *attempt, length int64) {
+	id, lifeBefore := a.after.id, a.after.length-2
+	if a.plan.op == opUpdate && id == a.before.id {
+		lifeBefore = a.before.length
+	}
+	isHeld := record.Held.Contains(uint64(id)) || p.ledger.CopiesHolding(v.ID, id) > 0
+	if sent := lifeBefore + record.Offsets.Get(id); len(p.ledger.Copies) > 0 && isHeld && lifeBefore > 0 && sent >= length {
+		resetOnDevice(record, id, sent, true)
+	}
+}
+
+// reusesUnknownKey reports whether a write is a new insert at a length that the device has used up, by deleting a key that
+// the server never had. A backup does that, since no page tells it of such a delete. A repeat would have an old version.
+func (p *push) reusesUnknownKey(v *view, a *attempt) bool {
+	in, acknowledged := a.intent, p.device.Acknowledged
+	if in.Length > a.before.ghost || a.before.alive() || in.Clockless() || in.IsUpdate(len(v.shown)) {
+		return false
+	}
+	// A client that gives its pushes no version has none acknowledged, and its repeats cannot be told apart.
+	return !a.Waited && acknowledged > 0 && a.FirstVersion(p.writes) > acknowledged
+}
+
 // isOldDelete reports whether a delete was meant for an earlier row with this key, and is only being sent again.
 func (p *push) isOldDelete(record *ledger.Table, a *attempt) bool {
 	row, length := a.before, a.intent.Length
