@@ -51,7 +51,9 @@ func (l *Ledger) switchCopy(cursor int64) bool {
 }
 
 // takeLengths adopts the offsets and floors of another copy, and owes the rows whose length has changed with that.
+// A write at or below a floor is dropped, so this copy must hear of each new one.
 func (t *Table) takeLengths(other *Table) {
+	t.repeatTombstones(roaring64.And(t.Floors.differing(other.Floors), other.Floors.IDs()))
 	t.Owed.Or(roaring64.And(t.Offsets.differing(other.Offsets), &t.Held))
 	t.Offsets, t.Floors, t.Steps = other.Offsets, other.Floors, other.Steps
 }
@@ -73,6 +75,13 @@ func (l *Ledger) reviewCopies(switched bool) bool {
 }
 
 func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.TookTurnsAt <= copyPatience }
+
+// RepeatTombstone sends a row's tombstone again, to every copy that has had it.
+func (l *Ledger) RepeatTombstone(table, id int64) {
+	for _, record := range append([]*Ledger{l}, l.Copies...) {
+		record.Table(table).repeatTombstones(roaring64.BitmapOf(uint64(id)))
+	}
+}
 
 // CopiesHolding counts the copies that are set aside and hold a row.
 func (l *Ledger) CopiesHolding(table, id int64) (count int) {

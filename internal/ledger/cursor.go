@@ -42,6 +42,10 @@ func (l *Ledger) Resume(v Visit) (ahead bool) {
 	case ahead:
 		l.resend(v)
 		l.oweAllItEverHad()
+		for _, t := range l.Tables {
+			// It may have later lives of those rows than this ledger knows of.
+			t.Repeated.Clear()
+		}
 	case v.Cursor > l.Settled:
 		// The page was asked for twice, by a request that was held up or by a copy, and this is the earlier answer.
 		l.setAside().Unproven = true
@@ -90,6 +94,7 @@ func (l *Ledger) confirm() {
 		t.Strays = slices.DeleteFunc(t.Strays, func(s Stray) bool { return s.Sent })
 		t.Pending.Clear()
 		t.PendingWritten.Clear()
+		t.Repeated.And(&t.Held)
 	}
 	if l.Tried.Table != "" {
 		l.Anchor = l.Tried
@@ -141,8 +146,14 @@ func (l *Ledger) oweWritten() {
 // oweAllItEverHad is for a device that may lack any row, and any tombstone.
 func (l *Ledger) oweAllItEverHad() {
 	l.oweWritten()
-	for _, t := range l.Tables {
-		t.Held.Or(t.Floors.IDs())
+	for id, t := range l.Tables {
+		removed := t.Floors.IDs()
+		for _, other := range l.Copies {
+			// The device may stem from that copy, and have a later life of the row.
+			o := other.Table(id)
+			t.owe(roaring64.And(removed, roaring64.AndNot(&o.Held, &o.Repeated)))
+		}
+		t.repeatTombstones(removed)
 	}
 	l.OweEverything()
 	l.Position, l.PendingPosition = "", ""

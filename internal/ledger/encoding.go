@@ -89,7 +89,7 @@ func (t *Table) walk(c *coder, version int64) {
 	if version == 1 {
 		return
 	}
-	for _, ids := range []*IDs{&t.Written, &t.PendingWritten, &t.Orphaned} {
+	for _, ids := range []*IDs{&t.Written, &t.PendingWritten, &t.Orphaned, &t.Repeated} {
 		c.set(ids)
 	}
 }

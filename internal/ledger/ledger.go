@@ -67,6 +67,9 @@ type Table struct {
 	Written, PendingWritten IDs
 	// Orphaned has the held rows whose parent the device lacks. If it enforces foreign keys, it lacks these too.
 	Orphaned IDs
+	// Repeated has the rows that are held only so that their tombstone is sent again, in case the device lacks it. That
+	// goes out at its first length: a higher one would wipe out a new row with that key on a device that did have it.
+	Repeated IDs
 	// Unlinked has the leaving rows whose references have been cleared on the device.
 	Unlinked IDs
 	// Offsets is the device's length minus the server's. It is always even.
@@ -119,11 +122,20 @@ func (t *Table) OweEverything() {
 func (t *Table) Owe(id int64) {
 	t.Held.Add(uint64(id))
 	t.Owed.Add(uint64(id))
+	t.Repeated.Remove(uint64(id))
 }
 
 func (t *Table) owe(ids *IDs) {
 	t.Held.Or(ids)
 	t.Owed.Or(ids)
+	t.Repeated.AndNot(ids)
+}
+
+// repeatTombstones owes the device the last tombstones of those of the rows that it does not hold.
+func (t *Table) repeatTombstones(ids *IDs) {
+	removed := roaring64.AndNot(ids, &t.Held)
+	t.owe(removed)
+	t.Repeated.Or(removed)
 }
 
 // OffsetAt returns the offset that was in force when the device had a row at this length.
@@ -179,11 +191,15 @@ func (t *Table) LiveLength(id, serverLength, used int64) (length int64, raised b
 func (t *Table) SentLive(id, serverLength, length int64) {
 	t.step(id, length, length-serverLength)
 	t.Held.Add(uint64(id))
+	t.Repeated.Remove(uint64(id))
 	t.sent(id)
 }
 
 // TombstoneLength returns the length that removes a row from the device.
 func (t *Table) TombstoneLength(id, serverLength int64) int64 {
+	if t.Repeated.Contains(uint64(id)) {
+		return (t.Floors.Get(id) + 1) &^ 1
+	}
 	return (max(serverLength+t.Offsets.Get(id), t.Floors.Get(id)) + 1) &^ 1
 }
 

@@ -32,7 +32,7 @@ func (l *Ledger) DropPruned(gone *IDs) (length int64) {
 		length = max(length, t.Floors.drop(gone))
 		t.Offsets.drop(gone)
 		t.dropSteps(gone)
-		for _, set := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Unlinked, &t.Orphaned} {
+		for _, set := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Unlinked, &t.Orphaned, &t.Repeated} {
 			set.AndNot(gone)
 		}
 	}
@@ -60,6 +60,7 @@ func (l *Ledger) Absorb(former *Ledger, unlisted int64, relengthed *IDs) {
 		t := l.Table(id)
 		t.Held.Or(roaring64.FastOr(&old.Held, &old.Pending, &old.Written, &old.PendingWritten))
 		t.Orphaned.Or(&old.Orphaned)
+		t.Repeated.Clear()
 		t.Floors.raise(old.Floors, &IDs{})
 		t.Offsets.raise(old.Offsets, relengthed)
 		t.addStrays(old)

@@ -1,6 +1,7 @@
 package recoverytest
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -167,6 +168,29 @@ func TestPullThatWasHeldUpCostsNoDownloadAndMakesNoCopy(t *testing.T) {
 		}
 	}
 	db.Expect("SELECT copied FROM syncgate.devices", "0")
+}
+
+func TestRequestThatWasHeldUpDoesNotCostANewRowUnderADeletedKey(t *testing.T) {
+	db, g := serveNotes(t)
+	for n, copyRequest := range []func(*testkit.Model) func(){(*testkit.Model).CopyPull, (*testkit.Model).CopyPush} {
+		for _, syncsFirst := range []bool{false, true} {
+			phone, key := g.Model(alice, testkit.OverConnect), fmt.Sprint(n, syncsFirst)
+			phone.Put("notes", key, note("first"))
+			arrive := copyRequest(phone)
+			phone.Sync()
+			db.Exec("DELETE FROM notes WHERE id = $1", key)
+			testkit.Settle(phone)
+			// The phone never hears of this life of the row.
+			db.Exec("INSERT INTO notes VALUES ($1, 'a', 'second')", key)
+			db.Exec("DELETE FROM notes WHERE id = $1", key)
+			if arrive(); syncsFirst {
+				phone.Sync()
+			}
+			phone.Put("notes", key, note("third"))
+			testkit.Settle(phone)
+			db.Expect("SELECT body FROM notes WHERE id = '"+key+"'", "third")
+		}
+	}
 }
 
 func TestRestoredDeviceDoesNotBringPrunedRowsBack(t *testing.T) {

@@ -206,6 +206,10 @@ func (p *push) decide(v *view, record *ledger.Table, a *attempt) {
 		known, _ := v.deviceKey(&a.before.clock)
 		if a.stray = known != a.Key && !a.intent.Clockless(); !a.stray {
 			s.held, s.offset, s.floor = record.Held.Contains(uint64(id)), record.OffsetAt(id, a.intent.Length), max(s.floor, record.Floors.Get(id))
+			if (a.intent.Clockless() || a.intent.Length > s.floor) && record.Repeated.CheckedRemove(uint64(id)) {
+				// The write is from after the tombstone that was to be sent again.
+				s.held = false
+			}
 		}
 	}
 	s.backfills = s.held && !a.Waited && p.writes.Fresh.SchemaHash != 0 && (p.writes.Upgraded || p.writes.Repeat)

@@ -133,8 +133,10 @@ func (p *push) recordStale(v *view, record *ledger.Table, a *attempt) {
 				noteWritten(record, a, row.id)
 			}
 		}
+	case !row.alive() && !a.intent.Clockless() && length <= record.Floors.Get(row.id):
+		// The row has had its tombstone, but the sender may be a copy that has not.
+		p.ledger.RepeatTombstone(v.ID, row.id)
 	case !held || !row.alive():
-		// Even if the row has had its tombstone, the sender may be a copy that has not.
 		record.Owe(row.id)
 		noteWritten(record, a, row.id)
 		if row.alive() {
