@@ -212,7 +212,14 @@ func (w *world) settle() {
 	}
 	// A refused write that is tried again may land a round later than the others.
 	// A copy of a stock client's file needs two rounds to be known for one, and two more to send its changes again.
-	for range 3 + 3*min(len(w.copies()), 1) {
+	// A restored one needs three to send them, and the others one more to get them.
+	rounds := 3
+	if len(w.copies()) > 0 {
+		rounds = 6
+	} else if slices.ContainsFunc(w.devices, func(d *device) bool { return d.restored }) {
+		rounds = 4
+	}
+	for range rounds {
 		skipRetryWaits(w.db)
 		for _, d := range w.devices {
 			d.Sync()
