@@ -64,7 +64,7 @@ func (l *Ledger) reviewCopies(switched bool) bool {
 	if switched && !l.Unproven && !l.Copies[0].Unproven {
 		if !l.hasLiveCopies() {
 			// Until now each push was put down to whichever copy had pulled last.
-			for _, record := range append([]*Ledger{l}, l.Copies...) {
+			for _, record := range l.withCopies() {
 				record.oweAllItEverHad()
 			}
 		}
@@ -74,11 +74,14 @@ func (l *Ledger) reviewCopies(switched bool) bool {
 	return l.hasLiveCopies()
 }
 
+// withCopies returns this record and those that are set aside.
+func (l *Ledger) withCopies() []*Ledger { return append([]*Ledger{l}, l.Copies...) }
+
 func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.TookTurnsAt <= copyPatience }
 
 // RepeatTombstone sends a row's tombstone again, to every copy that has had it.
 func (l *Ledger) RepeatTombstone(table, id int64) {
-	for _, record := range append([]*Ledger{l}, l.Copies...) {
+	for _, record := range l.withCopies() {
 		record.Table(table).repeatTombstones(roaring64.BitmapOf(uint64(id)))
 	}
 }

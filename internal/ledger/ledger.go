@@ -197,10 +197,11 @@ func (t *Table) SentLive(id, serverLength, length int64) {
 
 // TombstoneLength returns the length that removes a row from the device.
 func (t *Table) TombstoneLength(id, serverLength int64) int64 {
-	if t.Repeated.Contains(uint64(id)) {
-		return (t.Floors.Get(id) + 1) &^ 1
+	length := t.Floors.Get(id)
+	if !t.Repeated.Contains(uint64(id)) {
+		length = max(length, serverLength+t.Offsets.Get(id))
 	}
-	return (max(serverLength+t.Offsets.Get(id), t.Floors.Get(id)) + 1) &^ 1
+	return (length + 1) &^ 1
 }
 
 // SentTombstone records a tombstone in the pending page.

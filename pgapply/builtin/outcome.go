@@ -161,13 +161,14 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 		p.addStray(record, a.Key, max(a.intent.Length, 1))
 		return nil
 	}
-	if a.plan.respelled != nil && after.id != before.id {
+	changesClock := a.plan.respelled != nil && after.id != before.id
+	if changesClock {
 		// To the clocks, the new spelling is another row.
 		a.plan.newLife, a.plan.length = true, a.intent.Length
 	}
 	// A write lacks the cells that the device has since got from others. If it starts a life that the device has had
 	// before, as a repeated change of key or a copy's insert can, those cells could outrank the new row's.
-	startsAgain := a.plan.respelled != nil && after.id != before.id || a.plan.op == opInsert && before.id != 0 && len(p.ledger.Copies) > 0
+	startsAgain := changesClock || a.plan.op == opInsert && before.id != 0 && len(p.ledger.Copies) > 0
 	if startsAgain && !a.intent.Clockless() && len(a.intent.Cells) < len(v.shown) {
 		a.plan.resets = true
 	}

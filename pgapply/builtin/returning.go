@@ -56,12 +56,15 @@ func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, len
 // outrankCopies is for a write that starts a new life of a row, at this length on its sender. Another copy of the file may
 // have the life before at the same length or a higher one, and so all copies get the new one above that.
 func (p *push) outrankCopies(v *view, record *ledger.Table, a *attempt, length int64) {
+	if len(p.ledger.Copies) == 0 {
+		return
+	}
 	id, lifeBefore := a.after.id, a.after.length-2
 	if a.plan.op == opUpdate && id == a.before.id {
 		lifeBefore = a.before.length
 	}
 	isHeld := record.Held.Contains(uint64(id)) || p.ledger.CopiesHolding(v.ID, id) > 0
-	if sent := lifeBefore + record.Offsets.Get(id); len(p.ledger.Copies) > 0 && isHeld && lifeBefore > 0 && sent >= length {
+	if sent := lifeBefore + record.Offsets.Get(id); isHeld && lifeBefore > 0 && sent >= length {
 		resetOnDevice(record, id, sent, true)
 	}
 }

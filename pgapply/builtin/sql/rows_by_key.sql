@@ -6,14 +6,10 @@ WITH {{template "given_keys" .}}, {{template "find" .Find}}, clocked AS (
   FROM found
   CROSS JOIN LATERAL (
     SELECT coalesce(found.row_key, {{.KeyText}})
-    FROM (SELECT {{range $i, $c := .Key}}{{if $i}}, {{end}}{{.Cast (printf "found.k%d" (add $i 1))}} AS {{.Name}}{{end}}) AS t
+    FROM {{template "key_as_row" .}}
     OFFSET 0
   ) AS named (key)
-  LEFT JOIN LATERAL (
-    SELECT * FROM syncgate.gateway_clocks AS c
-    WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = {{.ID}}
-    LIMIT 1
-  ) AS c ON true
+  LEFT JOIN LATERAL {{template "clock_of_named_key" .}} AS c ON true
   ORDER BY found.n
 ){{range .Parents}}, {{template "find" .}}{{end}}
 SELECT clock.n, clock.place::pg_catalog.text,

@@ -478,18 +478,14 @@ WITH given AS (
     WITH ORDINALITY AS given (k1, n)
   ORDER BY n
 )
-SELECT given.n, clock.key, clock.key_spelling, clock.id
-FROM given
-CROSS JOIN LATERAL (
-  SELECT t.id::pg_catalog.text COLLATE pg_catalog."C"
-  FROM (SELECT given.k1::uuid AS "id") AS t
-  OFFSET 0
-) AS named (key)
-CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = 1
-  LIMIT 1
-) AS clock;
+SELECT found.n, clock.key, clock.key_spelling, clock.id
+FROM given AS found
+  CROSS JOIN LATERAL (SELECT t.id::pg_catalog.text COLLATE pg_catalog."C" FROM (SELECT found.k1::uuid AS "id") AS t OFFSET 0) AS named (key)
+  CROSS JOIN LATERAL (
+    SELECT * FROM syncgate.gateway_clocks AS c
+    WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = 1
+    LIMIT 1
+  ) AS clock;
 
 -- check_rows
 WITH given AS (
