@@ -55,7 +55,7 @@ func (l *Ledger) switchCopy(cursor int64) bool {
 func (t *Table) takeLengths(other *Table) {
 	t.repeatTombstones(roaring64.And(t.Floors.differing(other.Floors), other.Floors.IDs()))
 	t.Owed.Or(roaring64.And(t.Offsets.differing(other.Offsets), &t.Held))
-	t.Offsets, t.Floors, t.Steps = other.Offsets, other.Floors, other.Steps
+	t.Offsets, t.Floors, t.Steps, t.DeletedSpellings = other.Offsets, other.Floors, other.Steps, other.DeletedSpellings
 }
 
 // reviewCopies drops the copies that are long gone, and reports whether some are known to take turns.

@@ -92,6 +92,7 @@ func (t *Table) walk(c *coder, version int64) {
 	for _, ids := range []*IDs{&t.Written, &t.PendingWritten, &t.Orphaned, &t.Repeated} {
 		c.set(ids)
 	}
+	walkMap(c, &t.DeletedSpellings, c.set)
 }
 
 type coder struct {

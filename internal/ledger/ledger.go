@@ -79,6 +79,8 @@ type Table struct {
 	// Steps has the offsets from before they were raised by pages that are not confirmed.
 	Steps  []Step
 	Strays []Stray
+	// DeletedSpellings is like Floors for keys that have no clock, by their checksums. See spellings.go.
+	DeletedSpellings Levels
 	// Shape and Access are digests of what the role could read, and of why, when the table was last read.
 	Shape, Access int64
 	// Generation is the table's generation when the device last had everything.

@@ -3,7 +3,10 @@ package ledger
 import (
 	"bytes"
 	"slices"
+	"strconv"
 	"testing"
+
+	"github.com/syncgate/syncgate/payload"
 )
 
 // afterOnePage has sent row 1 live and row 2 as a tombstone, in page 1.
@@ -75,5 +78,24 @@ func TestSnapshotSeesItsOwnTransactionAndNoOtherThatIsOpen(t *testing.T) {
 	}
 	if want := []int64{10, 12, 14, 15, 17}; err != nil || !slices.Equal(missed, want) {
 		t.Fatalf("misses %v, %v; want %v", missed, err, want)
+	}
+}
+
+func TestDeletedSpellingsAreBoundedAndSurviveEncoding(t *testing.T) {
+	l, table := afterOnePage()
+	key := func(n int) payload.Key { return payload.Key(strconv.Itoa(n)) }
+	for n := range maxDeletedSpellings + 1 {
+		table.NoteDeletedSpelling(key(n), 4)
+	}
+	table.NoteDeletedSpelling(key(0), 6)
+	table.NoteDeletedSpelling(key(1), 2)
+	again, err := Decode(l.Encode())
+	if err != nil {
+		t.Fatal(err)
+	}
+	for n, want := range map[int]int64{0: 6, 1: 4, maxDeletedSpellings - 1: 4, maxDeletedSpellings: 0} {
+		if got := again.Table(7).SpellingDeletedAt(key(n)); got != want {
+			t.Errorf("key %d was deleted at %d, want %d", n, got, want)
+		}
 	}
 }

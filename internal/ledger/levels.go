@@ -43,6 +43,14 @@ func (l Levels) IDs() *IDs {
 	return all
 }
 
+// count returns how many rows have a number.
+func (l Levels) count() (rows uint64) {
+	for _, ids := range l {
+		rows += ids.GetCardinality()
+	}
+	return rows
+}
+
 // drop takes some rows back to zero, and returns the highest number that any of them had.
 func (l Levels) drop(rows *IDs) (highest int64) {
 	for level, ids := range l {

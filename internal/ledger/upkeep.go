@@ -62,6 +62,7 @@ func (l *Ledger) Absorb(former *Ledger, unlisted int64, relengthed *IDs) {
 		t.Orphaned.Or(&old.Orphaned)
 		t.Repeated.Clear()
 		t.Floors.raise(old.Floors, &IDs{})
+		t.DeletedSpellings.raise(old.DeletedSpellings, &IDs{})
 		t.Offsets.raise(old.Offsets, relengthed)
 		t.addStrays(old)
 	}

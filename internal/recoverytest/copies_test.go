@@ -1,6 +1,7 @@
 package recoverytest
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/syncgate/syncgate/internal/testkit"
@@ -101,4 +102,42 @@ func TestRestoredDeviceGetsARowAboveTheTombstoneOfItsMisspelledKey(t *testing.T)
 	phone.PullPage()
 	phone.ForgetCursor()
 	testkit.Settle(phone)
+}
+
+func TestCopyGetsARowThatAnotherInsertsUnderASpellingThatItHasDeleted(t *testing.T) {
+	t.Parallel()
+	for name, deleteSpelling := range map[string]func(*testkit.Database, *testkit.Model){
+		"by a change of key": func(_ *testkit.Database, phone *testkit.Model) {
+			phone.Put("notes", "N1", note("first"))
+			phone.Sync()
+			write(phone, 1, 1)
+			phone.Delete("notes", "n1")
+		},
+		"by the server's tombstone": func(db *testkit.Database, phone *testkit.Model) {
+			db.Exec("INSERT INTO notes VALUES ('N1', 'a', 'first')")
+			write(phone, 1, 1)
+		},
+	} {
+		for _, tabletWasSeen := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", tablet seen: ", tabletWasSeen), func(t *testing.T) {
+				db, g := serveNotes(t, citextKeys)
+				phone := g.Model(alice, testkit.OverConnect)
+				tablet := phone.Copy()
+				deleteSpelling(db, phone)
+				phone.Sync()
+				db.Exec("DELETE FROM notes")
+				testkit.Settle(phone)
+				if tabletWasSeen {
+					tablet.CopyPull()()
+					testkit.Settle(phone)
+				}
+				// The tablet's versions pass the phone's, so its push looks like the phone's next one.
+				write(tablet, 2, 9)
+				tablet.Push()
+				write(tablet, 1, 1)
+				testkit.Settle(tablet, phone, tablet, phone)
+				db.Expect("SELECT body FROM notes WHERE id = 'n1'", "milk")
+			})
+		}
+	}
 }

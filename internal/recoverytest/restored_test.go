@@ -234,3 +234,27 @@ func TestAnotherUserOnTheSameStockDatabaseKeepsTheFirstOnesRows(t *testing.T) {
 	// The step: a database for each user.
 	testkit.Settle(g.StockClient(bob))
 }
+
+// A backup's new row under a key that its later self used and deleted is the same request as that first insert, sent again.
+func TestRestoredStockClientSyncsBeforeItUsesADeletedKeyAgain(t *testing.T) {
+	db, g := serveNotes(t)
+	phone := g.StockClient(alice)
+	write(phone, 1, 1)
+	phone.Sync()
+	backup := phone.Backup()
+	write(phone, 2, 3)
+	phone.Sync()
+	db.Exec("DELETE FROM notes WHERE id <> 'n1'")
+	testkit.Settle(phone)
+
+	phone.Restore(backup)
+	write(phone, 2, 2)
+	testkit.Settle(phone)
+	db.Expect("SELECT id FROM notes", "n1")
+
+	phone.Restore(backup)
+	phone.Sync()
+	write(phone, 3, 3)
+	testkit.Settle(phone, phone)
+	db.Expect("SELECT id FROM notes", "n1", "n3")
+}

@@ -62,7 +62,13 @@ func (p *push) conclude(ctx context.Context, v *view, record *ledger.Table, atte
 // addStray owes the device a tombstone for its spelling of a key. The row may take that spelling later, under another id.
 func (p *push) addStray(record *ledger.Table, key payload.Key, length int64) {
 	record.AddStray(key, length)
-	p.device.Continuity.RaiseUnlisted((length + 1) &^ 1)
+	p.noteDeletedSpelling(record, key, (length+1)&^1)
+}
+
+// noteDeletedSpelling makes a later row with this key outrank the device's tombstone, whoever inserts it.
+func (p *push) noteDeletedSpelling(record *ledger.Table, key payload.Key, length int64) {
+	p.device.Continuity.RaiseUnlisted(length)
+	record.NoteDeletedSpelling(key, length)
 }
 
 // noteWritten records that the device has the row as it is now only for as long as it does not go back in time.
@@ -120,7 +126,7 @@ func (p *push) recordStale(v *view, record *ledger.Table, a *attempt) {
 	switch {
 	case a.stray:
 		if a.intent.Deletes() {
-			p.device.Continuity.RaiseUnlisted(length)
+			p.noteDeletedSpelling(record, a.Key, length)
 		} else {
 			p.addStray(record, a.Key, length)
 		}

@@ -45,11 +45,15 @@ func (r *request) usedLength(record *ledger.Table, row *storedRow) int64 {
 }
 
 // outrankEarlierTombstone is for a row that becomes held through a push. The device may have been sent a tombstone for its
-// key since it made that write, or be about to, and must then get the row above that.
+// key since it made that write, or be about to, or a copy of its file may have one. It must then get the row above that.
 func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, length int64) {
 	isLate := a.Waited || p.writes.Repeat || p.writes.RepeatsFrom > 0
-	if unlisted := p.device.Continuity.UnlistedLengthFor(id); length <= unlisted && (isLate || len(record.Strays) > 0) {
-		resetOnDevice(record, id, unlisted, true)
+	tombstone := record.SpellingDeletedAt(a.Key)
+	if isLate || len(record.Strays) > 0 {
+		tombstone = max(tombstone, p.device.Continuity.UnlistedLengthFor(id))
+	}
+	if length <= tombstone {
+		resetOnDevice(record, id, tombstone, true)
 	}
 }
 
