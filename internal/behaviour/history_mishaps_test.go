@@ -115,6 +115,10 @@ func (w *world) startEmpty(d *device) {
 	for range 3 {
 		d.Sync()
 	}
+	// A copy that it leaves behind is, to the server, a backup.
+	for _, other := range w.sharingSite(d.site()) {
+		other.restored = other.restored || other != d
+	}
 	if d.backup = nil; !isModel(d) {
 		d.Device = w.gateways[0].StockClient(d.user)
 	} else {

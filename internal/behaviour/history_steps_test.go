@@ -215,6 +215,11 @@ func informedWriteLands(w *world) {
 	w.write(d, row, cells{"body": body})
 	w.record("%s syncs", d.name)
 	d.Sync()
+	if d.restored {
+		// Its next writes can take three syncs from the restore to arrive.
+		w.record("%s syncs", d.name)
+		d.Sync()
+	}
 	stored := w.db.Query("SELECT body FROM "+row.table+" WHERE id = $1", row.key)
 	if len(stored) != 1 || !slices.Contains(stored[0], payload.Text(body)) {
 		w.t.Fatalf("%s wrote %q to %v straight after syncing, and the server has %q", d.name, body, row, stored.Lines())
