@@ -8,7 +8,10 @@ BEGIN
   IF pg_catalog.to_regclass('syncgate.schema_version') IS NULL THEN
     CREATE TABLE syncgate.schema_version (version integer NOT NULL DEFAULT 0);
   END IF;
-  IF EXISTS (SELECT FROM syncgate.schema_version) THEN
+  IF (SELECT pg_catalog.count(*) FROM syncgate.schema_version) > 1 THEN
+    RAISE 'a data dump was loaded after syncgate migrate had run, so the schema syncgate has the records of two databases; '
+      'start again with an empty database, and load the schema and then the data with no migrate in between';
+  ELSIF EXISTS (SELECT FROM syncgate.schema_version) THEN
     RETURN;
   END IF;
   -- A dump of the schema alone leaves the row out, and so the version is the column's default too. Version 13 had none.

@@ -51,7 +51,8 @@ CREATE TABLE syncgate.devices (
     copied boolean DEFAULT false NOT NULL,
     was_forgotten boolean DEFAULT false NOT NULL,
     push_cursor bigint DEFAULT 0 NOT NULL,
-    inherited bigint DEFAULT 0 NOT NULL
+    inherited bigint DEFAULT 0 NOT NULL,
+    changed_subject boolean DEFAULT false NOT NULL
 )
 WITH (fillfactor='70');
 ALTER TABLE ONLY syncgate.devices ALTER COLUMN ledger SET STORAGE EXTERNAL;
@@ -86,6 +87,8 @@ COMMENT ON COLUMN syncgate.devices.push_cursor IS 'The number of the page that f
 
 COMMENT ON COLUMN syncgate.devices.inherited IS 'The version that this site id had reached under other subjects when it first came under this one.';
 
+COMMENT ON COLUMN syncgate.devices.changed_subject IS 'This site id has synced under another subject, whose record has not been carried over.';
+
 CREATE FUNCTION syncgate.add_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer) RETURNS syncgate.devices
     LANGUAGE plpgsql
     AS $$
@@ -103,10 +106,11 @@ BEGIN
     END IF;
     PERFORM syncgate.remove_device(v_device);
   END IF;
-  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten, inherited)
+  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten, inherited, changed_subject)
   VALUES (p_subject, p_site, p_quota_key,
     EXISTS (SELECT FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)),
-    (SELECT coalesce(max(acknowledged), 0) FROM syncgate.devices WHERE site = p_site))
+    (SELECT coalesce(max(acknowledged), 0) FROM syncgate.devices WHERE site = p_site),
+    EXISTS (SELECT FROM syncgate.devices WHERE site = p_site))
   RETURNING * INTO v_device;
   RETURN v_device;
 END $$;
@@ -1639,7 +1643,7 @@ $$;
 
 COMMENT ON FUNCTION syncgate.obstacle(p_relation oid) IS 'Why a table cannot sync, or NULL.';
 
-CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) RETURNS record
+CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT changed_subject boolean, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) RETURNS record
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
@@ -1670,6 +1674,7 @@ BEGIN
   unlisted_length := v_device.unlisted_length;
   push_cursor := v_device.push_cursor;
   inherited := v_device.inherited;
+  changed_subject := v_device.changed_subject;
   -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
   IF v_device.was_forgotten THEN
@@ -1684,7 +1689,7 @@ BEGIN
   pruned_since := coalesce(v_forgotten.prunes < prunes, false);
 END $$;
 
-COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
+COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT changed_subject boolean, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
 
 CREATE FUNCTION syncgate.operator_name(p_operator oid) RETURNS text
     LANGUAGE plpgsql STABLE

@@ -24,7 +24,7 @@ func (db *DB) openDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*ope
 	tx.QueueRow("SELECT * FROM syncgate.open_device($1, $2, $3, $4)",
 		[]any{tx.Caller.Subject, site[:], tx.Caller.QuotaKey(), db.config.Limits.DevicesPerSubject},
 		&d.ID, &d.Acknowledged, &schemaHash, &d.LedgerLost, &d.Ledger, &d.hasRetries, &d.retryDue,
-		&c.Pushed, &c.InDoubt, &c.ResendFrom, &c.Copied, &c.UnlistedLength, &c.PushCursor, &c.Prunes, &c.Inherited,
+		&c.Pushed, &c.InDoubt, &c.ResendFrom, &c.Copied, &c.UnlistedLength, &c.PushCursor, &c.Prunes, &c.Inherited, &c.ChangedSubject,
 		&c.Forgotten.Was, &c.Forgotten.Version, &c.Forgotten.Cursor, &c.Forgotten.NewestRow, &c.Forgotten.PrunedSince)
 	err := tx.Flush(ctx)
 	d.SchemaHash = uint64(schemaHash)
@@ -70,7 +70,7 @@ func (d *openDevice) logSigns(ctx context.Context, logger *slog.Logger) {
 		logger.WarnContext(ctx, "copies of one database file share a site id; they converge, but sync slowly until each has a file of its own",
 			"device", d.ID)
 	case now.Forgotten.Was && len(d.stored.Ledger) == 0 && len(d.Ledger) > 0:
-		logger.WarnContext(ctx, "a forgotten device is back; it keeps the rows that were deleted meanwhile until it starts an empty database",
+		logger.WarnContext(ctx, "a forgotten device is back; it can keep deleted rows and miss changes until it starts an empty database",
 			"device", d.ID)
 	case now.WentBack:
 		logger.WarnContext(ctx, "a device went back in time, and is sent everything again; if its backup is older than a prune, "+

@@ -70,6 +70,9 @@ func (s adminService) ListDevices(ctx context.Context, r *connect.Request[syncga
 
 func (s adminService) ForgetDevice(ctx context.Context, r *connect.Request[syncgatev1.ForgetDeviceRequest]) (*connect.Response[syncgatev1.ForgetDeviceResponse], error) {
 	note(ctx, "device", r.Msg.GetId())
+	if err := checkKnownFields("the request", r.Msg); err != nil {
+		return nil, pgapply.Errorf(pgapply.KindInvalid, "%v", err)
+	}
 	forget := s.Admin.ForgetDevice
 	if r.Msg.GetKeepIfWaiting() {
 		careful, ok := s.Admin.(carefulAdmin)

@@ -103,7 +103,7 @@ func (s *server) rpcOptions() []connect.HandlerOption {
 					func() connect.Decompressor { return &cappedGzip{limit: limit} },
 					func() connect.Compressor { return &replyGzip{to: io.Discard, writers: map[int]*gzip.Writer{}} }),
 			}
-			if carriesChanges(spec.Procedure) {
+			if carriesChanges(spec.Procedure) || spec.Procedure == syncgatev1connect.AdminServiceForgetDeviceProcedure {
 				options = append(options, withStrictJSON())
 			}
 			return options

@@ -15,6 +15,7 @@ import (
 
 // Protobuf ignores a field that it does not know. In a push that loses data: {"string": "x"} for {"text": "x"} would write
 // NULL, and "change" for "changes" would be acknowledged. So requests that carry changes may have none.
+// Nor may ForgetDevice, where a misspelt keep_if_waiting would destroy the waiting rows.
 
 // strictJSON is Connect's JSON codec, but refuses unknown fields. It is named for a content type.
 type strictJSON string

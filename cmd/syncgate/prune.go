@@ -53,6 +53,9 @@ func printPruned(cmd *cobra.Command, options upkeep.PruneOptions, p upkeep.Prune
 	if options.DevicesUnseen > 0 {
 		say(cmd, "%s %s.", forgot, count(p.Devices, "device"))
 	}
+	if options.DevicesUnseen > 0 && options.DevicesUnseen < day {
+		say(cmd, "Warning: a device that syncs with nothing new is noted only once an hour, so it may count as unseen. Give --devices-unseen 1d or more.")
+	}
 	if p.WaitingDevices > 0 {
 		say(cmd, "%s %s with waiting rows; see `syncgate rejections list`, and `syncgate devices forget --force`.", kept, count(p.WaitingDevices, "unseen device"))
 	}
@@ -66,6 +69,7 @@ func printPruned(cmd *cobra.Command, options upkeep.PruneOptions, p upkeep.Prune
 	}
 	say(cmd, "%s %s for %s that may still have the rows. They go once those have synced twice, or are forgotten.", kept,
 		count(p.Needed, "tombstone"), count(len(p.Holders), "device"))
+	say(cmd, "If they are of a table that no longer syncs, enable it again first, or an empty table with its name and key.")
 	var rows [][]any
 	for _, h := range p.Holders[:min(len(p.Holders), holdersShown)] {
 		rows = append(rows, []any{h.ID, h.Subject, timestamp(h.SeenAt), h.Rows})

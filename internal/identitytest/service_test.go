@@ -106,6 +106,8 @@ func TestEachServiceCallNeedsItsTier(t *testing.T) {
 	if len(found.Devices) != 1 || len(found.Rejections) != 1 {
 		t.Fatalf("want Alice's device and its refused row, got %+v", found)
 	}
+	misspelt := object{"id": found.Devices[0].ID, "keepIfWating": true}
+	call(g.ServiceURL, "AdminService/ForgetDevice", testkit.ServiceKey("admin"), misspelt).expect(t, 400, "invalid_argument", "keepIfWating")
 	ifSettled := object{"id": found.Devices[0].ID, "keepIfWaiting": true}
 	call(g.ServiceURL, "AdminService/ForgetDevice", testkit.ServiceKey("admin"), ifSettled).expect(t, 400, "failed_precondition", "waiting rows (1)")
 	needs("admin", "AdminService/DropRejections", object{"ids": []string{found.Rejections[0].Rejection.ID}}, "dropped")

@@ -27,6 +27,8 @@ type Continuity struct {
 	Prunes int64
 	// Inherited is the version that the device had reached under another subject, as before a change of issuer, or zero.
 	Inherited int64
+	// ChangedSubject says that the device has synced under another subject, whose ledger has not been carried over.
+	ChangedSubject bool
 	// Forgotten is set if the device was forgotten at some time, and came back.
 	Forgotten Forgotten
 }
@@ -39,6 +41,9 @@ type Forgotten struct {
 	// PrunedSince says that rows which the device wrote may be gone without a trace.
 	PrunedSince bool
 }
+
+// HasUnknownPast reports whether the device may have rows, and offsets for them, that its ledger does not list.
+func (c *Continuity) HasUnknownPast() bool { return c.Forgotten.Was || c.ChangedSubject }
 
 // RaiseUnlisted records that the device has deleted a key at a length, where no floor can say so.
 func (c *Continuity) RaiseUnlisted(length int64) {

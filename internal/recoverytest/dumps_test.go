@@ -131,3 +131,9 @@ func TestCopyOfATableWithOurTriggersLeavesTheOriginalAlone(t *testing.T) {
 	testkit.Settle(phone)
 	phone.Expect("notes", "n1|a|")
 }
+
+func TestMigrateNamesADataDumpThatWasLoadedAfterIt(t *testing.T) {
+	db, _ := serveNotes(t)
+	db.Exec(db.DumpAsSQL("--data-only", "--table=syncgate.schema_version"))
+	expectText(t, failing(t, db, "migrate"), "a data dump was loaded after", "start again with an empty database")
+}

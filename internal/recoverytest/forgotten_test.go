@@ -1,6 +1,7 @@
 package recoverytest
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -164,4 +165,58 @@ func TestCarryOverTakesOneSubjectOrTokensWithoutAnIssuer(t *testing.T) {
 	db.Run("devices", "carry-over", "--subject", "a", "--to", "x#alice")
 	db.Run("devices", "carry-over", "--from-issuer", "none", "--to-issuer", "y")
 	db.Expect("SELECT subject, quota_key FROM syncgate.devices", "x#alice|x#alice", "y#b|y#b")
+}
+
+// deviceWithoutLedger returns a device that was sent the row x at a higher length than the server's, and has then lost its ledger.
+func deviceWithoutLedger(db *testkit.Database, g *testkit.Gateway, isForgotten bool) *testkit.StockClient {
+	db.Exec("INSERT INTO notes VALUES ('x', 'a', 'old', 'old')")
+	phone := g.StockClient(withIssuer("old"))
+	for _, owner := range []string{"a", "b", "a"} {
+		db.Exec("UPDATE notes SET owner = $1", owner)
+		testkit.Settle(phone)
+	}
+	if isForgotten {
+		db.Exec(forgetAll)
+	} else {
+		phone.User = withIssuer("new")
+	}
+	return phone
+}
+
+const titleColumn = "ALTER TABLE notes ADD title text"
+
+func TestEditByADeviceWithoutItsLedgerSparesOtherOfflineEdits(t *testing.T) {
+	t.Parallel()
+	for _, isForgotten := range []bool{true, false} {
+		for _, syncsFirst := range []bool{true, false} {
+			t.Run(fmt.Sprint("forgotten: ", isForgotten, ", syncs first: ", syncsFirst), func(t *testing.T) {
+				db, g := serveNotes(t, titleColumn)
+				phone, laptop := deviceWithoutLedger(db, g, isForgotten), g.Model(alice, testkit.OverConnect)
+				laptop.Sync()
+				laptop.Put("notes", "x", cells{"body": "laptop"})
+				if syncsFirst {
+					phone.Sync()
+				}
+				phone.Put("notes", "x", cells{"title": "phone"})
+				for range 3 {
+					phone.Sync()
+				}
+				testkit.Settle(laptop, phone)
+				db.Expect("TABLE notes", "x|a|laptop|phone")
+			})
+		}
+	}
+}
+
+func TestEditUnderANewIssuerDoesNotBringADeletedRowBack(t *testing.T) {
+	db, g := serveNotes(t, titleColumn)
+	phone := deviceWithoutLedger(db, g, false)
+	db.Exec("DELETE FROM notes; ALTER TABLE notes DISABLE ROW LEVEL SECURITY; ALTER TABLE notes ALTER owner DROP NOT NULL")
+	phone.Put("notes", "x", cells{"title": "edited"})
+	for range 3 {
+		phone.Sync()
+	}
+	db.Run("devices", "carry-over", "--from-issuer", "old", "--to-issuer", "new")
+	testkit.Settle(phone)
+	db.Expect("TABLE notes")
 }

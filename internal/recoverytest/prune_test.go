@@ -170,3 +170,21 @@ func TestOneDeviceCanMakeTheServerRememberOnlySoMuch(t *testing.T) {
 	testkit.Settle(phone)
 	db.Expect(countNotes, "50")
 }
+
+func TestKeysOfADroppedTableGoOnceAnEmptyOneHasSynced(t *testing.T) {
+	db, g := serveNotes(t, "INSERT INTO notes VALUES ('n1', 'a', '')")
+	phone := g.Model(alice, testkit.OverConnect)
+	testkit.Settle(phone)
+	db.Exec("DROP TABLE notes")
+	expectText(t, db.Run("prune", "--older-than", "0s"), "Kept 1 tombstone", "an empty table with its name")
+	db.Exec(testkit.NotesSchema)
+	db.Enable("notes")
+	testkit.Settle(phone)
+	prune(t, db)
+	db.Expect("SELECT key FROM syncgate.clocks")
+}
+
+func TestPruneWarnsThatAShortAbsenceCannotBeTold(t *testing.T) {
+	db, _ := serveNotes(t)
+	expectText(t, db.Run("prune", "--older-than", "30d", "--devices-unseen", "30m", "--dry-run"), "only once an hour")
+}

@@ -65,10 +65,7 @@ type prune struct {
 // It works in short transactions beside running gateways, and can be run again after a failure.
 func Prune(ctx context.Context, conn *pgx.Conn, options PruneOptions) (Pruned, error) {
 	p := &prune{PruneOptions: options, conn: conn, editions: map[int64]string{}, unseen: map[int64]bool{}}
-	if err := conn.QueryRow(ctx, "SELECT now() - $1::interval", options.OlderThan).Scan(&p.cutoff); err != nil {
-		return p.Pruned, err
-	}
-	for _, step := range []func(context.Context) error{p.reconcile, p.forgetUnseen, p.findOldClocks, p.dropClocks, p.dropUnknownKeys, p.dropTransfers} {
+	for _, step := range []func(context.Context) error{p.reconcile, p.setCutoff, p.forgetUnseen, p.findOldClocks, p.dropClocks, p.dropUnknownKeys, p.dropTransfers} {
 		if err := step(ctx); err != nil {
 			return p.Pruned, err
 		}
@@ -86,6 +83,11 @@ func (p *prune) reconcile(ctx context.Context) error {
 		_, err := tx.Exec(ctx, "SELECT syncgate.reconcile()")
 		return err
 	})
+}
+
+// setCutoff follows reconcile, so that an age of zero covers what that has just found.
+func (p *prune) setCutoff(ctx context.Context) error {
+	return p.conn.QueryRow(ctx, "SELECT now() - $1::interval", p.OlderThan).Scan(&p.cutoff)
 }
 
 func (p *prune) forgetUnseen(ctx context.Context) error {

@@ -1,13 +1,14 @@
 -- Devices that come back after they were restored from a backup, copied, or forgotten.
 
 ALTER TABLE syncgate.devices
-  ADD pushed        boolean NOT NULL DEFAULT false,
-  ADD in_doubt      boolean NOT NULL DEFAULT false,
-  ADD resend_from   bigint NOT NULL DEFAULT 0,
-  ADD copied        boolean NOT NULL DEFAULT false,
-  ADD was_forgotten boolean NOT NULL DEFAULT false,
-  ADD push_cursor   bigint NOT NULL DEFAULT 0,
-  ADD inherited     bigint NOT NULL DEFAULT 0;
+  ADD pushed          boolean NOT NULL DEFAULT false,
+  ADD in_doubt        boolean NOT NULL DEFAULT false,
+  ADD resend_from     bigint NOT NULL DEFAULT 0,
+  ADD copied          boolean NOT NULL DEFAULT false,
+  ADD was_forgotten   boolean NOT NULL DEFAULT false,
+  ADD push_cursor     bigint NOT NULL DEFAULT 0,
+  ADD inherited       bigint NOT NULL DEFAULT 0,
+  ADD changed_subject boolean NOT NULL DEFAULT false;
 CREATE INDEX ON syncgate.devices (site);
 COMMENT ON COLUMN syncgate.devices.pushed IS 'The device has pushed since its last pull.';
 COMMENT ON COLUMN syncgate.devices.in_doubt IS 'Since then it has made a request that a backup from before that push would make too.';
@@ -16,6 +17,7 @@ COMMENT ON COLUMN syncgate.devices.copied IS 'Two or more copies of one file tak
 COMMENT ON COLUMN syncgate.devices.was_forgotten IS 'The device has a row in forgotten_devices.';
 COMMENT ON COLUMN syncgate.devices.push_cursor IS 'The number of the page that followed its last push. A backup from before that push has a lower one.';
 COMMENT ON COLUMN syncgate.devices.inherited IS 'The version that this site id had reached under other subjects when it first came under this one.';
+COMMENT ON COLUMN syncgate.devices.changed_subject IS 'This site id has synced under another subject, whose record has not been carried over.';
 
 CREATE TABLE syncgate.forgotten_devices (
   digest          uuid PRIMARY KEY,
@@ -91,10 +93,11 @@ BEGIN
     END IF;
     PERFORM syncgate.remove_device(v_device);
   END IF;
-  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten, inherited)
+  INSERT INTO syncgate.devices (subject, site, quota_key, was_forgotten, inherited, changed_subject)
   VALUES (p_subject, p_site, p_quota_key,
     EXISTS (SELECT FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)),
-    (SELECT coalesce(max(acknowledged), 0) FROM syncgate.devices WHERE site = p_site))
+    (SELECT coalesce(max(acknowledged), 0) FROM syncgate.devices WHERE site = p_site),
+    EXISTS (SELECT FROM syncgate.devices WHERE site = p_site))
   RETURNING * INTO v_device;
   RETURN v_device;
 END $$;
@@ -105,7 +108,7 @@ CREATE FUNCTION syncgate.open_device(
   OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea,
   OUT has_retries boolean, OUT retry_due boolean,
   OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint,
-  OUT prunes bigint, OUT inherited bigint,
+  OUT prunes bigint, OUT inherited bigint, OUT changed_subject boolean,
   OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -135,6 +138,7 @@ BEGIN
   unlisted_length := v_device.unlisted_length;
   push_cursor := v_device.push_cursor;
   inherited := v_device.inherited;
+  changed_subject := v_device.changed_subject;
   -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
   IF v_device.was_forgotten THEN

@@ -24,6 +24,8 @@ type attempt struct {
 	stray bool
 	// respells marks a stray whose known spelling the push deletes.
 	respells bool
+	// deletedAt is the length of that delete, if the row's life on the server goes on regardless. Otherwise it is zero.
+	deletedAt int64
 	// isBehind marks an edit that the device made to an earlier length of the row than it has been sent.
 	isBehind bool
 	standing standing
@@ -205,6 +207,7 @@ func (p *push) decide(v *view, record *ledger.Table, a *attempt) {
 	if id := a.before.id; id != 0 {
 		known, _ := v.deviceKey(&a.before.clock)
 		if a.stray = known != a.Key && !a.intent.Clockless(); !a.stray {
+			p.learnOffset(v, record, a)
 			s.held, s.offset, s.floor = record.Held.Contains(uint64(id)), record.OffsetAt(id, a.intent.Length), max(s.floor, record.Floors.Get(id))
 			if (a.intent.Clockless() || a.intent.Length > s.floor) && record.Repeated.CheckedRemove(uint64(id)) {
 				// The write is from after the tombstone that was to be sent again.

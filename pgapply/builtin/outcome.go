@@ -37,6 +37,11 @@ func (p *push) conclude(ctx context.Context, v *view, record *ledger.Table, atte
 				return err
 			}
 		}
+		if a.deletedAt > 0 {
+			// The device gets the row back above its own delete, which the new offset makes stale on the server.
+			record.Fit(a.before.id, a.deletedAt+1-a.before.length)
+			resetOnDevice(record, a.before.id, a.deletedAt, true)
+		}
 		if a.plan.dropped != "" {
 			a.Refusal = intake.Refuse(pgapply.ReasonUnknownColumn, "column %q has been dropped; the rest of the row was taken", a.plan.dropped)
 			a.Refusal.Final = true

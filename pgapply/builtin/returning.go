@@ -102,7 +102,9 @@ func (p *push) isOldDelete(record *ledger.Table, a *attempt) bool {
 // screenRevival returns the plan for a write that would bring a deleted row back, or false for any other write.
 func (p *push) screenRevival(v *view, a *attempt) (plan, bool) {
 	forgotten := p.device.Continuity.Forgotten
-	if a.intent.Clockless() || a.before.alive() || !forgotten.Was && !p.ledger.MayHoldPruned {
+	// The record under a former subject keeps the device's rows from being pruned, so there only a tombstone counts.
+	inDoubt := forgotten.Was || p.ledger.MayHoldPruned || p.device.Continuity.ChangedSubject && a.before.id != 0
+	if a.intent.Clockless() || a.before.alive() || !inDoubt {
 		return plan{}, false
 	}
 	isEdit := a.intent.IsUpdate(len(v.shown))
@@ -117,9 +119,22 @@ func (p *push) screenRevival(v *view, a *attempt) (plan, bool) {
 		return plan{resets: true}, isEdit || beforeForgotten && a.intent.Length < a.before.length
 	}
 	refusal := intake.Refuse(pgapply.ReasonConstraint, "the server does not have this row, which may have been deleted and pruned; "+
-		"if it is wanted, push it from `syncgate rejections export`; the device should start an empty database")
+		"if it is wanted, enter it again from `syncgate rejections export`; the device should start an empty database")
 	refusal.Final = true
 	return plan{refusal: refusal}, isEdit || beforePruned || beforeForgotten && forgotten.PrunedSince
+}
+
+// learnOffset is for an edit at a higher length than the row has, from a device whose ledger is incomplete. An earlier
+// ledger sent it the row at that length. Taken for a new life of the row, the edit would undo other devices' offline edits.
+func (p *push) learnOffset(v *view, record *ledger.Table, a *attempt) {
+	in, row := a.intent, a.before
+	if !p.device.Continuity.HasUnknownPast() || !row.visible || in.Clockless() || in.Deletes() || !in.IsUpdate(len(v.shown)) {
+		return
+	}
+	if offset := in.Length - row.length; offset > record.Offsets.Get(row.id) && offset <= intake.MaxLeap {
+		record.Fit(row.id, offset)
+		record.Owe(row.id)
+	}
 }
 
 // isEditFromBeforeRemoval reports whether a write is to a row that has since left the device and come back at a higher

@@ -15,6 +15,7 @@ SET ledger = $3,
     acknowledged = coalesce(nullif(new.acknowledged, 0), former.acknowledged),
     unlisted_length = greatest(new.unlisted_length, former.unlisted_length),
     retry_at = least(new.retry_at, former.retry_at),
-    all_tried_at = NULL
+    all_tried_at = NULL,
+    changed_subject = former.changed_subject
 FROM syncgate.devices former
 WHERE new.id = $2 AND former.id = $1
