@@ -24,7 +24,7 @@ type attempt struct {
 	stray bool
 	// respells marks a stray whose known spelling the push deletes.
 	respells bool
-	// deletedAt is the length of that delete, if the row's life on the server goes on regardless. Otherwise it is zero.
+	// deletedAt is the length of that delete, if it ends the life that the row has on the server. Otherwise it is zero.
 	deletedAt int64
 	// isBehind marks an edit that the device made to an earlier length of the row than it has been sent.
 	isBehind bool

@@ -37,11 +37,6 @@ func (p *push) conclude(ctx context.Context, v *view, record *ledger.Table, atte
 				return err
 			}
 		}
-		if a.deletedAt > 0 {
-			// The device gets the row back above its own delete, which the new offset makes stale on the server.
-			record.Fit(a.before.id, a.deletedAt+1-a.before.length)
-			resetOnDevice(record, a.before.id, a.deletedAt, true)
-		}
 		if a.plan.dropped != "" {
 			a.Refusal = intake.Refuse(pgapply.ReasonUnknownColumn, "column %q has been dropped; the rest of the row was taken", a.plan.dropped)
 			a.Refusal.Final = true
@@ -176,6 +171,11 @@ func (p *push) recordWrite(v *view, record *ledger.Table, a *attempt, stamps *st
 	if changesClock {
 		// To the clocks, the new spelling is another row.
 		a.plan.newLife, a.plan.length = true, a.intent.Length
+	} else if a.deletedAt > 0 && a.plan.op == opUpdate {
+		a.plan = v.asEdit(a.plan, before)
+		// The device gets the row back above its own delete, which the new offset makes stale on the server.
+		record.Fit(before.id, a.deletedAt+1-before.length)
+		resetOnDevice(record, before.id, a.deletedAt, true)
 	}
 	// A write lacks the cells that the device has since got from others. If it starts a life that the device has had
 	// before, as a repeated change of key or a copy's insert can, those cells could outrank the new row's.

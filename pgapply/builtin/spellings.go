@@ -75,22 +75,20 @@ func (p *push) mergeRespelled(v *view, record *ledger.Table, a *attempt, s stand
 		return v.merge(in, a.before, s)
 	}
 	in.Length = length + 1
-	merged := v.withNewKey(p.sparingUnseenEdits(v.merge(in, a.before, s), a.before), a)
-	if merged.op == opUpdate && merged.respelled == nil && length == a.before.length+1 {
+	if length == a.before.length+1 {
 		a.deletedAt = deletedAt
-		return v.asEdit(merged, a.before)
 	}
-	return merged
+	return v.withNewKey(p.sparingUnseenEdits(v.merge(in, a.before, s), a.before), a)
 }
 
 // asEdit turns the plan for a row's new life into an edit of the cells that differ. It is for a change between spellings
 // that PostgreSQL stores alike, such as a uuid's. The row keeps its clock, so a new life would undo others' offline edits.
 func (v *view) asEdit(newLife plan, row *storedRow) plan {
-	edit := plan{length: row.length, dropped: newLife.dropped}
+	edit := plan{op: opUpdate, length: row.length, dropped: newLife.dropped}
 	for _, w := range newLife.writes {
 		if !v.readable[w.column.index] || w.Value != row.served(w.column) {
 			w.Version, w.lifted = max(w.Version, row.version(w.column)+1), true
-			edit.op, edit.writes = opUpdate, append(edit.writes, w)
+			edit.writes = append(edit.writes, w)
 		}
 	}
 	return edit
