@@ -26,7 +26,7 @@ apt_install() {
 # Go toolchains are published as modules, so even a distribution's old Go can fetch one and verify its checksum.
 install_go() {
 	local wanted found toolchain
-	wanted=$(sed -n 's/^go //p' go.mod internal/tools/go.mod | sort --version-sort | tail -n 1)
+	wanted=$(sed -n 's/^go //p' go.mod internal/tools/pinned/go.mod | sort --version-sort | tail -n 1)
 	has go || apt_install golang-go ca-certificates
 	found=$(cd / && go env GOVERSION)
 	at_least "${found#go}" "$wanted" && return

@@ -1,3 +1,3 @@
 package migrations
 
-//go:generate go run ../internal/schemadump schema.sql
+//go:generate go run ../internal/tools/schemadump schema.sql

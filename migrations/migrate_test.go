@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 	"github.com/syncgate/syncgate/migrations"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/syncgate/syncgate/internal/client"
+	"github.com/syncgate/syncgate/internal/clidevice"
 	"github.com/syncgate/syncgate/internal/settings"
 )
 
@@ -19,7 +19,7 @@ import (
 type clientFlags struct {
 	url, token, state string
 	asJSON            bool
-	traffic           client.Traffic
+	traffic           clidevice.Traffic
 }
 
 func (f *clientFlags) addTo(cmd *cobra.Command) *cobra.Command {
@@ -30,13 +30,13 @@ func (f *clientFlags) addTo(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
-func (f *clientFlags) open(cmd *cobra.Command, env environment) (*client.Device, error) {
+func (f *clientFlags) open(cmd *cobra.Command, env environment) (*clidevice.Device, error) {
 	token, err := pastedToken(strings.NewReader(""), []string{cmp.Or(f.token, env[settings.Prefix+"TOKEN"])})
 	if err != nil {
 		return nil, err
 	}
 	url := settings.Unwrap(cmp.Or(f.url, env[settings.Prefix+"URL"]))
-	return client.Open(cmd.Context(), client.Options{URL: url, Token: token, StateFile: f.state, Traffic: &f.traffic})
+	return clidevice.Open(cmd.Context(), clidevice.Options{URL: url, Token: token, StateFile: f.state, Traffic: &f.traffic})
 }
 
 // showProgress reports the traffic until stop is called. A short transfer prints nothing.

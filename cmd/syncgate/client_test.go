@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 	"github.com/syncgate/syncgate/payload"
 )
 

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 // paste runs one of the guide's curl commands, and returns the reply without spaces between its tokens.

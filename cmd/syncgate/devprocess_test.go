@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 // devProcess is a running `syncgate dev`.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/syncgate/syncgate/internal/doctor"
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 const rowSecurityFix = "ALTER TABLE public.notes ENABLE ROW LEVEL SECURITY;"

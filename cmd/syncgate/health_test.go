@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 // tlsSettings borrows the certificate of the standard library's test server, which no system trusts.

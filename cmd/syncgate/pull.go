@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
-	"github.com/syncgate/syncgate/internal/client"
+	"github.com/syncgate/syncgate/internal/clidevice"
 )
 
 func pullCommand(env environment) *cobra.Command {
@@ -28,7 +28,7 @@ func pullCommand(env environment) *cobra.Command {
 	})
 }
 
-func (f *clientFlags) pull(cmd *cobra.Command, device *client.Device) error {
+func (f *clientFlags) pull(cmd *cobra.Command, device *clidevice.Device) error {
 	stop := f.showProgress(cmd)
 	total := 0
 	err := device.Pull(cmd.Context(), func(changes []*syncgatev1.Change) error {

@@ -8,13 +8,13 @@ import (
 	"github.com/spf13/cobra"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
-	"github.com/syncgate/syncgate/internal/client"
+	"github.com/syncgate/syncgate/internal/clidevice"
 	"github.com/syncgate/syncgate/internal/messages"
 )
 
 func pushCommand(env environment) *cobra.Command {
 	var flags clientFlags
-	var row client.Row
+	var row clidevice.Row
 	cmd := &cobra.Command{
 		Use:   "push {FILE | --table TABLE COLUMN=VALUE...}",
 		Short: "Send a payload, JSON changes or one row to a gateway",
@@ -32,7 +32,7 @@ With --table, the arguments are one row with its key. Each value is read as its 
 				if len(args) != 1 || row.Delete || len(row.Nulls) > 0 {
 					return errors.New("give one FILE, or --table and a row; see syncgate push --help")
 				}
-				if request, err = parseInput(cmd, args[0], client.ReadPush); err != nil {
+				if request, err = parseInput(cmd, args[0], clidevice.ReadPush); err != nil {
 					return err
 				}
 			}

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 var screenshot = flag.String("screenshot", "", "PNG `file` for a picture of the page, relative to examples/web")

@@ -3,7 +3,7 @@ package doctor_test
 import (
 	"testing"
 
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 func newExtensionPatient(t *testing.T) *patient {

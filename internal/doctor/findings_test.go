@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/syncgate/syncgate/internal/doctor"
-	"github.com/syncgate/syncgate/internal/testkit"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 const (

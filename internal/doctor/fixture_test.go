@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/syncgate/syncgate/internal/doctor"
+	"github.com/syncgate/syncgate/internal/e2e/testkit"
 	"github.com/syncgate/syncgate/internal/settings"
-	"github.com/syncgate/syncgate/internal/testkit"
 )
 
 func TestMain(m *testing.M) { testkit.Main(m) }

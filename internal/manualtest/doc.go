@@ -1,2 +1,0 @@
-// Package manualtest checks the manual: it follows the tutorial, and every link between the pages.
-package manualtest

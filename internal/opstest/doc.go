@@ -1,2 +1,0 @@
-// Package opstest tests the gateway's limits, and what operators see of it. It has no code of its own.
-package opstest

@@ -1,3 +1,0 @@
-// Package recoverytest checks that nothing is lost to what phones, migration tools and operators do: restored and copied
-// devices, partial dumps, forgotten devices and prunes.
-package recoverytest

@@ -1,2 +1,0 @@
-// Package typestest checks docs/types.md from the outside: values, keys and names, between devices and real PostgreSQL.
-package typestest

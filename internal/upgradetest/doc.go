@@ -1,3 +1,0 @@
-// Package upgradetest tests that what each release has stored opens whole in this one.
-// testdata/releases has a folder for each, which .ci/record-release writes.
-package upgradetest
