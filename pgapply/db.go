@@ -76,7 +76,7 @@ type DB struct {
 	versionChecked atomic.Bool
 	catalogue      atomic.Pointer[cachedCatalogue]
 	watchers       watchers
-	turns          turns
+	limiter        subjectLimiter
 	// loading lets one request load the catalogue while the others wait for it.
 	loading    chan struct{}
 	stop       context.CancelFunc
@@ -87,15 +87,15 @@ type DB struct {
 func Open(config Config) (*DB, error) {
 	config.Limits = config.Limits.withDefaults()
 	db := &DB{config: config, loading: make(chan struct{}, 1)}
-	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, peeking: make(chan struct{}, concurrentPeeks)}
+	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, checking: make(chan struct{}, concurrentChecks)}
 	poolConfig, err := db.poolConfig()
 	if err != nil {
 		return nil, err
 	}
-	db.turns = turns{each: max(int(poolConfig.MaxConns)/2, 1), subjects: map[string]*turn{}}
+	db.limiter = subjectLimiter{perSubject: max(int(poolConfig.MaxConns)/2, 1), subjects: map[string]*subjectSlots{}}
 	if config.Trusted {
 		// A fleet of workers shares one key.
-		db.turns.each = int(poolConfig.MaxConns)
+		db.limiter.perSubject = int(poolConfig.MaxConns)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	if db.pool, err = pgxpool.NewWithConfig(ctx, poolConfig); err != nil {

@@ -9,7 +9,7 @@ import (
 )
 
 // openDevice is a Device that a transaction has locked.
-type openDevice struct {
+type lockedDevice struct {
 	Device
 	stored               Device
 	hasRetries, retryDue bool
@@ -17,14 +17,14 @@ type openDevice struct {
 	mustSave bool
 }
 
-func (db *DB) openDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*openDevice, error) {
-	d := &openDevice{Device: Device{Site: site}}
+func (db *DB) lockDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*lockedDevice, error) {
+	d := &lockedDevice{Device: Device{Site: site}}
 	var schemaHash int64
 	c := &d.Continuity
 	tx.QueueRow("SELECT * FROM syncgate.open_device($1, $2, $3, $4)",
 		[]any{tx.Caller.Subject, site[:], tx.Caller.QuotaKey(), db.config.Limits.DevicesPerSubject},
 		&d.ID, &d.Acknowledged, &schemaHash, &d.LedgerLost, &d.Ledger, &d.hasRetries, &d.retryDue,
-		&c.Pushed, &c.InDoubt, &c.ResendFrom, &c.Copied, &c.UnlistedLength, &c.PushCursor, &c.Prunes, &c.Inherited, &c.ChangedSubject,
+		&c.Pushed, &c.MayBeBackup, &c.ResendFrom, &c.Copied, &c.UnlistedDeleteLength, &c.PushCursor, &c.Prunes, &c.InheritedVersion, &c.ChangedSubject,
 		&c.Forgotten.Was, &c.Forgotten.Version, &c.Forgotten.Cursor, &c.Forgotten.NewestRow, &c.Forgotten.PrunedSince)
 	err := tx.Flush(ctx)
 	d.SchemaHash = uint64(schemaHash)
@@ -33,7 +33,7 @@ func (db *DB) openDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*ope
 }
 
 // queueSave writes nothing if nothing has changed, which keeps an idle poll read-only.
-func (d *openDevice) queueSave(tx *Tx) {
+func (d *lockedDevice) queueSave(tx *Tx) {
 	var ledger []byte
 	if !bytes.Equal(d.Ledger, d.stored.Ledger) {
 		ledger = d.Ledger
@@ -43,11 +43,11 @@ func (d *openDevice) queueSave(tx *Tx) {
 	}
 	c := d.Continuity
 	tx.Queue("SELECT syncgate.save_device($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)", d.ID, d.Acknowledged, int64(d.SchemaHash),
-		d.LedgerLost, ledger, c.Pushed, c.InDoubt, c.ResendFrom, c.Copied, c.UnlistedLength, c.PushCursor)
+		d.LedgerLost, ledger, c.Pushed, c.MayBeBackup, c.ResendFrom, c.Copied, c.UnlistedDeleteLength, c.PushCursor)
 }
 
 // sendAfter returns the version after which a stock client should send its changes.
-func (d *openDevice) sendAfter() int64 {
+func (d *lockedDevice) sendAfter() int64 {
 	if from := d.Continuity.ResendFrom; from > 0 {
 		return min(d.Acknowledged, from-1)
 	}
@@ -56,14 +56,14 @@ func (d *openDevice) sendAfter() int64 {
 
 // resumeIfForgotten gives a forgotten device its version back once it has shown that it is ahead of its new record.
 // It would send all its changes again otherwise, and after a prune nothing says which of their rows have been deleted.
-func (d *openDevice) resumeIfForgotten() {
+func (d *lockedDevice) resumeIfForgotten() {
 	if forgotten := d.Continuity.Forgotten; d.LedgerLost && d.Acknowledged == 0 && forgotten.PrunedSince {
 		d.Acknowledged = forgotten.Version
 	}
 }
 
 // logSigns tells operators of a device that this request has found to be restored, copied or forgotten.
-func (d *openDevice) logSigns(ctx context.Context, logger *slog.Logger) {
+func (d *lockedDevice) logFindings(ctx context.Context, logger *slog.Logger) {
 	switch now, before := d.Continuity, d.stored.Continuity; {
 	case logger == nil:
 	case now.Copied && !before.Copied:

@@ -10,26 +10,26 @@ import (
 
 // Exchange applies the request's push and then reads its page, in one transaction.
 func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (response Response, err error) {
-	var device *openDevice
+	var device *lockedDevice
 	err = db.transact(ctx, caller, func(tx *Tx, catalogue Catalogue) (err error) {
 		response = Response{}
 		if caller.Role == "" {
 			return errors.New("the caller has no role")
 		}
-		if device, err = db.openDevice(ctx, tx, request.Site); err != nil {
+		if device, err = db.lockDevice(ctx, tx, request.Site); err != nil {
 			return err
 		}
 		device.Stock = request.Stock
 		if request.Push != nil {
 			response.Push, err = db.push(ctx, tx, catalogue, device, request)
 		} else if device.retryDue && !caller.ReadOnly {
-			_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, pullPatience)
+			_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, pullRetryDelays)
 		}
 		if err == nil && request.Pull != nil {
 			response.Page, err = catalogue.Pull(ctx, tx, &device.Device, request.Pull.bounded())
 		}
 		if response.Page != nil {
-			device.Continuity.Pushed, device.Continuity.InDoubt = false, false
+			device.Continuity.Pushed, device.Continuity.MayBeBackup = false, false
 			device.resumeIfForgotten()
 			response.Page.Acknowledged = device.Acknowledged
 		}
@@ -41,7 +41,7 @@ func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (res
 		return err
 	})
 	if err == nil {
-		device.logSigns(ctx, db.config.Logger)
+		device.logFindings(ctx, db.config.Logger)
 	}
 	return response, err
 }
@@ -54,7 +54,7 @@ func (p Pull) bounded() Pull {
 	return p
 }
 
-func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, request Request) (*PushResult, error) {
+func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *lockedDevice, request Request) (*PushResult, error) {
 	push, continuity := request.Push, &device.Continuity
 	// Copies of one file each count for themselves, so to them no version leaves a gap.
 	if isCopy := device.Stock && continuity.Copied; push.FirstVersion > device.Acknowledged+1 && !isCopy {
@@ -70,7 +70,7 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 	from := cmp.Or(push.FirstVersion, push.Version)
 	if asked := continuity.Copied || from == continuity.ResendFrom; from > 0 && from <= device.Acknowledged && !asked {
 		// A client that never raises its version must not download everything after each push.
-		if continuity.InDoubt = true; push.FirstVersion > 0 || push.Version < device.Acknowledged {
+		if continuity.MayBeBackup = true; push.FirstVersion > 0 || push.Version < device.Acknowledged {
 			writes.RepeatsFrom = from
 		}
 	}
@@ -80,7 +80,7 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 	if hash := push.Changes.SchemaHash; hash != 0 {
 		writes.Upgraded = hash != device.SchemaHash
 	}
-	result, err := db.apply(ctx, tx, catalogue, device, writes, pushPatience)
+	result, err := db.apply(ctx, tx, catalogue, device, writes, pushRetryDelays)
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +108,7 @@ func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *ope
 // AcknowledgedVersion returns the version up to which a stock client's changes are committed, or a lower one to make it send them again.
 func (db *DB) AcknowledgedVersion(ctx context.Context, caller Caller, site payload.SiteID) (version int64, err error) {
 	err = db.transact(ctx, caller, func(tx *Tx, _ Catalogue) error {
-		device, err := db.openDevice(ctx, tx, site)
+		device, err := db.lockDevice(ctx, tx, site)
 		if err != nil {
 			return err
 		}
@@ -116,7 +116,7 @@ func (db *DB) AcknowledgedVersion(ctx context.Context, caller Caller, site paylo
 		device.LedgerLost = device.LedgerLost || device.Acknowledged == 0
 		device.resumeIfForgotten()
 		// It may be a backup from before its last push, which this answer would make skip its next changes.
-		device.Continuity.InDoubt = device.Continuity.InDoubt || device.Continuity.Pushed
+		device.Continuity.MayBeBackup = device.Continuity.MayBeBackup || device.Continuity.Pushed
 		if version = device.sendAfter(); device.Continuity.Copied {
 			// We cannot tell which copy asks, and another's version may be above its own.
 			version = 0

@@ -13,15 +13,15 @@ import (
 )
 
 // patience says when a request tries rows of a device that has many waiting.
-type patience struct {
+type retryDelays struct {
 	// sample is how long a retry must be overdue for a few of them to be tried, and all how long ago they were last all tried.
 	sample, all time.Duration
 }
 
 // A push leaves waiting rows to pulls, and takes them on only where the device makes none.
 var (
-	pullPatience = patience{all: 4 * time.Minute}
-	pushPatience = patience{sample: time.Second, all: 8 * time.Minute}
+	pullRetryDelays = retryDelays{all: 4 * time.Minute}
+	pushRetryDelays = retryDelays{sample: time.Second, all: 8 * time.Minute}
 )
 
 type rowName struct {
@@ -39,7 +39,7 @@ func (n rowName) digest() int64 {
 }
 
 // retry is the waiting rows that one push of an engine tries again.
-type retry struct {
+type waitingRows struct {
 	ids    []int64
 	stored map[rowName][]byte
 	// isAll says that the device has no others.
@@ -49,9 +49,9 @@ type retry struct {
 }
 
 // apply hands the engine the fresh changes together with waiting rows of the device, and keeps what it refuses.
-func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *openDevice, writes Writes, wait patience) (*PushResult, error) {
+func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *lockedDevice, writes Writes, wait retryDelays) (*PushResult, error) {
 	tx.wrote = true
-	tried, pushed := &retry{stored: map[rowName][]byte{}, isAll: !device.hasRetries}, map[int64]bool{}
+	tried, pushed := &waitingRows{stored: map[rowName][]byte{}, isAll: !device.hasRetries}, map[int64]bool{}
 	writes.Waiting = payload.New()
 	if device.hasRetries {
 		pushed = rowsOf(writes.Fresh)
@@ -76,7 +76,7 @@ func (db *DB) apply(ctx context.Context, tx *Tx, catalogue Catalogue, device *op
 	result.Applied, result.Stale = counts.Applied, counts.Stale
 	if err == nil && tried.landed && !tried.isAll {
 		// Whatever kept that row waiting has probably kept others.
-		_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, patience{})
+		_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, retryDelays{})
 	}
 	return result, err
 }
@@ -93,7 +93,7 @@ func rowsOf(changes *payload.Payload) map[int64]bool {
 	return rows
 }
 
-func (r *retry) load(ctx context.Context, tx *Tx, device int64, pushed map[int64]bool, wait patience, into *payload.Payload) error {
+func (r *waitingRows) load(ctx context.Context, tx *Tx, device int64, pushed map[int64]bool, wait retryDelays, into *payload.Payload) error {
 	digests := make([]int64, 0, len(pushed))
 	for digest := range pushed {
 		digests = append(digests, digest)
@@ -112,7 +112,7 @@ func (r *retry) load(ctx context.Context, tx *Tx, device int64, pushed map[int64
 	return tx.Flush(ctx)
 }
 
-func (r *retry) noteLanded(refused []Refusal, pushed map[int64]bool) {
+func (r *waitingRows) noteLanded(refused []Refusal, pushed map[int64]bool) {
 	still := make(map[rowName]bool, len(refused))
 	for _, refusal := range refused {
 		still[nameRow(refusal.Table, refusal.Key)] = true
@@ -123,7 +123,7 @@ func (r *retry) noteLanded(refused []Refusal, pushed map[int64]bool) {
 }
 
 // keep stores the refused rows if they all fit. If not, only those that were waiting stay, as they were.
-func (db *DB) keep(ctx context.Context, tx *Tx, device int64, refused []Refusal, tried *retry) (fits bool, err error) {
+func (db *DB) keep(ctx context.Context, tx *Tx, device int64, refused []Refusal, tried *waitingRows) (fits bool, err error) {
 	if fits, err = db.hasRoom(ctx, tx, device, refused, tried); err != nil {
 		return false, err
 	}
@@ -154,7 +154,7 @@ func (db *DB) keep(ctx context.Context, tx *Tx, device int64, refused []Refusal,
 }
 
 // hasRoom reports whether the refused rows fit within the device's limits. Those that were all kept before always do.
-func (db *DB) hasRoom(ctx context.Context, tx *Tx, device int64, refused []Refusal, tried *retry) (bool, error) {
+func (db *DB) hasRoom(ctx context.Context, tx *Tx, device int64, refused []Refusal, tried *waitingRows) (bool, error) {
 	if !slices.ContainsFunc(refused, func(r Refusal) bool { return r.Fresh }) {
 		return true, nil
 	}

@@ -6,23 +6,23 @@ import (
 )
 
 // turns bounds the transactions of each subject, so that one whose requests wait for a lock cannot take the whole pool.
-type turns struct {
-	each     int
-	mu       sync.Mutex
-	subjects map[string]*turn
+type subjectLimiter struct {
+	perSubject int
+	mu         sync.Mutex
+	subjects   map[string]*subjectSlots
 }
 
-type turn struct {
+type subjectSlots struct {
 	running chan struct{}
 	// users counts the requests that run or wait.
 	users int
 }
 
-func (t *turns) take(ctx context.Context, subject string, run func() error) error {
+func (t *subjectLimiter) run(ctx context.Context, subject string, run func() error) error {
 	t.mu.Lock()
 	own := t.subjects[subject]
 	if own == nil {
-		own = &turn{running: make(chan struct{}, t.each)}
+		own = &subjectSlots{running: make(chan struct{}, t.perSubject)}
 		t.subjects[subject] = own
 	}
 	own.users++

@@ -85,7 +85,7 @@ func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalo
 	var reloaded, careful, checksReads bool
 	for attempt := 1; ; attempt++ {
 		tx := &Tx{Caller: caller, Careful: careful, ChecksReads: checksReads, immediate: immediate, PreRequest: db.config.PreRequest != "", batch: &pgx.Batch{}}
-		err := db.turns.take(ctx, caller.QuotaKey(), func() error {
+		err := db.limiter.run(ctx, caller.QuotaKey(), func() error {
 			return db.withConn(ctx, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, tx, work) })
 		})
 		_, atCommit := err.(commitError) //nolint:errorlint // attempt returns it unwrapped.

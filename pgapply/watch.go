@@ -19,7 +19,7 @@ const (
 	heartbeatInterval = 15 * time.Second
 	retryPause        = time.Second
 	// concurrentPeeks leaves most of the pool to requests.
-	concurrentPeeks = 3
+	concurrentChecks = 3
 )
 
 // LatestCursor in a Pull stands for the cursor of the last page that the device was sent.
@@ -53,10 +53,10 @@ type Polling struct {
 }
 
 type watchers struct {
-	mu      sync.Mutex
-	all     map[*Watcher]bool
-	perKey  map[string]int
-	peeking chan struct{}
+	mu       sync.Mutex
+	all      map[*Watcher]bool
+	perKey   map[string]int
+	checking chan struct{}
 }
 
 func (h *watchers) add(w *Watcher, limit int) error {
@@ -92,7 +92,7 @@ func (h *watchers) list() []*Watcher {
 func (db *DB) Watch(ctx context.Context, caller Caller, site payload.SiteID, cursor int64, notify func(changed bool) error) error {
 	w := &Watcher{Caller: caller, poke: make(chan struct{}, 1)}
 	err := db.transact(ctx, caller, func(tx *Tx, _ Catalogue) error {
-		device, err := db.openDevice(ctx, tx, site)
+		device, err := db.lockDevice(ctx, tx, site)
 		w.DeviceID = device.ID
 		return err
 	})
@@ -103,7 +103,7 @@ func (db *DB) Watch(ctx context.Context, caller Caller, site payload.SiteID, cur
 		return err
 	}
 	defer db.watchers.remove(w)
-	changed, err := db.peek(ctx, w, site, cursor)
+	changed, err := db.hasChanges(ctx, w, site, cursor)
 	if err == nil {
 		err = notify(false)
 	}
@@ -120,7 +120,7 @@ func (db *DB) Watch(ctx context.Context, caller Caller, site payload.SiteID, cur
 		case <-heartbeat.C:
 			err = notify(false)
 		case <-w.poke:
-			changed, err = db.peek(ctx, w, site, LatestCursor)
+			changed, err = db.hasChanges(ctx, w, site, LatestCursor)
 			if known, ok := errors.AsType[*Error](err); ok && known.Kind == KindUnavailable {
 				time.AfterFunc(retryPause, w.Poke)
 				err = nil
@@ -131,15 +131,15 @@ func (db *DB) Watch(ctx context.Context, caller Caller, site payload.SiteID, cur
 }
 
 // peek runs a pull and forgets it. Whatever made the engine suspect a change, only this decides.
-func (db *DB) peek(ctx context.Context, w *Watcher, site payload.SiteID, cursor int64) (changed bool, err error) {
+func (db *DB) hasChanges(ctx context.Context, w *Watcher, site payload.SiteID, cursor int64) (changed bool, err error) {
 	select {
-	case db.watchers.peeking <- struct{}{}:
-		defer func() { <-db.watchers.peeking }()
+	case db.watchers.checking <- struct{}{}:
+		defer func() { <-db.watchers.checking }()
 	case <-ctx.Done():
 		return false, ctx.Err()
 	}
 	err = db.transact(ctx, w.Caller, func(tx *Tx, catalogue Catalogue) error {
-		device, err := db.openDevice(ctx, tx, site)
+		device, err := db.lockDevice(ctx, tx, site)
 		if err != nil {
 			return err
 		}

@@ -7,7 +7,7 @@ type Continuity struct {
 	// so that a backup from before the push can be told by its old cursor.
 	Pushed bool
 	// InDoubt says that the device has since made a request which such a backup would make too.
-	InDoubt bool
+	MayBeBackup bool
 	// ResendFrom is the version from which a stock client is asked to send its changes again, or zero. A restored client
 	// that was told the version of its later self takes its next writes for sent.
 	ResendFrom int64
@@ -15,7 +15,7 @@ type Continuity struct {
 	Copied bool
 	// UnlistedLength is the highest length at which the device has deleted a key that has no floor, as after a prune.
 	// Any row that is new to the device may have that key, and so is sent above it.
-	UnlistedLength int64
+	UnlistedDeleteLength int64
 	// PushCursor is the number of the page that followed the last push.
 	PushCursor int64
 
@@ -26,7 +26,7 @@ type Continuity struct {
 	// Prunes rises whenever clocks are dropped.
 	Prunes int64
 	// Inherited is the version that the device had reached under another subject, as before a change of issuer, or zero.
-	Inherited int64
+	InheritedVersion int64
 	// ChangedSubject says that the device has synced under another subject, whose ledger has not been carried over.
 	ChangedSubject bool
 	// Forgotten is set if the device was forgotten at some time, and came back.
@@ -46,17 +46,17 @@ type Forgotten struct {
 func (c *Continuity) HasUnknownPast() bool { return c.Forgotten.Was || c.ChangedSubject }
 
 // RaiseUnlisted records that the device has deleted a key at a length, where no floor can say so.
-func (c *Continuity) RaiseUnlisted(length int64) {
-	c.UnlistedLength = max(c.UnlistedLength, length)
+func (c *Continuity) NoteUnlistedDelete(length int64) {
+	c.UnlistedDeleteLength = max(c.UnlistedDeleteLength, length)
 }
 
 // UnlistedLengthFor returns the length that a row must outrank if the device does not hold it.
-func (c *Continuity) UnlistedLengthFor(id int64) int64 {
+func (c *Continuity) UnlistedDeleteLengthFor(id int64) int64 {
 	if id <= c.Forgotten.NewestRow {
 		// The device may have this row after all, with an unsent edit that a higher length would wipe out.
 		return 0
 	}
-	return c.UnlistedLength
+	return c.UnlistedDeleteLength
 }
 
 // askToResend makes a stock client send its changes again from a version on.

@@ -16,7 +16,7 @@ import (
 const (
 	maxCopies = 3
 	// copyPatience is how long a copy may stay away, in seconds. After that it is taken for a backup again.
-	copyPatience = 90 * 24 * 60 * 60
+	copyExpirySeconds = 90 * 24 * 60 * 60
 )
 
 // setAside keeps the record as it is now among the copies, and returns that copy.
@@ -41,10 +41,10 @@ func (l *Ledger) switchCopy(cursor int64) bool {
 	for id, t := range l.Tables {
 		next.Table(id).takeLengths(t)
 	}
-	next.Copies, next.TookTurnsAt, next.HasGhosts = l.Copies, l.TookTurnsAt, l.HasGhosts
-	next.Prunes, next.PrunedVersion, next.MayHoldPruned = l.Prunes, l.PrunedVersion, l.MayHoldPruned
+	next.Copies, next.CopiesSeenAt, next.DeletedUnknownKeys = l.Copies, l.CopiesSeenAt, l.DeletedUnknownKeys
+	next.PrunesSeen, next.AcknowledgedAtPrune, next.MayHoldPruned = l.PrunesSeen, l.AcknowledgedAtPrune, l.MayHoldPruned
 	// It has not compared its rows since any prune that the other record has seen.
-	next.DoubtAccess()
+	next.RecheckAccess()
 	next.oweWritten()
 	*l = *next
 	return true
@@ -53,31 +53,31 @@ func (l *Ledger) switchCopy(cursor int64) bool {
 // takeLengths adopts the offsets and floors of another copy, and owes the rows whose length has changed with that.
 // A write at or below a floor is dropped, so this copy must hear of each new one.
 func (t *Table) takeLengths(other *Table) {
-	t.repeatTombstones(roaring64.And(t.Floors.differing(other.Floors), other.Floors.IDs()))
+	t.repeatTombstones(roaring64.And(t.UsedLengths.differing(other.UsedLengths), other.UsedLengths.IDs()))
 	t.Owed.Or(roaring64.And(t.Offsets.differing(other.Offsets), &t.Held))
-	t.Offsets, t.Floors, t.Steps, t.DeletedSpellings = other.Offsets, other.Floors, other.Steps, other.DeletedSpellings
+	t.Offsets, t.UsedLengths, t.EarlierOffsets, t.DeletedSpellings = other.Offsets, other.UsedLengths, other.EarlierOffsets, other.DeletedSpellings
 }
 
 // reviewCopies drops the copies that are long gone, and reports whether some are known to take turns.
 func (l *Ledger) reviewCopies(switched bool) bool {
 	now := time.Now().Unix()
-	if switched && !l.Unproven && !l.Copies[0].Unproven {
+	if switched && !l.Tentative && !l.Copies[0].Tentative {
 		if !l.hasLiveCopies() {
 			// Until now each push was put down to whichever copy had pulled last.
 			for _, record := range l.withCopies() {
 				record.oweAllItEverHad()
 			}
 		}
-		l.TookTurnsAt = now
+		l.CopiesSeenAt = now
 	}
-	l.Copies = slices.DeleteFunc(l.Copies, func(c *Ledger) bool { return now-c.SetAsideAt > copyPatience })
+	l.Copies = slices.DeleteFunc(l.Copies, func(c *Ledger) bool { return now-c.SetAsideAt > copyExpirySeconds })
 	return l.hasLiveCopies()
 }
 
 // withCopies returns this record and those that are set aside.
 func (l *Ledger) withCopies() []*Ledger { return append([]*Ledger{l}, l.Copies...) }
 
-func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.TookTurnsAt <= copyPatience }
+func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.CopiesSeenAt <= copyExpirySeconds }
 
 // RepeatTombstone sends a row's tombstone again, to every copy that has had it.
 func (l *Ledger) RepeatTombstone(table, id int64) {
@@ -97,23 +97,23 @@ func (l *Ledger) CopiesHolding(table, id int64) (count int) {
 }
 
 // SharePush owes the rows of a push to every copy that may not be its sender.
-func (l *Ledger) SharePush(device *Continuity) {
+func (l *Ledger) OwePushToCopies(device *Continuity) {
 	for id, t := range l.Tables {
 		for _, other := range l.Copies {
 			o := other.Table(id)
 			if l.hasLiveCopies() {
 				// Once a row is held it is no longer sent above the unlisted length, though this copy may have deleted its key.
-				for row := range roaring64.Values(roaring64.AndNot(&t.Written, &o.Held)) {
-					t.RaiseFloor(int64(row), device.UnlistedLengthFor(int64(row)))
+				for row := range roaring64.Values(roaring64.AndNot(&t.Pushed, &o.Held)) {
+					t.MarkLengthUsed(int64(row), device.UnlistedDeleteLengthFor(int64(row)))
 				}
 			}
-			o.owe(&t.Written)
-			if o.HasRoomForStrays() {
-				o.addStrays(t)
+			o.owe(&t.Pushed)
+			if o.HasRoomForMisspelledKeys() {
+				o.addMisspelledKeysOf(t)
 			}
 		}
 		if l.hasLiveCopies() {
-			t.owe(&t.Written)
+			t.owe(&t.Pushed)
 		}
 	}
 }

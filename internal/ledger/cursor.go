@@ -21,13 +21,13 @@ type Visit struct {
 // Resume works out from a device's cursor which pages it has, and reports whether it is ahead of this ledger.
 func (l *Ledger) Resume(v Visit) (ahead bool) {
 	if v.Cursor < 0 {
-		if v.Cursor = l.Issued; l.Settled == l.Issued {
+		if v.Cursor = l.Issued; l.UnconfirmedAfter == l.Issued {
 			v.Cursor = l.Cursor
 		}
 	}
 	ahead = v.Cursor > l.Issued
 	issued, switched := max(l.Issued, v.Cursor), !ahead && !l.expects(v.Cursor) && l.switchCopy(v.Cursor)
-	if v.InDoubt {
+	if v.MayBeBackup {
 		l.doubtPushes(v)
 	}
 	lost := v.Cursor == l.Cursor
@@ -44,33 +44,33 @@ func (l *Ledger) Resume(v Visit) (ahead bool) {
 		l.oweAllItEverHad()
 		for _, t := range l.Tables {
 			// It may have later lives of those rows than this ledger knows of.
-			t.Repeated.Clear()
+			t.RepeatedTombstones.Clear()
 		}
-	case v.Cursor > l.Settled:
+	case v.Cursor > l.UnconfirmedAfter:
 		// The page was asked for twice, by a request that was held up or by a copy, and this is the earlier answer.
-		l.setAside().Unproven = true
+		l.setAside().Tentative = true
 		l.resend(v)
 	default:
 		l.setAside()
 		issued = max(issued, l.goBack(v))
 	}
 	if !lost || switched {
-		l.Cursor, l.Settled, l.Issued = v.Cursor, issued, issued
+		l.Cursor, l.UnconfirmedAfter, l.Issued = v.Cursor, issued, issued
 	}
 	v.Copied = l.reviewCopies(switched)
-	l.Replaying = l.Replaying || v.Copied
+	l.MayLackOwnWrites = l.MayLackOwnWrites || v.Copied
 	return ahead
 }
 
 // expects reports whether a cursor is that of the last page, or of the one before.
 func (l *Ledger) expects(cursor int64) bool {
-	return cursor == l.Cursor || cursor == l.Issued && l.Settled < l.Issued
+	return cursor == l.Cursor || cursor == l.Issued && l.UnconfirmedAfter < l.Issued
 }
 
 // NeedsPage reports whether the device must get a new cursor although nothing is new to it; see Continuity.Pushed.
 // A stock client gets one only with a change, and so only if a table is known that it may have.
 func (l *Ledger) NeedsPage(v Visit, candidates []Anchor) bool {
-	return (v.Pushed || l.FollowsPush) && (!v.Stock || l.Anchor.Table != "" || candidates != nil)
+	return (v.Pushed || l.PushedSinceCursor) && (!v.Stock || l.Anchor.Table != "" || candidates != nil)
 }
 
 // Issue records that a page is being sent under the next number. For a stock client it ends the page in one of the candidates.
@@ -81,47 +81,47 @@ func (l *Ledger) Issue(v Visit, page *payload.Payload, candidates []Anchor) {
 	if v.Pushed {
 		v.PushCursor = l.Issued
 	}
-	l.PendingVersion, l.FollowsPush = v.Acknowledged, l.FollowsPush || v.Pushed
+	l.AcknowledgedAtLastPage, l.PushedSinceCursor = v.Acknowledged, l.PushedSinceCursor || v.Pushed
 	for _, t := range l.Tables {
-		t.PendingWritten.Or(&t.Written)
-		t.Written.Clear()
+		t.PushedBeforePage.Or(&t.Pushed)
+		t.Pushed.Clear()
 	}
 }
 
 func (l *Ledger) confirm() {
 	for _, t := range l.Tables {
-		t.Steps = slices.DeleteFunc(t.Steps, func(s Step) bool { return t.Pending.Contains(uint64(s.ID)) })
-		t.Strays = slices.DeleteFunc(t.Strays, func(s Stray) bool { return s.Sent })
-		t.Pending.Clear()
-		t.PendingWritten.Clear()
-		t.Repeated.And(&t.Held)
+		t.EarlierOffsets = slices.DeleteFunc(t.EarlierOffsets, func(s EarlierOffset) bool { return t.Unconfirmed.Contains(uint64(s.ID)) })
+		t.MisspelledKeys = slices.DeleteFunc(t.MisspelledKeys, func(s MisspelledKey) bool { return s.Sent })
+		t.Unconfirmed.Clear()
+		t.PushedBeforePage.Clear()
+		t.RepeatedTombstones.And(&t.Held)
 	}
 	if l.Tried.Table != "" {
 		l.Anchor = l.Tried
 	}
 	l.Misses, l.Tried, l.Position, l.PendingPosition = 0, Anchor{}, l.PendingPosition, ""
-	l.Version, l.FollowsPush, l.Unproven = l.PendingVersion, false, false
+	l.AcknowledgedAtCursor, l.PushedSinceCursor, l.Tentative = l.AcknowledgedAtLastPage, false, false
 }
 
 // resend assumes the worst of the pending page: that the device has its rows, and that it lacks them.
 func (l *Ledger) resend(v Visit) {
-	lost := l.PendingPosition != "" || l.FollowsPush
+	lost := l.PendingPosition != "" || l.PushedSinceCursor
 	for _, t := range l.Tables {
-		lost = lost || !t.Pending.IsEmpty()
-		t.Leaving.Or(roaring64.AndNot(&t.Pending, &t.Held))
-		t.Owed.Or(roaring64.AndNot(roaring64.And(&t.Pending, &t.Held), &t.Leaving))
-		t.Held.Or(&t.Pending)
-		t.Unlinked.AndNot(&t.Pending)
-		t.Pending.Clear()
-		for i := range t.Strays {
-			t.Strays[i].Sent = false
+		lost = lost || !t.Unconfirmed.IsEmpty()
+		t.Leaving.Or(roaring64.AndNot(&t.Unconfirmed, &t.Held))
+		t.Owed.Or(roaring64.AndNot(roaring64.And(&t.Unconfirmed, &t.Held), &t.Leaving))
+		t.Held.Or(&t.Unconfirmed)
+		t.ReferencesCleared.AndNot(&t.Unconfirmed)
+		t.Unconfirmed.Clear()
+		for i := range t.MisspelledKeys {
+			t.MisspelledKeys[i].Sent = false
 		}
-		t.trimSteps()
+		t.trimEarlierOffsets()
 	}
 	if lost {
 		l.Misses++
 	}
-	if l.FollowsPush {
+	if l.PushedSinceCursor {
 		l.doubtPushes(v)
 	}
 }
@@ -129,29 +129,29 @@ func (l *Ledger) resend(v Visit) {
 // doubtPushes allows that the device is a backup from before its latest pushes, and lacks the rows that they wrote.
 func (l *Ledger) doubtPushes(v Visit) {
 	l.oweWritten()
-	if v.Stock && l.Version < v.Acknowledged {
-		v.askToResend(l.Version + 1)
+	if v.Stock && l.AcknowledgedAtCursor < v.Acknowledged {
+		v.askToResend(l.AcknowledgedAtCursor + 1)
 	}
 }
 
 func (l *Ledger) oweWritten() {
 	for _, t := range l.Tables {
-		t.owe(roaring64.Or(&t.Written, &t.PendingWritten))
-		t.Written.Clear()
-		t.PendingWritten.Clear()
+		t.owe(roaring64.Or(&t.Pushed, &t.PushedBeforePage))
+		t.Pushed.Clear()
+		t.PushedBeforePage.Clear()
 	}
-	l.Replaying = true
+	l.MayLackOwnWrites = true
 }
 
 // oweAllItEverHad is for a device that may lack any row, and any tombstone.
 func (l *Ledger) oweAllItEverHad() {
 	l.oweWritten()
 	for id, t := range l.Tables {
-		removed := t.Floors.IDs()
+		removed := t.UsedLengths.IDs()
 		for _, other := range l.Copies {
 			// The device may stem from that copy, and have a later life of the row.
 			o := other.Table(id)
-			t.owe(roaring64.And(removed, roaring64.AndNot(&o.Held, &o.Repeated)))
+			t.owe(roaring64.And(removed, roaring64.AndNot(&o.Held, &o.RepeatedTombstones)))
 		}
 		t.repeatTombstones(removed)
 	}
@@ -162,7 +162,7 @@ func (l *Ledger) oweAllItEverHad() {
 // NoteResend takes the version from which a device has sent changes again unasked, or zero. If it has confirmed a page
 // since it sent them first, it is probably a backup from before both.
 func (l *Ledger) NoteResend(from int64) {
-	if from > 0 && from <= l.Version {
+	if from > 0 && from <= l.AcknowledgedAtCursor {
 		l.oweAllItEverHad()
 	}
 }
@@ -171,8 +171,8 @@ func (l *Ledger) NoteResend(from int64) {
 func (l *Ledger) goBack(v Visit) int64 {
 	l.resend(v)
 	l.oweAllItEverHad()
-	l.Version, l.Unproven, v.WentBack = 0, true, v.Cursor > 0
-	l.MayHoldPruned = l.MayHoldPruned || l.PrunedVersion > 0
+	l.AcknowledgedAtCursor, l.Tentative, v.WentBack = 0, true, v.Cursor > 0
+	l.MayHoldPruned = l.MayHoldPruned || l.AcknowledgedAtPrune > 0
 	if !v.Stock || v.Acknowledged == 0 {
 		return 0
 	}

@@ -43,25 +43,25 @@ func (l *Ledger) walk(c *coder) {
 		c.failed = true
 		return
 	}
-	c.numbers(&l.Cursor, &l.Settled, &l.Issued, &l.Epoch, &l.Misses, &l.Snapshot.Next)
+	c.numbers(&l.Cursor, &l.UnconfirmedAfter, &l.Issued, &l.Epoch, &l.Misses, &l.Snapshot.Next)
 	walkList(c, &l.Snapshot.Running, func(stamp *int64) { c.numbers(stamp) })
 	for _, anchor := range []*Anchor{&l.Anchor, &l.Tried} {
 		c.text(&anchor.Table)
 		c.numbers(&anchor.KeyColumns)
 	}
-	c.flag(&l.HasGhosts)
+	c.flag(&l.DeletedUnknownKeys)
 	c.flag(&l.HasOrphans)
-	c.flag(&l.Replaying)
+	c.flag(&l.MayLackOwnWrites)
 	c.text(&l.Position)
 	c.text(&l.PendingPosition)
 	walkMap(c, &l.Tables, func(t *Table) { t.walk(c, version) })
 	if version == 1 {
 		return
 	}
-	c.numbers(&l.Version, &l.PendingVersion, &l.Prunes, &l.PrunedVersion, &l.SetAsideAt, &l.TookTurnsAt)
-	c.flag(&l.FollowsPush)
+	c.numbers(&l.AcknowledgedAtCursor, &l.AcknowledgedAtLastPage, &l.PrunesSeen, &l.AcknowledgedAtPrune, &l.SetAsideAt, &l.CopiesSeenAt)
+	c.flag(&l.PushedSinceCursor)
 	c.flag(&l.MayHoldPruned)
-	c.flag(&l.Unproven)
+	c.flag(&l.Tentative)
 	walkList(c, &l.Copies, func(other **Ledger) {
 		if c.reading {
 			*other = &Ledger{}
@@ -71,15 +71,15 @@ func (l *Ledger) walk(c *coder) {
 }
 
 func (t *Table) walk(c *coder, version int64) {
-	c.numbers(&t.Shape, &t.Access, &t.Generation)
+	c.numbers(&t.ShapeDigest, &t.AccessDigest, &t.Generation)
 	c.text(&t.Name)
-	for _, ids := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Pending, &t.Unlinked} {
+	for _, ids := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Unconfirmed, &t.ReferencesCleared} {
 		c.set(ids)
 	}
 	walkMap(c, &t.Offsets, c.set)
-	walkMap(c, &t.Floors, c.set)
-	walkList(c, &t.Steps, func(s *Step) { c.numbers(&s.ID, &s.From, &s.Offset) })
-	walkList(c, &t.Strays, func(s *Stray) {
+	walkMap(c, &t.UsedLengths, c.set)
+	walkList(c, &t.EarlierOffsets, func(s *EarlierOffset) { c.numbers(&s.ID, &s.Below, &s.Offset) })
+	walkList(c, &t.MisspelledKeys, func(s *MisspelledKey) {
 		key := string(s.Key)
 		c.text(&key)
 		s.Key = payload.Key(key)
@@ -89,7 +89,7 @@ func (t *Table) walk(c *coder, version int64) {
 	if version == 1 {
 		return
 	}
-	for _, ids := range []*IDs{&t.Written, &t.PendingWritten, &t.Orphaned, &t.Repeated} {
+	for _, ids := range []*IDs{&t.Pushed, &t.PushedBeforePage, &t.Orphaned, &t.RepeatedTombstones} {
 		c.set(ids)
 	}
 	walkMap(c, &t.DeletedSpellings, c.set)

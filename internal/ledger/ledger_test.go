@@ -15,7 +15,7 @@ func afterOnePage() (*Ledger, *Table) {
 	t := l.Table(7)
 	t.SentLive(1, 1, 3)
 	t.SentTombstone(2, 2)
-	t.AddStray("key", 1)
+	t.AddMisspelledKey("key", 1)
 	l.Issued = 1
 	return l, t
 }
@@ -55,7 +55,7 @@ func TestOldOffsetHoldsUntilThePageIsConfirmed(t *testing.T) {
 
 func TestLedgerSurvivesEncodingAndRefusesACutCopy(t *testing.T) {
 	l, _ := afterOnePage()
-	l.Snapshot, l.Anchor, l.HasGhosts = Snapshot{Next: 90, Running: []int64{80}}, Anchor{"notes", 1}, true
+	l.Snapshot, l.Anchor, l.DeletedUnknownKeys = Snapshot{Next: 90, Running: []int64{80}}, Anchor{"notes", 1}, true
 	data := l.Encode()
 	again, err := Decode(data)
 	if err != nil || !bytes.Equal(again.Encode(), data) || again.Table(7).OffsetAt(1, 3) != 2 || !again.Snapshot.Misses(80) {

@@ -3,10 +3,10 @@ package ledger
 import "github.com/RoaringBitmap/roaring/v2/roaring64"
 
 // Levels gives rows a number, which is zero for most. It keeps a set of ids for each number in use, and there are few.
-type Levels map[int64]*IDs
+type NumberByID map[int64]*IDs
 
 // Get returns a row's number.
-func (l Levels) Get(id int64) int64 {
+func (l NumberByID) Get(id int64) int64 {
 	for level, ids := range l {
 		if ids.Contains(uint64(id)) {
 			return level
@@ -16,7 +16,7 @@ func (l Levels) Get(id int64) int64 {
 }
 
 // Set changes a row's number.
-func (l *Levels) Set(id, level int64) {
+func (l *NumberByID) Set(id, level int64) {
 	if before := l.Get(id); before != 0 {
 		if (*l)[before].Remove(uint64(id)); (*l)[before].IsEmpty() {
 			delete(*l, before)
@@ -26,7 +26,7 @@ func (l *Levels) Set(id, level int64) {
 		return
 	}
 	if *l == nil {
-		*l = Levels{}
+		*l = NumberByID{}
 	}
 	if (*l)[level] == nil {
 		(*l)[level] = &IDs{}
@@ -35,7 +35,7 @@ func (l *Levels) Set(id, level int64) {
 }
 
 // IDs returns the rows whose number is not zero.
-func (l Levels) IDs() *IDs {
+func (l NumberByID) IDs() *IDs {
 	all := &IDs{}
 	for _, ids := range l {
 		all.Or(ids)
@@ -44,7 +44,7 @@ func (l Levels) IDs() *IDs {
 }
 
 // count returns how many rows have a number.
-func (l Levels) count() (rows uint64) {
+func (l NumberByID) count() (rows uint64) {
 	for _, ids := range l {
 		rows += ids.GetCardinality()
 	}
@@ -52,7 +52,7 @@ func (l Levels) count() (rows uint64) {
 }
 
 // drop takes some rows back to zero, and returns the highest number that any of them had.
-func (l Levels) drop(rows *IDs) (highest int64) {
+func (l NumberByID) drop(rows *IDs) (highest int64) {
 	for level, ids := range l {
 		if !ids.Intersects(rows) {
 			continue
@@ -66,7 +66,7 @@ func (l Levels) drop(rows *IDs) (highest int64) {
 }
 
 // raise gives each row its number in other where that is higher, or where it has none, but for the rows in except.
-func (l *Levels) raise(other Levels, except *IDs) {
+func (l *NumberByID) raise(other NumberByID, except *IDs) {
 	for level, ids := range other {
 		for id := range roaring64.Values(roaring64.AndNot(ids, except)) {
 			if own := l.Get(int64(id)); own == 0 || own < level {
@@ -77,7 +77,7 @@ func (l *Levels) raise(other Levels, except *IDs) {
 }
 
 // differing returns the rows that have another number in other.
-func (l Levels) differing(other Levels) *IDs {
+func (l NumberByID) differing(other NumberByID) *IDs {
 	rows := roaring64.Or(l.IDs(), other.IDs())
 	for level, ids := range l {
 		if same := other[level]; same != nil {

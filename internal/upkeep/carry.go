@@ -71,12 +71,12 @@ func carry(ctx context.Context, tx pgx.Tx, id int64, subject string, site []byte
 	if err := errors.Join(formerErr, currentErr); err != nil {
 		return false, err
 	}
-	rows, _ := tx.Query(ctx, "SELECT id FROM syncgate.clocks WHERE id = ANY ($1) AND writer = $2", current.Needs().ToArray(), newID)
+	rows, _ := tx.Query(ctx, "SELECT id FROM syncgate.clocks WHERE id = ANY ($1) AND writer = $2", current.NeededRows().ToArray(), newID)
 	relengthed, err := collectIDs(rows)
 	if err != nil {
 		return false, err
 	}
-	current.Absorb(former, unlisted, relengthed)
+	current.MergeFormer(former, unlisted, relengthed)
 	if _, err := tx.Exec(ctx, statement("merge_devices"), id, newID, current.Encode()); err != nil {
 		return false, err
 	}

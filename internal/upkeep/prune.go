@@ -198,10 +198,10 @@ func (p *prune) readChangedLedgers(ctx context.Context, db querier, listHolders 
 		if err != nil {
 			return err
 		}
-		needed := record.Needs()
+		needed := record.NeededRows()
 		if hasUntriedRows {
 			// A waiting edit of a row that has left the device would otherwise be taken for a new row.
-			needed.Or(record.Removed())
+			needed.Or(record.RemovedRows())
 		}
 		if holder.Rows = int64(needed.AndCardinality(p.old)); holder.Rows > 0 && listHolders {
 			p.Holders = append(p.Holders, holder)

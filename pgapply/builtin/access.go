@@ -12,51 +12,51 @@ import (
 )
 
 // access is the served tables as one role's grants show them. The fingerprint covers grants, so it can be cached.
-type access struct {
+type roleAccess struct {
 	// views has parents before their children.
-	views []*view
-	byID  map[int64]*view
+	tables []*tableAccess
+	byID   map[int64]*tableAccess
 }
 
 // view is one table as one role may use it.
-type view struct {
+type tableAccess struct {
 	*table
 	rowSecurity, canLock bool
 	// readsPlace says that the role may read ctid, which a grant on some of the columns does not include.
-	readsPlace bool
+	readsCTID bool
 	// canRead needs the whole key.
 	canRead bool
 	// readable and insertable go by the index of a column.
 	readable, insertable []bool
 	// shown has the cells that the role may read.
-	shown []*column
-	links []link
+	readableCells []*column
+	parents       []reference
 	// children has the links that lead here.
-	children []link
-	routes   []route
+	children         []reference
+	equalityPolicies []equalityPolicy
 	// shape changes when rows that were sent before would now be sent differently.
-	shape int64
-	sql   statements
+	shapeDigest int64
+	sql         statements
 }
 
 // link is a foreign key whose two ends the role may read.
-type link struct {
+type reference struct {
 	*foreignKey
-	child, parent *view
+	child, parent *tableAccess
 	// own are the child's columns, and others the parent's.
-	own, others []*column
+	childColumns, parentColumns []*column
 }
 
-func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*access, error) {
+func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*roleAccess, error) {
 	if known, ok := c.roles.Load(tx.Role); ok {
-		return known.(*access), nil
+		return known.(*roleAccess), nil
 	}
-	byOID, policies := map[uint32]*view{}, map[uint32][]string{}
+	byOID, policies := map[uint32]*tableAccess{}, map[uint32][]string{}
 	tx.Queue(privilegesSQL, c.oids).Query(func(rows pgx.Rows) error {
 		var oid uint32
 		for rows.Next() {
-			v, texts := &view{}, []string(nil)
-			if err := rows.Scan(&oid, &v.rowSecurity, &v.canLock, &v.readsPlace, &v.readable, &v.insertable, &texts); err != nil {
+			v, texts := &tableAccess{}, []string(nil)
+			if err := rows.Scan(&oid, &v.rowSecurity, &v.canLock, &v.readsCTID, &v.readable, &v.insertable, &texts); err != nil {
 				return err
 			}
 			byOID[oid], policies[oid] = v, texts
@@ -68,22 +68,22 @@ func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*access, error)
 	if err := tx.Flush(ctx); err != nil {
 		return nil, err
 	}
-	a := &access{byID: map[int64]*view{}}
+	a := &roleAccess{byID: map[int64]*tableAccess{}}
 	for _, t := range c.served {
 		v := byOID[t.OID]
 		v.bind(t, c.Epoch)
-		v.findRoutes(policies[t.OID])
-		a.views, a.byID[t.ID] = append(a.views, v), v
+		v.findEqualityPolicies(policies[t.OID])
+		a.tables, a.byID[t.ID] = append(a.tables, v), v
 	}
-	for _, v := range a.views {
-		v.linkParents(a)
+	for _, v := range a.tables {
+		v.findParents(a)
 		v.sql = v.statements()
 	}
 	c.roles.Store(tx.Role, a)
 	return a, nil
 }
 
-func (v *view) bind(t *table, epoch int64) {
+func (v *tableAccess) bind(t *table, epoch int64) {
 	v.table = t
 	if v.canRead = v.reads(t.key); !v.canRead {
 		clear(v.readable)
@@ -92,27 +92,27 @@ func (v *view) bind(t *table, epoch int64) {
 	shape := []any{epoch, t.Generation, t.Name}
 	for _, c := range t.cells {
 		if v.readable[c.index] {
-			v.shown, shape = append(v.shown, c), append(shape, c.Name)
+			v.readableCells, shape = append(v.readableCells, c), append(shape, c.Name)
 		}
 	}
-	v.shape = digest(shape...)
+	v.shapeDigest = digest(shape...)
 }
 
-func (v *view) reads(columns []*column) bool {
+func (v *tableAccess) reads(columns []*column) bool {
 	return !slices.ContainsFunc(columns, func(c *column) bool { return !v.readable[c.index] })
 }
 
-func (v *view) linkParents(a *access) {
+func (v *tableAccess) findParents(a *roleAccess) {
 	for _, fk := range v.Parents {
-		l := link{foreignKey: fk, child: v, parent: a.byID[fk.TableID]}
+		l := reference{foreignKey: fk, child: v, parent: a.byID[fk.TableID]}
 		if l.parent == nil {
 			continue
 		}
 		for _, pair := range fk.Columns {
-			l.own, l.others = append(l.own, v.column(pair.Child)), append(l.others, l.parent.column(pair.Parent))
+			l.childColumns, l.parentColumns = append(l.childColumns, v.column(pair.Child)), append(l.parentColumns, l.parent.column(pair.Parent))
 		}
-		if v.reads(l.own) && l.parent.reads(l.others) {
-			v.links, l.parent.children = append(v.links, l), append(l.parent.children, l)
+		if v.reads(l.childColumns) && l.parent.reads(l.parentColumns) {
+			v.parents, l.parent.children = append(v.parents, l), append(l.parent.children, l)
 		}
 	}
 }

@@ -45,14 +45,14 @@ type table struct {
 	// AwaitsRepair says that some of its triggers are out of order, and that the gateway can put that right.
 	AwaitsRepair bool
 	// Numbered has the unique columns that take their default from a sequence.
-	Numbered []string
+	SequenceColumns []string `json:"numbered"`
 	// DefaultWhenNull has the columns in which a new row's NULL stands for the default, under names that they had.
 	DefaultWhenNull []string
 	// Plain says that no trigger, rule, generated column or cascade adds to an insert or an update.
 	Plain      bool
 	Obstacle   string
 	Generation int64
-	Bumps      map[string][]int64
+	Rewrites   map[string][]int64 `json:"bumps"`
 	// KeyExpression gives the clock key of the row "t".
 	KeyExpression string
 	KeyLookup     *lookup
@@ -90,9 +90,9 @@ type column struct {
 	sqlName string
 	codec   *codec.Codec
 	// names has every name that the column has had. aliases has those of them that no other column has taken.
-	names, aliases []string
+	names, namesOnDevices []string
 	// bumps has the generations that count as a write of the column.
-	bumps []int64
+	rewrites []int64
 	// defaultWhenNull says that the table's DefaultWhenNull names the column.
 	defaultWhenNull bool
 }
@@ -112,10 +112,10 @@ func (c *catalogue) Schemas() []string { return c.schemas }
 
 func (t *table) isServed() bool { return t.Ready && t.Captured && t.Obstacle == "" }
 
-func (c *catalogue) link() {
+func (c *catalogue) prepare() {
 	c.byName = map[string]*table{}
 	for _, t := range c.Synced {
-		t.link()
+		t.prepare()
 		c.oids = append(c.oids, t.OID)
 		name := payload.FoldName(t.Name)
 		if first := c.byName[name]; first == nil {
@@ -133,7 +133,7 @@ func (c *catalogue) link() {
 		}
 	}
 	for _, t := range c.served {
-		c.linkDependencies(t)
+		c.findDependencies(t)
 	}
 }
 
@@ -160,7 +160,7 @@ func (c *catalogue) serveAfterParents(t *table, visited map[*table]bool) {
 	c.served = append(c.served, t)
 }
 
-func (c *catalogue) linkDependencies(t *table) {
+func (c *catalogue) findDependencies(t *table) {
 	for i := range t.Dependencies {
 		d := &t.Dependencies[i]
 		if at := slices.IndexFunc(c.served, func(t *table) bool { return t.OID == d.OID }); at >= 0 {
@@ -170,7 +170,7 @@ func (c *catalogue) linkDependencies(t *table) {
 	}
 }
 
-func (t *table) link() {
+func (t *table) prepare() {
 	t.sqlName = pgx.Identifier{t.Schema, t.Name}.Sanitize()
 	t.byName = map[string]*column{}
 	for i, c := range t.Columns {
@@ -185,14 +185,14 @@ func (t *table) link() {
 	for _, c := range t.Columns {
 		c.names = append([]string{c.Name}, c.FormerNames...)
 		for _, name := range c.names {
-			c.bumps = append(c.bumps, t.Bumps[name]...)
+			c.rewrites = append(c.rewrites, t.Rewrites[name]...)
 			if name == c.Name || claim(t.byName, name, c) {
-				c.aliases = append(c.aliases, name)
+				c.namesOnDevices = append(c.namesOnDevices, name)
 				c.defaultWhenNull = c.defaultWhenNull || c.HasDefault && slices.Contains(t.DefaultWhenNull, name)
 			}
 		}
 	}
-	for name := range t.Bumps {
+	for name := range t.Rewrites {
 		claim(t.byName, name, nil)
 	}
 }

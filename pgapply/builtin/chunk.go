@@ -7,33 +7,33 @@ import (
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // attempt is one try at one row.
 type attempt struct {
-	*intake.Row
+	*pushed.Row
 	// original is set where Row only stands in for it.
-	original *intake.Row
-	intent   intake.Intent
+	original *pushed.Row
+	intent   pushed.Intent
 	keyTexts []string
 	locked   bool
 	// before is the row as it was merged with, and after as it was read back.
 	before, after *storedRow
 	// stray marks a row that the device has under another spelling of its key.
-	stray bool
+	misspelled bool
 	// respells marks a stray whose known spelling the push deletes.
-	respells bool
+	changesSpelling bool
 	// deletedAt is the length of that delete, if it ends the life that the row has on the server. Otherwise it is zero.
-	deletedAt int64
+	oldSpellingDeletedAt int64
 	// isBehind marks an edit that the device made to an earlier length of the row than it has been sent.
-	isBehind bool
-	standing standing
-	plan     plan
+	editsEarlierLength bool
+	device             deviceState
+	plan               plan
 }
 
 // writeChunk locks, merges and writes rows from the start of the list, and returns how many it took.
-func (p *push) writeChunk(ctx context.Context, v *view, rows []*intake.Row) (taken int, err error) {
+func (p *push) writeChunk(ctx context.Context, v *tableAccess, rows []*pushed.Row) (taken int, err error) {
 	var attempts []*attempt
 	for bytes := 0; taken < len(rows) && taken < chunkRows && bytes < chunkBytes; taken++ {
 		a := &attempt{Row: rows[taken], intent: rows[taken].Intent(p.writes)}
@@ -74,45 +74,45 @@ func (p *push) count(a *attempt, counter *int) {
 	}
 }
 
-func (t *table) parseKey(key payload.Key) ([]string, *intake.Refusal) {
+func (t *table) parseKey(key payload.Key) ([]string, *pushed.Refusal) {
 	values := key.Values()
 	if len(values) != len(t.key) {
-		return nil, intake.WrongKeyLength(len(values), len(t.key))
+		return nil, pushed.WrongKeyLength(len(values), len(t.key))
 	}
 	texts := make([]string, len(values))
 	for i, col := range t.key {
 		if values[i].IsNull() {
-			return nil, intake.InvalidValue(col.Name, col.DeclaredType, "a key cannot be NULL")
+			return nil, pushed.InvalidValue(col.Name, col.DeclaredType, "a key cannot be NULL")
 		}
 		var err error
 		if texts[i], err = col.codec.Parse(values[i]); err != nil {
-			return nil, intake.InvalidValue(col.Name, col.DeclaredType, err.Error())
+			return nil, pushed.InvalidValue(col.Name, col.DeclaredType, err.Error())
 		}
 	}
 	return texts, nil
 }
 
-func (p *push) writeDistinct(ctx context.Context, v *view, attempts []*attempt) (later []*attempt, err error) {
+func (p *push) writeDistinct(ctx context.Context, v *tableAccess, attempts []*attempt) (later []*attempt, err error) {
 	if err := p.lockAndRead(ctx, v, attempts); err != nil {
 		return nil, err
 	}
 	record := p.ledger.Table(v.ID)
 	if record.Held.IsEmpty() {
 		// All that the device holds of this table will have been written in its present shape.
-		record.Shape, record.Generation = v.shape, v.Generation
+		record.ShapeDigest, record.Generation = v.shapeDigest, v.Generation
 	}
 	seen := make(map[string]bool, len(attempts))
 	var current []*attempt
-	hasRoom := record.HasRoomForStrays()
+	hasRoom := record.HasRoomForMisspelledKeys()
 	for _, a := range attempts {
 		if seen[a.before.key] {
 			later = append(later, a)
 			continue
 		}
 		seen[a.before.key], current = true, append(current, a)
-		if p.decide(v, record, a); !hasRoom && !a.intent.Clockless() && !a.intent.Deletes() {
-			a.plan, a.Refusal = plan{}, intake.Refuse(pgapply.ReasonConstraint, "too many of this device's keys are spelled otherwise on the server; pull first")
-			a.Refusal.Linked = a.respells
+		if p.decide(v, record, a); !hasRoom && !a.intent.HasNoClocks() && !a.intent.Deletes() {
+			a.plan, a.Refusal = plan{}, pushed.Refuse(pgapply.ReasonConstraint, "too many of this device's keys are spelled otherwise on the server; pull first")
+			a.Refusal.Linked = a.changesSpelling
 		}
 	}
 	p.holdBackDeletes(current)
@@ -120,10 +120,10 @@ func (p *push) writeDistinct(ctx context.Context, v *view, attempts []*attempt) 
 	if err := p.write(ctx, v, writing); err != nil {
 		return nil, err
 	}
-	return later, p.conclude(ctx, v, record, current)
+	return later, p.recordOutcomes(ctx, v, record, current)
 }
 
-func (p *push) lockAndRead(ctx context.Context, v *view, attempts []*attempt) error {
+func (p *push) lockAndRead(ctx context.Context, v *tableAccess, attempts []*attempt) error {
 	attempts, err := p.findNewRows(ctx, v, attempts)
 	if err != nil || len(attempts) == 0 {
 		return err
@@ -137,11 +137,11 @@ func (p *push) lockAndRead(ctx context.Context, v *view, attempts []*attempt) er
 }
 
 // tryLockAndRead returns the rows that are visible and were not locked.
-func (p *push) tryLockAndRead(ctx context.Context, v *view, attempts []*attempt) (missed []*attempt, err error) {
+func (p *push) tryLockAndRead(ctx context.Context, v *tableAccess, attempts []*attempt) (missed []*attempt, err error) {
 	locked := make(map[string]bool, len(attempts))
 	if v.canLock {
 		p.tx.QueueRows(v.sql.lockRows, keyArguments(attempts), func(fields [][]byte) error {
-			locked[string(fields[0])], p.stamp = true, number(fields[1])
+			locked[string(fields[0])], p.xid = true, int8Field(fields[1])
 			return nil
 		})
 	}
@@ -159,23 +159,23 @@ func (p *push) tryLockAndRead(ctx context.Context, v *view, attempts []*attempt)
 
 // holdBackDeletes refuses the deletes of occupied rows, which in turn keep their own parents occupied.
 func (p *push) holdBackDeletes(attempts []*attempt) {
-	for again := len(p.occupied) > 0; again; {
+	for again := len(p.parentsInUse) > 0; again; {
 		again = false
 		for _, a := range attempts {
-			final, occupied := p.occupied[a.before.id]
+			final, occupied := p.parentsInUse[a.before.id]
 			if a.plan.op != opDelete || !occupied {
 				continue
 			}
-			a.plan, a.Refusal = plan{}, intake.Occupied()
+			a.plan, a.Refusal = plan{}, pushed.ParentInUse()
 			a.Refusal.Final, again = final, true
-			p.occupy(a.before.parents, final)
+			p.markInUse(a.before.parentIDs, final)
 		}
 	}
 }
 
-func (p *push) occupy(parents []int64, final bool) {
+func (p *push) markInUse(parents []int64, final bool) {
 	for _, id := range parents {
-		p.occupied[id] = p.occupied[id] || final
+		p.parentsInUse[id] = p.parentsInUse[id] || final
 	}
 }
 
@@ -191,25 +191,25 @@ func keyArguments(attempts []*attempt) []any {
 	return arguments
 }
 
-func (p *push) queueRead(v *view, sql string, attempts []*attempt, keep func(*attempt, *storedRow)) {
-	p.tx.QueueRows(sql, append(keyArguments(attempts), p.ghostOwner()), func(fields [][]byte) error {
+func (p *push) queueRead(v *tableAccess, sql string, attempts []*attempt, keep func(*attempt, *storedRow)) {
+	p.tx.QueueRows(sql, append(keyArguments(attempts), p.deviceWithUnknownKeys()), func(fields [][]byte) error {
 		row, err := v.scanRow(fields[2:])
-		row.place = string(fields[1])
-		keep(attempts[number(fields[0])-1], row)
+		row.ctid = string(fields[1])
+		keep(attempts[int8Field(fields[0])-1], row)
 		return err
 	})
 }
 
-func (p *push) decide(v *view, record *ledger.Table, a *attempt) {
-	s := standing{device: p.device.ID, floor: a.before.ghost, generation: record.Generation, repeat: p.writes.Repeat}
+func (p *push) decide(v *tableAccess, record *ledger.Table, a *attempt) {
+	s := deviceState{id: p.device.ID, usedLength: a.before.unknownKeyDeletedAt, generation: record.Generation, repeat: p.writes.Repeat}
 	// A device that is new to the server may be an old one whose ledger is gone, and an update shows that it is.
-	s.trusted = !p.device.LedgerLost && (p.established || !a.intent.IsUpdate(len(v.shown)))
+	s.ledgerIsComplete = !p.device.LedgerLost && (p.hadLedger || !a.intent.IsUpdate(len(v.readableCells)))
 	if id := a.before.id; id != 0 {
 		known, _ := v.deviceKey(&a.before.clock)
-		if a.stray = known != a.Key && !a.intent.Clockless(); !a.stray {
+		if a.misspelled = known != a.Key && !a.intent.HasNoClocks(); !a.misspelled {
 			p.learnOffset(v, record, a)
-			s.held, s.offset, s.floor = record.Held.Contains(uint64(id)), record.OffsetAt(id, a.intent.Length), max(s.floor, record.Floors.Get(id))
-			if (a.intent.Clockless() || a.intent.Length > s.floor) && record.Repeated.CheckedRemove(uint64(id)) {
+			s.held, s.offset, s.usedLength = record.Held.Contains(uint64(id)), record.OffsetAt(id, a.intent.Length), max(s.usedLength, record.UsedLengths.Get(id))
+			if (a.intent.HasNoClocks() || a.intent.Length > s.usedLength) && record.RepeatedTombstones.CheckedRemove(uint64(id)) {
 				// The write is from after the tombstone that was to be sent again.
 				s.held = false
 			}
@@ -219,36 +219,36 @@ func (p *push) decide(v *view, record *ledger.Table, a *attempt) {
 	if id := uint64(a.before.id); s.backfills && !p.behind[v.ID].Contains(id) && record.Generation == v.Generation {
 		s.since = p.ledger.Snapshot
 	}
-	if a.isBehind = isEditFromBeforeRemoval(record, a, s.offset); a.isBehind {
+	if a.editsEarlierLength = isEditFromBeforeRemoval(record, a, s.offset); a.editsEarlierLength {
 		s.offset = a.intent.Length - 1
 	}
 	a.plan = p.choosePlan(v, record, a, s)
-	a.standing, a.Refusal = s, a.plan.refusal
+	a.device, a.Refusal = s, a.plan.refusal
 }
 
-func (p *push) choosePlan(v *view, record *ledger.Table, a *attempt, s standing) plan {
+func (p *push) choosePlan(v *tableAccess, record *ledger.Table, a *attempt, s deviceState) plan {
 	if a.intent.Deletes() {
 		switch {
 		case p.awaitsRespelling(a.Row):
-			return plan{refusal: intake.Respelled()}
-		case a.stray:
+			return plan{refusal: pushed.AwaitsNewSpelling()}
+		case a.misspelled:
 			return plan{}
 		case p.isOldDelete(record, a):
-			return plan{resets: a.before.visible}
+			return plan{resetsDevice: a.before.visible}
 		}
 		return v.merge(a.intent, a.before, s)
 	}
-	if screened, isRevival := p.screenRevival(v, a); isRevival {
+	if screened, isRevival := p.planForDeletedRow(v, a); isRevival {
 		return screened
 	}
 	switch {
-	case a.stray:
+	case a.misspelled:
 		return p.mergeRespelled(v, record, a, s)
 	case p.reusesUnknownKey(v, a):
-		s.floor = record.Floors.Get(a.before.id)
+		s.usedLength = record.UsedLengths.Get(a.before.id)
 		merged := v.merge(a.intent, a.before, s)
 		// At its own length, the row's next delete would be taken for the old one.
-		merged.resets = merged.op == opInsert
+		merged.resetsDevice = merged.op == opInsert
 		return merged
 	case a.intent.Replaces:
 		return v.withNewKey(v.merge(a.intent, a.before, s), a)

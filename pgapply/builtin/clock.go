@@ -13,16 +13,16 @@ import (
 
 // clock is a row of syncgate.clocks. Its id is zero if there is none.
 type clock struct {
-	id, length, stamp, born, writer, generation int64
+	id, length, xid, insertXID, writer, generation int64
 
 	key         string
 	keySpelling payload.Key
-	cells       map[string]entry
+	cells       map[string]cellClock
 }
 
 // entry records the writes of a column, under one of its names, since its row was born.
-type entry struct {
-	writes, stamp int64
+type cellClock struct {
+	writes, xid int64
 	// writer is the device that wrote the value, or zero for SQL. Minus a device means that the server amended
 	// that device's write, so the device lacks the value, and its next write must win over it.
 	writer int64
@@ -31,15 +31,15 @@ type entry struct {
 	checksum uint32
 }
 
-func (e entry) MarshalJSON() ([]byte, error) {
+func (e cellClock) MarshalJSON() ([]byte, error) {
 	if e.spelling == nil {
-		return fmt.Appendf(nil, "[%d,%d,%d]", e.writes, e.stamp, e.writer), nil
+		return fmt.Appendf(nil, "[%d,%d,%d]", e.writes, e.xid, e.writer), nil
 	}
-	return json.Marshal([]any{e.writes, e.stamp, e.writer, e.spelling, e.checksum})
+	return json.Marshal([]any{e.writes, e.xid, e.writer, e.spelling, e.checksum})
 }
 
-func (e *entry) UnmarshalJSON(data []byte) error {
-	return json.Unmarshal(data, &[]any{&e.writes, &e.stamp, &e.writer, &e.spelling, &e.checksum})
+func (e *cellClock) UnmarshalJSON(data []byte) error {
+	return json.Unmarshal(data, &[]any{&e.writes, &e.xid, &e.writer, &e.spelling, &e.checksum})
 }
 
 func checksum(v payload.Value) uint32 { return crc32.ChecksumIEEE(payload.AppendValue(nil, v)) }
@@ -48,15 +48,15 @@ func (c *clock) alive() bool { return payload.Alive(c.length) }
 
 // version counts the insert, the writes under all of a column's names, and the schema changes that rewrote it.
 func (c *clock) version(col *column) int64 {
-	version := 1 + c.bumpsAfter(col, 0)
+	version := 1 + c.rewritesAfter(col, 0)
 	for _, name := range col.names {
 		version += c.cells[name].writes
 	}
 	return version
 }
 
-func (c *clock) bumpsAfter(col *column, generation int64) (count int64) {
-	for _, bump := range col.bumps {
+func (c *clock) rewritesAfter(col *column, generation int64) (count int64) {
+	for _, bump := range col.rewrites {
 		if bump > max(c.generation, generation) {
 			count++
 		}
@@ -65,7 +65,7 @@ func (c *clock) bumpsAfter(col *column, generation int64) (count int64) {
 }
 
 // lastWrite returns a column's newest entry. Writes go under the name of their time, so the later name has it.
-func (c *clock) lastWrite(col *column) entry {
+func (c *clock) lastWrite(col *column) cellClock {
 	if e, found := c.cells[col.Name]; found {
 		return e
 	}
@@ -74,30 +74,30 @@ func (c *clock) lastWrite(col *column) entry {
 			return e
 		}
 	}
-	return entry{stamp: c.born, writer: c.writer}
+	return cellClock{xid: c.insertXID, writer: c.writer}
 }
 
 // set gives a column a version and its last write.
-func (c *clock) set(col *column, version int64, e entry) {
+func (c *clock) set(col *column, version int64, e cellClock) {
 	e.writes = c.cells[col.Name].writes + version - c.version(col)
 	if c.cells == nil {
-		c.cells = map[string]entry{}
+		c.cells = map[string]cellClock{}
 	}
 	c.cells[col.Name] = e
 }
 
 // lacksLife reports whether a device that had read up to since has not heard of the row's present life.
 func (c *clock) lacksLife(since ledger.Snapshot, device int64) bool {
-	return since.Misses(c.born) && c.writer != device
+	return since.Misses(c.insertXID) && c.writer != device
 }
 
 // lacksCell is lacksLife for the last write of a column.
 func (c *clock) lacksCell(col *column, since ledger.Snapshot, device int64) bool {
 	e := c.lastWrite(col)
-	return since.Misses(e.stamp) && e.writer != device
+	return since.Misses(e.xid) && e.writer != device
 }
 
-func number(raw []byte) int64 {
+func int8Field(raw []byte) int64 {
 	if raw == nil {
 		return 0
 	}
@@ -106,8 +106,8 @@ func number(raw []byte) int64 {
 
 // scan reads sql/clock_fields.sql.
 func (c *clock) scan(fields [][]byte) error {
-	for i, target := range []*int64{&c.id, &c.length, &c.stamp, &c.born, &c.writer, &c.generation} {
-		*target = number(fields[i])
+	for i, target := range []*int64{&c.id, &c.length, &c.xid, &c.insertXID, &c.writer, &c.generation} {
+		*target = int8Field(fields[i])
 	}
 	if c.cells = nil; fields[6] == nil {
 		return nil
@@ -120,43 +120,43 @@ type storedRow struct {
 	clock
 	visible bool
 	// place is the ctid of a row that a push has read, if the role may read that.
-	place string
+	ctid string
 	// ghost is the length at which the device deleted this key before the server had it.
-	ghost int64
+	unknownKeyDeletedAt int64
 	// values go by the index of a column, and are set for the shown columns of a visible row.
 	values []payload.Value
 	// parents has the id of the visible parent for each of the view's links, or zero.
-	parents []int64
+	parentIDs []int64
 	// parentSpellings has the foreign keys that must be spelled as their parent's key is.
 	parentSpellings map[*column]payload.Value
 	bytes           int
 }
 
 // scanRow reads sql/row_fields.sql.
-func (v *view) scanRow(fields [][]byte) (*storedRow, error) {
-	row := &storedRow{visible: fields[0] != nil, ghost: number(fields[3])}
+func (v *tableAccess) scanRow(fields [][]byte) (*storedRow, error) {
+	row := &storedRow{visible: fields[0] != nil, unknownKeyDeletedAt: int8Field(fields[3])}
 	row.key, row.keySpelling = string(fields[1]), payload.Key(fields[2])
 	if err := row.scan(fields[4:]); err != nil || !row.visible {
 		return row, err
 	}
 	fields = fields[11:]
 	row.values, row.bytes = make([]payload.Value, len(v.Columns)), len(row.key)
-	for i, c := range v.shown {
+	for i, c := range v.readableCells {
 		row.values[c.index] = c.codec.Decode(fields[i])
 		row.bytes += 40 + len(row.key) + len(fields[i])
 	}
-	for i, raw := range fields[len(v.shown):] {
-		row.parents = append(row.parents, number(raw))
+	for i, raw := range fields[len(v.readableCells):] {
+		row.parentIDs = append(row.parentIDs, int8Field(raw))
 		if len(raw) > 8 {
-			row.spellLikeParent(v.links[i], payload.Key(raw[8:]).Values())
+			row.spellLikeParent(v.parents[i], payload.Key(raw[8:]).Values())
 		}
 	}
 	return row, nil
 }
 
-func (r *storedRow) spellLikeParent(l link, parentKey []payload.Value) {
-	for i, child := range l.own {
-		if at := slices.Index(l.parent.key, l.others[i]); at >= 0 && at < len(parentKey) {
+func (r *storedRow) spellLikeParent(l reference, parentKey []payload.Value) {
+	for i, child := range l.childColumns {
+		if at := slices.Index(l.parent.key, l.parentColumns[i]); at >= 0 && at < len(parentKey) {
 			if r.parentSpellings == nil {
 				r.parentSpellings = map[*column]payload.Value{}
 			}
@@ -166,7 +166,7 @@ func (r *storedRow) spellLikeParent(l link, parentKey []payload.Value) {
 }
 
 // served returns a cell as every device has it.
-func (r *storedRow) served(col *column) payload.Value {
+func (r *storedRow) deviceValue(col *column) payload.Value {
 	stored, e := r.values[col.index], r.lastWrite(col)
 	if e.spelling != nil && e.checksum == checksum(stored) {
 		if spelled, err := payload.DecodeValue(e.spelling); err == nil {

@@ -17,7 +17,7 @@ func (c *catalogue) Tables(ctx context.Context, tx *pgapply.Tx) (tables []pgappl
 	if err != nil {
 		return nil, err
 	}
-	for _, v := range a.views {
+	for _, v := range a.tables {
 		if !v.canRead {
 			continue
 		}
@@ -38,7 +38,7 @@ func (c *catalogue) Tables(ctx context.Context, tx *pgapply.Tx) (tables []pgappl
 var constantDefault = regexp.MustCompile(`^(?:(-?[\d.]+|true|false)|'((?:[^']|'')*)'::[\w ."]+(?:\[\])?)$`)
 
 // sqliteDefault returns a constant default as a SQLite literal. Any other is left to the server.
-func (v *view) sqliteDefault(col *column) string {
+func (v *tableAccess) sqliteDefault(col *column) string {
 	parts := constantDefault.FindStringSubmatch(col.Default)
 	settingsMatter := slices.Contains([]uint32{pgtype.TimestamptzOID, pgtype.TimestampOID, pgtype.DateOID, pgtype.IntervalOID}, col.Type.OID)
 	if parts == nil || !v.insertable[col.index] || col.Key != nil || settingsMatter {

@@ -6,12 +6,12 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // checkEncoding refuses the rows with a character that a database in an encoding such as LATIN1 cannot store.
 // Sent as text, one such character would fail the statement for all the rows.
-func (p *push) checkEncoding(ctx context.Context, v *view, attempts []*attempt) error {
+func (p *push) checkEncoding(ctx context.Context, v *tableAccess, attempts []*attempt) error {
 	if p.tx.StoresAnyText() {
 		return nil
 	}
@@ -20,7 +20,7 @@ func (p *push) checkEncoding(ctx context.Context, v *view, attempts []*attempt) 
 	check := func(a *attempt, col *column, text string) {
 		if strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
 			rows = append(rows, []*string{new(hex.EncodeToString([]byte(text)))})
-			refuse = append(refuse, func(cause string) { a.Refusal = intake.InvalidValue(col.Name, col.DeclaredType, cause) })
+			refuse = append(refuse, func(cause string) { a.Refusal = pushed.InvalidValue(col.Name, col.DeclaredType, cause) })
 		}
 	}
 	for _, a := range attempts {
@@ -38,6 +38,6 @@ func (p *push) checkEncoding(ctx context.Context, v *view, attempts []*attempt) 
 	if rows == nil {
 		return nil
 	}
-	intake.QueueApply(p.tx, checkEncodingSQL, rows, func(f intake.Failure) { refuse[f.Row](f.ValueFault()) })
+	pushed.QueueApply(p.tx, checkEncodingSQL, rows, func(f pushed.Failure) { refuse[f.Row](f.ValueFault()) })
 	return p.tx.Flush(ctx)
 }

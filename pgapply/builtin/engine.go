@@ -20,7 +20,7 @@ const repairPause = 5 * time.Second
 func Load(ctx context.Context, conn *pgx.Conn) (pgapply.Catalogue, error) {
 	c, err := describe(ctx, conn)
 	if err == nil && c.awaitsRepair() {
-		if err := runWhole(ctx, conn, "SELECT syncgate.repair_triggers()"); err != nil {
+		if err := runUninterrupted(ctx, conn, "SELECT syncgate.repair_triggers()"); err != nil {
 			return nil, fmt.Errorf("repair the capture triggers: %w", err)
 		}
 		c, err = describe(ctx, conn)
@@ -48,10 +48,10 @@ func describe(ctx context.Context, conn *pgx.Conn) (*catalogue, error) {
 			if err := json.Unmarshal(description, c); err != nil {
 				return nil, fmt.Errorf("read the catalogue: %w", err)
 			}
-			c.link()
+			c.prepare()
 			return c, nil
 		}
-		if err := runWhole(ctx, conn, reconcileSQL); err != nil {
+		if err := runUninterrupted(ctx, conn, reconcileSQL); err != nil {
 			return nil, fmt.Errorf("reconcile the clocks: %w", err)
 		}
 	}
@@ -60,7 +60,7 @@ func describe(ctx context.Context, conn *pgx.Conn) (*catalogue, error) {
 
 // runWhole runs a script in a transaction of its own. Scanning a large table may outlast the caller's patience, and the next
 // caller would only start it again, so it goes on when ctx ends.
-func runWhole(ctx context.Context, conn *pgx.Conn, script string) error {
+func runUninterrupted(ctx context.Context, conn *pgx.Conn, script string) error {
 	ctx = context.WithoutCancel(ctx)
 	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, script)

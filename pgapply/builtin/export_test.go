@@ -11,14 +11,14 @@ import (
 func Statements(loaded pgapply.Catalogue, role, tableName string) string {
 	c := loaded.(*catalogue)
 	known, _ := c.roles.Load(role)
-	v := known.(*access).byID[c.byName[tableName].ID]
+	v := known.(*roleAccess).byID[c.byName[tableName].ID]
 	list := []string{
-		v.sql.visibleAll, v.sql.visibleAmong, v.sql.rowsByID, v.links[0].countChildrenStatement(), v.links[0].childrenStatement(false),
+		v.sql.visibleAll, v.sql.visibleAmong, v.sql.rowsByID, v.parents[0].countChildrenStatement(), v.parents[0].childrenStatement(false),
 		v.key[0].keyCheckStatement(), v.sql.clocksByKey, v.sql.lockRows, v.sql.rowsByKey,
 		v.writeStatement(opInsert, v.cells, nil, false), v.writeStatement(opUpdate, v.cells[:1], v.cells[1:2], false),
 		v.writeStatement(opDelete, nil, nil, false), v.writeStatement(opDelete, nil, nil, true),
-		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), v.routes[0].callerHash,
-		v.links[0].orphansStatement(), v.sameKeysStatement(), v.clocksBySpellingStatement(), v.checkRowsStatement(true),
+		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), v.equalityPolicies[0].callerHash,
+		v.parents[0].orphansStatement(), v.sameKeysStatement(), v.clocksBySpellingStatement(), v.checkRowsStatement(true),
 	}
 	sql := strings.Join(list, ";\n\n") + ";\n"
 	// A constraint's oid differs from run to run.

@@ -34,21 +34,21 @@ type method string
 
 const (
 	byIndex method = "index"
-	byPlace method = "place"
+	byCTID  method = "ctid"
 	byScan  method = "scan"
 	// unreadable finds nothing, for a role that may not read the table's key.
 	unreadable method = "unreadable"
 )
 
 // method returns the cheapest way for the role to search the table. syncgate.slow_lookups warns where that is a scan.
-func (v *view) method(l *lookup) method {
+func (v *tableAccess) method(l *lookup) method {
 	switch {
 	case !v.canRead:
 		return unreadable
 	case l.Indexed && (!v.rowSecurity || l.Leakproof && l.RivalUnderPolicies == ""):
 		return byIndex
 	case v.canLocate(l):
-		return byPlace
+		return byCTID
 	case l.Indexed && l.Leakproof:
 		return byIndex
 	}
@@ -56,7 +56,7 @@ func (v *view) method(l *lookup) method {
 }
 
 // canLocate reports whether the owner can search for the role, with syncgate.locate_rows.
-func (v *view) canLocate(l *lookup) bool { return l.Indexed && v.OwnerSeesAll && v.readsPlace }
+func (v *tableAccess) canLocate(l *lookup) bool { return l.Indexed && v.OwnerSeesAll && v.readsCTID }
 
 // find is the data of sql/find.sql.
 type find struct {
@@ -86,7 +86,7 @@ type output struct{ SQL, Name string }
 // valueSource returns SQL for the value of the lookup's column i, in terms of the row "source".
 type valueSource func(i int, c lookupColumn) string
 
-func (v *view) find(name, from string, l *lookup, value valueSource, outputs ...output) find {
+func (v *tableAccess) find(name, from string, l *lookup, value valueSource, outputs ...output) find {
 	f := find{
 		Name: name, From: from, Method: v.method(l), Table: v.sqlName, TableID: v.ID,
 		Constraint: l.Constraint, Children: l.Children, Columns: l.comparisons(value), Outputs: outputs,

@@ -8,7 +8,7 @@ import (
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 type operation int
@@ -21,36 +21,36 @@ const (
 )
 
 // pinned returns what to keep of a refused row.
-func (v *view) pinned(in intake.Intent, row *storedRow, s standing) intake.Intent {
+func (v *tableAccess) intentToKeep(in pushed.Intent, row *storedRow, s deviceState) pushed.Intent {
 	if in.Replaces {
 		return in
 	}
-	length := (s.floor + 1) | 1
+	length := (s.usedLength + 1) | 1
 	if row.visible {
 		length = row.length + s.offset
 	}
 	if in.Deletes() {
 		length++
 	}
-	return in.Pin(length, func(name string) (payload.Cell, bool) {
+	return in.WithClocks(length, func(name string) (payload.Cell, bool) {
 		col := v.byName[name]
 		if col == nil || !row.visible {
 			return payload.Cell{}, false
 		}
-		return payload.Cell{Value: row.served(col), Version: row.version(col)}, v.readable[col.index]
+		return payload.Cell{Value: row.deviceValue(col), Version: row.version(col)}, v.readable[col.index]
 	})
 }
 
 // standing is what the ledger says about one row on the pushing device.
-type standing struct {
-	device        int64
-	held          bool
-	offset, floor int64
+type deviceState struct {
+	id                 int64
+	held               bool
+	offset, usedLength int64
 	// generation is the last one in which the device had all of the table.
 	generation int64
 	// trusted says that the ledger has followed the device all along.
-	trusted bool
-	repeat  bool
+	ledgerIsComplete bool
+	repeat           bool
 	// backfills says that cells at version 1 may be the filler of a migration on the device.
 	backfills bool
 	// since is what the device had been told of. It is the zero Snapshot if the row was still on its way.
@@ -60,48 +60,48 @@ type standing struct {
 // plan is the outcome of merging one row. With opNone and no refusal, the row is stale.
 type plan struct {
 	op      operation
-	refusal *intake.Refusal
+	refusal *pushed.Refusal
 	// newLife marks a write that starts the row afresh, at length.
 	newLife bool
 	length  int64
 	writes  []cellWrite
 	// overruled has cells whose value is the server's to choose.
-	overruled []cellWrite
+	serverChosen []cellWrite
 	// reset has the columns that go back to their defaults.
-	reset []*column
+	toDefault []*column
 	// respelled has the columns of the key that are written too, in the device's spelling.
 	respelled []*column
 	// dropped names a column that the device has written and the table no longer has.
-	dropped string
+	droppedColumn string
 	// resets says that the device has a winning cell that the server does not take, so it must start the row afresh.
-	resets bool
+	resetsDevice bool
 }
 
 type cellWrite struct {
 	column *column
 	payload.Cell
 	// lifted says that the version is above the device's, so the device must get the cell back.
-	lifted bool
+	raised bool
 }
 
 // merge decides what a pushed row does to the stored one. It is a pure function.
-func (v *view) merge(in intake.Intent, row *storedRow, s standing) plan {
+func (v *tableAccess) merge(in pushed.Intent, row *storedRow, s deviceState) plan {
 	length := in.Length - s.offset
-	if in.Clockless() {
+	if in.HasNoClocks() {
 		length = row.length
 		if row.alive() == in.Deletes() {
 			length++
 		}
 	}
 	switch {
-	case length-row.length > intake.MaxLeap:
-		return plan{refusal: intake.OutOfRange()}
+	case length-row.length > pushed.MaxClockJump:
+		return plan{refusal: pushed.OutOfRange()}
 	case row.alive() && !row.visible:
-		ownInsert := s.repeat && row.writer == s.device && length == row.length
-		if ownInsert || in.Deletes() && length < row.length && in.Length <= s.floor {
+		ownInsert := s.repeat && row.writer == s.id && length == row.length
+		if ownInsert || in.Deletes() && length < row.length && in.Length <= s.usedLength {
 			return plan{}
 		}
-		return plan{refusal: intake.Denied()}
+		return plan{refusal: pushed.Denied()}
 	case in.Deletes():
 		if row.alive() && length > row.length {
 			return plan{op: opDelete, length: length}
@@ -112,16 +112,16 @@ func (v *view) merge(in intake.Intent, row *storedRow, s standing) plan {
 			return plan{}
 		}
 		return v.mergeCells(in, row, s, plan{op: opUpdate, length: length, newLife: length > row.length})
-	case !in.Clockless() && in.Length <= s.floor:
+	case !in.HasNoClocks() && in.Length <= s.usedLength:
 		return plan{}
-	case length < row.length && (s.held || !s.trusted):
+	case length < row.length && (s.held || !s.ledgerIsComplete):
 		return plan{}
 	}
 	// A device that neither holds the row nor has its tombstone has made a new row, whatever the lengths say.
 	return v.mergeCells(in, row, s, plan{op: opInsert, length: max(length, row.length+1), newLife: true})
 }
 
-func (v *view) mergeCells(in intake.Intent, row *storedRow, s standing, p plan) plan {
+func (v *tableAccess) mergeCells(in pushed.Intent, row *storedRow, s deviceState, p plan) plan {
 	cells, refused := v.resolveColumns(in, &p)
 	if refused != nil {
 		return plan{refusal: refused}
@@ -129,9 +129,9 @@ func (v *view) mergeCells(in intake.Intent, row *storedRow, s standing, p plan) 
 	p.writes = make([]cellWrite, 0, len(in.Cells))
 	for _, col := range v.cells {
 		cell, sent := cells[col.index].Cell, cells[col.index].column != nil
-		if outlived := in.Clockless() && cell.Version > 0 && in.ClockedLength-s.offset != p.length; !sent || outlived {
+		if outlived := in.HasNoClocks() && cell.Version > 0 && in.ClockedLength-s.offset != p.length; !sent || outlived {
 			if in.Replaces && p.op == opUpdate && !col.Generated {
-				p.reset = append(p.reset, col)
+				p.toDefault = append(p.toDefault, col)
 			}
 			continue
 		}
@@ -142,29 +142,29 @@ func (v *view) mergeCells(in intake.Intent, row *storedRow, s standing, p plan) 
 			continue
 		}
 		switch {
-		case w.Version-current > intake.MaxLeap:
-			return plan{refusal: intake.OutOfRange()}
-		case !p.newLife && s.backfills && cell.Version == 1 && !w.lifted:
-			p.resets = true
+		case w.Version-current > pushed.MaxClockJump:
+			return plan{refusal: pushed.OutOfRange()}
+		case !p.newLife && s.backfills && cell.Version == 1 && !w.raised:
+			p.resetsDevice = true
 		case col.Generated, p.op == opInsert && cell.Value.IsNull() && v.nullMeansDefault(col, cell, in):
-			p.overruled = append(p.overruled, w)
+			p.serverChosen = append(p.serverChosen, w)
 		default:
 			p.writes = append(p.writes, w)
 		}
 	}
-	if !p.newLife && len(p.writes) == 0 && p.reset == nil {
-		p.op, p.resets = opNone, p.resets || p.overruled != nil && !in.Clockless()
+	if !p.newLife && len(p.writes) == 0 && p.toDefault == nil {
+		p.op, p.resetsDevice = opNone, p.resetsDevice || p.serverChosen != nil && !in.HasNoClocks()
 	}
 	return p
 }
 
 // nullMeansDefault is for SQLite devices, which send every column of a new row, whether the app set it or not.
-func (v *view) nullMeansDefault(col *column, cell payload.Cell, in intake.Intent) bool {
-	return !in.Clockless() && (col.NotNull && col.HasDefault || !v.insertable[col.index] || col.defaultWhenNull && cell.Version == 1)
+func (v *tableAccess) nullMeansDefault(col *column, cell payload.Cell, in pushed.Intent) bool {
+	return !in.HasNoClocks() && (col.NotNull && col.HasDefault || !v.insertable[col.index] || col.defaultWhenNull && cell.Version == 1)
 }
 
 // resolveColumns returns the cells by the index of their column.
-func (v *view) resolveColumns(in intake.Intent, p *plan) ([]cellWrite, *intake.Refusal) {
+func (v *tableAccess) resolveColumns(in pushed.Intent, p *plan) ([]cellWrite, *pushed.Refusal) {
 	cells := make([]cellWrite, len(v.Columns))
 	var unusable []string
 	for name, cell := range in.Cells {
@@ -173,7 +173,7 @@ func (v *view) resolveColumns(in intake.Intent, p *plan) ([]cellWrite, *intake.R
 			unusable = append(unusable, name)
 		case col == nil:
 			if !cell.Value.IsNull() {
-				p.dropped = max(p.dropped, name)
+				p.droppedColumn = max(p.droppedColumn, name)
 			}
 		default:
 			// A device in the middle of a rename may have the column under two names.
@@ -187,37 +187,37 @@ func (v *view) resolveColumns(in intake.Intent, p *plan) ([]cellWrite, *intake.R
 	}
 	name := slices.Min(unusable)
 	if column, _, isBlock := strings.Cut(name, "\x1f"); isBlock {
-		return nil, intake.Refuse(pgapply.ReasonUnknownColumn, "column %q merges block by block, which the built-in engine does not support", column)
+		return nil, pushed.Refuse(pgapply.ReasonUnknownColumn, "column %q merges block by block, which the built-in engine does not support", column)
 	}
 	if v.byName[name] != nil {
-		return nil, intake.Refuse(pgapply.ReasonInvalidValue, "column %q is part of the key, and cannot be sent as a value", name)
+		return nil, pushed.Refuse(pgapply.ReasonInvalidValue, "column %q is part of the key, and cannot be sent as a value", name)
 	}
-	return nil, intake.UnknownColumn(name)
+	return nil, pushed.UnknownColumn(name)
 }
 
 // wins applies the merge rule to one cell of a live row, and settles the version that the cell gets.
-func (v *view) wins(w *cellWrite, in intake.Intent, row *storedRow, s standing) bool {
+func (v *tableAccess) wins(w *cellWrite, in pushed.Intent, row *storedRow, s deviceState) bool {
 	col := w.column
 	current, last := payload.Cell{Version: row.version(col)}, row.lastWrite(col)
 	readable := v.readable[col.index]
 	if readable {
-		current.Value = row.served(col)
+		current.Value = row.deviceValue(col)
 	}
 	differs := !readable || w.Value != current.Value
-	if in.Clockless() && w.Version == 0 {
+	if in.HasNoClocks() && w.Version == 0 {
 		w.Version = current.Version + 1
 		return differs
 	}
 	// A write does not lose to what the server made of the one before it, nor to a conversion that the device has not seen.
-	unseen := row.bumpsAfter(col, s.generation)
-	if last.writer == -s.device && !s.repeat {
+	unseen := row.rewritesAfter(col, s.generation)
+	if last.writer == -s.id && !s.repeat {
 		unseen++
 	}
-	blindTie := !readable && w.Version == current.Version && last.writer != s.device
+	blindTie := !readable && w.Version == current.Version && last.writer != s.id
 	// A rename on the device starts the column at version 1. If it had our value, the one it has now is an edit.
-	renamedEdit := s.backfills && w.Version == 1 && len(col.FormerNames) > 0 && differs && !row.lacksCell(col, s.since, s.device)
+	renamedEdit := s.backfills && w.Version == 1 && len(col.FormerNames) > 0 && differs && !row.lacksCell(col, s.since, s.id)
 	if blindTie || renamedEdit || differs && w.Version <= current.Version && w.Version > max(current.Version-unseen, 1) {
-		w.Version, w.lifted = current.Version+1, true
+		w.Version, w.raised = current.Version+1, true
 		return true
 	}
 	if !readable {
@@ -228,25 +228,25 @@ func (v *view) wins(w *cellWrite, in intake.Intent, row *storedRow, s standing) 
 
 // settle returns the clock that a row must have after p was written, given the row as read back. It reports whether
 // that differs from what the trigger recorded. Whatever the server made differently goes back to the device.
-func (v *view) settle(p *plan, key payload.Key, before, after *storedRow, device, stamp int64) (c clock, differs bool) {
+func (v *tableAccess) clockAfterWrite(p *plan, key payload.Key, before, after *storedRow, device, stamp int64) (c clock, differs bool) {
 	c = after.clock
 	c.length = max(c.length, p.length)
 	if c.cells = maps.Clone(c.cells); p.newLife {
-		c.cells, c.writer, c.born = nil, device, stamp
+		c.cells, c.writer, c.insertXID = nil, device, stamp
 	}
 	if isNewClock := before.id == 0 || after.id != before.id && after.length == 1; isNewClock && c.keySpelling == "" {
 		if canonical, _ := v.canonicalKey(c.key); canonical != key {
 			c.keySpelling = key
 		}
 	}
-	amend := func(col *column, version int64) { c.set(col, version, entry{stamp: stamp, writer: -device}) }
-	writes, overruled := p.writes, p.overruled
+	amend := func(col *column, version int64) { c.set(col, version, cellClock{xid: stamp, writer: -device}) }
+	writes, overruled := p.writes, p.serverChosen
 	for _, col := range v.cells {
 		known := after.visible && v.readable[col.index]
 		switch {
 		case len(writes) > 0 && writes[0].column == col:
-			w, e := writes[0], entry{stamp: stamp, writer: device}
-			if writes = writes[1:]; w.lifted {
+			w, e := writes[0], cellClock{xid: stamp, writer: device}
+			if writes = writes[1:]; w.raised {
 				e.writer = -device
 			}
 			if known && w.Value != after.values[col.index] {

@@ -11,29 +11,29 @@ import (
 )
 
 // news is what has been stamped since a snapshot.
-type news struct {
+type recentChanges struct {
 	// now is taken before the stamps are read, so that a commit in between is seen twice rather than never.
 	now ledger.Snapshot
 	// ids has, by table id, up to limit changed rows.
 	ids   map[int64][]int64
 	limit int
 	// touched has the declared dependencies that were written.
-	touched map[string]bool
+	writtenDependencies map[string]bool
 }
 
-func newNews(limit int) *news {
-	return &news{ids: map[int64][]int64{}, touched: map[string]bool{}, limit: limit}
+func newRecentChanges(limit int) *recentChanges {
+	return &recentChanges{ids: map[int64][]int64{}, writtenDependencies: map[string]bool{}, limit: limit}
 }
 
-func (n *news) queueSnapshot(tx *pgapply.Tx) {
+func (n *recentChanges) queueSnapshot(tx *pgapply.Tx) {
 	const sql = "SELECT pg_catalog.pg_current_snapshot()::pg_catalog.text, pg_catalog.pg_current_xact_id_if_assigned()"
 	tx.QueueRows(sql, nil, func(fields [][]byte) (err error) {
-		n.now, err = ledger.ParseSnapshot(string(fields[0]), number(fields[1]))
+		n.now, err = ledger.ParseSnapshot(string(fields[0]), int8Field(fields[1]))
 		return err
 	})
 }
 
-func (n *news) queueStamps(tx *pgapply.Tx, served []*table, since ledger.Snapshot) {
+func (n *recentChanges) queueChangedRows(tx *pgapply.Tx, served []*table, since ledger.Snapshot) {
 	var tables []int64
 	var sources, running []string
 	for _, t := range served {
@@ -54,7 +54,7 @@ func (n *news) queueStamps(tx *pgapply.Tx, served []*table, since ledger.Snapsho
 		var ids []int64
 		_, err := pgx.ForEachRow(rows, []any{&table, &source, &ids}, func() error {
 			if n.ids[table], ids = ids, nil; source != "" {
-				n.touched[source] = true
+				n.writtenDependencies[source] = true
 			}
 			return nil
 		})
@@ -63,14 +63,14 @@ func (n *news) queueStamps(tx *pgapply.Tx, served []*table, since ledger.Snapsho
 }
 
 // couldChangeAccess reports whether something that the table's read policies depend on has been written.
-func (n *news) couldChangeAccess(v *view) bool {
+func (n *recentChanges) couldChangeAccess(v *tableAccess) bool {
 	return v.rowSecurity && slices.ContainsFunc(v.Dependencies, func(d dependency) bool {
-		return n.touched[d.TouchSource] || d.synced != nil && len(n.ids[d.synced.ID]) > 0
+		return n.writtenDependencies[d.TouchSource] || d.synced != nil && len(n.ids[d.synced.ID]) > 0
 	})
 }
 
 // isOpaque reports whether access to the table can change without any news.
-func (v *view) isOpaque(tx *pgapply.Tx) bool {
+func (v *tableAccess) accessMayChangeUnseen(tx *pgapply.Tx) bool {
 	return v.rowSecurity && (v.Opaque || tx.PreRequest && !v.Declared)
 }
 

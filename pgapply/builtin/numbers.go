@@ -7,8 +7,8 @@ import (
 
 // queueSkipNumbers moves the sequences of identity and serial columns past the numbers that a device has just written,
 // so that an insert in SQL does not choose one of them.
-func (p *push) queueSkipNumbers(v *view, batches []*batch) {
-	for _, name := range v.Numbered {
+func (p *push) queueSkipNumbers(v *tableAccess, batches []*batch) {
+	for _, name := range v.SequenceColumns {
 		var numbers []int64
 		for _, b := range batches {
 			at := slices.Index(slices.Concat(v.key, b.written), v.column(name))

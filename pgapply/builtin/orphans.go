@@ -13,14 +13,14 @@ import (
 // it still has the row's clocks, and so takes the row again only at a higher length.
 
 // isOrphan reports whether the device lacks one of the row's parents, or may lack it.
-func (g *page) isOrphan(row fetched) bool {
-	for i, id := range row.parents {
-		l := row.view.links[i]
+func (g *pageBuilder) isOrphan(row fetched) bool {
+	for i, id := range row.parentIDs {
+		l := row.table.parents[i]
 		parents := g.ledger.Table(l.parent.ID)
 		isNull := func(c *column) bool { return c.Key == nil && row.values[c.index].IsNull() }
 		// A parent that is owed is on its way, and in a cycle one of the rows must go first.
 		parentIsOrphan := id != row.id && parents.Orphaned.Contains(uint64(id)) && !parents.Owed.Contains(uint64(id))
-		if parentIsOrphan || id == 0 && !slices.ContainsFunc(l.own, isNull) {
+		if parentIsOrphan || id == 0 && !slices.ContainsFunc(l.childColumns, isNull) {
 			return true
 		}
 	}
@@ -28,19 +28,19 @@ func (g *page) isOrphan(row fetched) bool {
 }
 
 // followOrphans ends a page. It owes the rows whose parent has arrived in it, and notes those that have lost one.
-func (g *page) followOrphans(ctx context.Context) error {
+func (g *pageBuilder) followOrphans(ctx context.Context) error {
 	if !g.ledger.HasOrphans || g.decoded {
 		return nil
 	}
 	owe := func(record *ledger.Table, id uint64) bool {
-		return record.Held.Contains(id) && !record.Pending.Contains(id) && record.Owed.CheckedAdd(id)
+		return record.Held.Contains(id) && !record.Unconfirmed.Contains(id) && record.Owed.CheckedAdd(id)
 	}
-	err := g.visitDescendants(ctx, g.returned, func(record *ledger.Table, id uint64) bool {
+	err := g.visitDescendants(ctx, g.returnedParents, func(record *ledger.Table, id uint64) bool {
 		owed := owe(record, id)
-		return !record.Pending.Contains(id) && markOrphan(record, id) || owed
+		return !record.Unconfirmed.Contains(id) && markOrphan(record, id) || owed
 	})
 	if err == nil {
-		err = g.visitDescendants(ctx, g.arrived, owe)
+		err = g.visitDescendants(ctx, g.newParents, owe)
 	}
 	if err != nil || len(g.lostParents) == 0 {
 		return err
@@ -54,7 +54,7 @@ func markOrphan(record *ledger.Table, id uint64) bool {
 
 // markNewOrphans finds the descendants of the parents that this page takes away. That must happen now: one that later
 // moves to another parent no longer shows which it had.
-func (g *page) markNewOrphans(ctx context.Context) error {
+func (g *pageBuilder) markNewOrphans(ctx context.Context) error {
 	orphans := maps.Clone(g.lostParents)
 	for v := range g.lostParents {
 		for _, l := range v.children {
@@ -70,10 +70,10 @@ func (g *page) markNewOrphans(ctx context.Context) error {
 }
 
 // queueCollect runs a statement that returns row ids of a table, and adds to found those that accept takes.
-func (g *page) queueCollect(v *view, sql string, args []any, found map[*view][]int64, accept func(*ledger.Table, uint64) bool) {
+func (g *pageBuilder) queueCollect(v *tableAccess, sql string, args []any, found map[*tableAccess][]int64, accept func(*ledger.Table, uint64) bool) {
 	record := g.ledger.Table(v.ID)
 	g.tx.QueueRows(sql, args, func(fields [][]byte) error {
-		if id := number(fields[0]); accept(record, uint64(id)) {
+		if id := int8Field(fields[0]); accept(record, uint64(id)) {
 			found[v] = append(found[v], id)
 		}
 		return nil
@@ -81,13 +81,13 @@ func (g *page) queueCollect(v *view, sql string, args []any, found map[*view][]i
 }
 
 // visitDescendants visits the visible children of some rows, and then the children of those for which visit returns true.
-func (g *page) visitDescendants(ctx context.Context, parents map[*view][]int64, visit func(*ledger.Table, uint64) bool) error {
+func (g *pageBuilder) visitDescendants(ctx context.Context, parents map[*tableAccess][]int64, visit func(*ledger.Table, uint64) bool) error {
 	for len(parents) > 0 {
-		found := map[*view][]int64{}
+		found := map[*tableAccess][]int64{}
 		for v, ids := range parents {
 			for _, l := range v.children {
 				record := g.ledger.Table(l.child.ID)
-				if record.Held.IsEmpty() || record.Held.GetCardinality() == record.Held.AndCardinality(&record.Pending) && len(g.lostParents) == 0 {
+				if record.Held.IsEmpty() || record.Held.GetCardinality() == record.Held.AndCardinality(&record.Unconfirmed) && len(g.lostParents) == 0 {
 					// The device has no children from before this page, as in most of a first pull.
 					continue
 				}
@@ -108,7 +108,7 @@ func (g *page) visitDescendants(ctx context.Context, parents map[*view][]int64, 
 
 // shouldScanForChildren reports whether a pass over the caller's rows is safer than the foreign key's index.
 // That index leads to everyone's children, and a shared parent may have millions.
-func (g *page) shouldScanForChildren(ctx context.Context, l link, parents []int64) (scan bool, err error) {
+func (g *pageBuilder) shouldScanForChildren(ctx context.Context, l reference, parents []int64) (scan bool, err error) {
 	if !l.child.rowSecurity {
 		return false, nil
 	}
@@ -117,7 +117,7 @@ func (g *page) shouldScanForChildren(ctx context.Context, l link, parents []int6
 	}
 	held := int64(g.ledger.Table(l.child.ID).Held.GetCardinality())
 	g.tx.QueueRows(l.countChildrenStatement(), []any{parents, held}, func(fields [][]byte) error {
-		scan = number(fields[0]) == held
+		scan = int8Field(fields[0]) == held
 		return nil
 	})
 	err = g.tx.Flush(ctx)

@@ -12,37 +12,37 @@ import (
 )
 
 // page is a pull's reply in the making.
-type page struct {
+type pageBuilder struct {
 	*pull
 	pgapply.Page
 	maxBytes int
 	decoded  bool
 	full     bool
 	// arrived has the parents in this page that the device never had, and returned those that it had lost.
-	arrived, returned map[*view][]int64
+	newParents, returnedParents map[*tableAccess][]int64
 	// lostParents has the parents that this page takes from a stock client, and that still exist. Other clients are spared
 	// the search for their children, since few have foreign keys.
-	lostParents map[*view][]int64
+	lostParents map[*tableAccess][]int64
 	// row is the changes of the row that is being added.
 	row payload.Payload
 }
 
 // fill sends what the survey found, in an order that a device with foreign keys and unique indexes can apply.
 func (p *pull) fill(ctx context.Context, asked pgapply.Pull) (*pgapply.Page, error) {
-	g := &page{pull: p, maxBytes: asked.MaxBytes, decoded: asked.Decoded}
-	g.arrived, g.returned, g.lostParents = map[*view][]int64{}, map[*view][]int64{}, map[*view][]int64{}
+	g := &pageBuilder{pull: p, maxBytes: asked.MaxBytes, decoded: asked.Decoded}
+	g.newParents, g.returnedParents, g.lostParents = map[*tableAccess][]int64{}, map[*tableAccess][]int64{}, map[*tableAccess][]int64{}
 	g.Page = pgapply.Page{Changes: payload.New(), AccessLost: map[int]bool{}, Cursor: p.ledger.Issued + 1}
-	childrenFirst := slices.Clone(p.access.views)
+	childrenFirst := slices.Clone(p.access.tables)
 	slices.Reverse(childrenFirst)
 	// A delete may free a unique value, so it goes first, unless a child may have to move away before it.
-	early := slices.DeleteFunc(slices.Clone(childrenFirst), func(v *view) bool { return g.mayHaveMovingChildren(v, map[*view]bool{}) })
+	early := slices.DeleteFunc(slices.Clone(childrenFirst), func(v *tableAccess) bool { return g.mayHaveMovingChildren(v, map[*tableAccess]bool{}) })
 	phases := []struct {
-		views []*view
-		send  func(context.Context, *view) error
+		views []*tableAccess
+		send  func(context.Context, *tableAccess) error
 	}{
-		{early, g.unlink}, {early, g.sendTombstones},
-		{p.access.views, g.sendLiveRows},
-		{childrenFirst, g.unlink}, {childrenFirst, g.sendTombstones},
+		{early, g.clearReferences}, {early, g.sendTombstones},
+		{p.access.tables, g.sendLiveRows},
+		{childrenFirst, g.clearReferences}, {childrenFirst, g.sendTombstones},
 	}
 	for _, phase := range phases {
 		for _, v := range phase.views {
@@ -58,8 +58,8 @@ func (p *pull) fill(ctx context.Context, asked pgapply.Pull) (*pgapply.Page, err
 	return &g.Page, nil
 }
 
-func (g *page) finish(asked pgapply.Pull) {
-	for _, v := range g.access.views {
+func (g *pageBuilder) finish(asked pgapply.Pull) {
+	for _, v := range g.access.tables {
 		record := g.ledger.Table(v.ID)
 		if changed := g.changed[v.ID]; changed != nil {
 			// The snapshot moves past these changes now, and with it goes the knowledge of which cells they were.
@@ -67,7 +67,7 @@ func (g *page) finish(asked pgapply.Pull) {
 		}
 		waiting := !record.Owed.IsEmpty() || !record.Leaving.IsEmpty()
 		g.More = g.More || waiting || g.full
-		if !waiting && record.Pending.IsEmpty() {
+		if !waiting && record.Unconfirmed.IsEmpty() {
 			record.Generation = v.Generation
 		}
 	}
@@ -80,12 +80,12 @@ func (g *page) finish(asked pgapply.Pull) {
 }
 
 // anchors returns the tables that the device may have, oldest first.
-func (g *page) anchors() (candidates []ledger.Anchor) {
+func (g *pageBuilder) anchors() (candidates []ledger.Anchor) {
 	if !g.device.Stock {
 		return nil
 	}
 	for _, t := range g.catalogue.Synced {
-		if v := g.access.byID[t.ID]; v != nil && (v.canRead || !g.ledger.Table(t.ID).Pending.IsEmpty()) {
+		if v := g.access.byID[t.ID]; v != nil && (v.canRead || !g.ledger.Table(t.ID).Unconfirmed.IsEmpty()) {
 			for _, name := range g.tableNames(v) {
 				candidates = append(candidates, ledger.Anchor{Table: name, KeyColumns: int64(len(t.key))})
 			}
@@ -95,7 +95,7 @@ func (g *page) anchors() (candidates []ledger.Anchor) {
 }
 
 // tableNames returns the names under which a table is sent. A SQLite device ignores those that it does not have.
-func (g *page) tableNames(v *view) []string {
+func (g *pageBuilder) tableNames(v *tableAccess) []string {
 	names := []string{v.Name}
 	if len(v.FormerNames) == 0 {
 		return names
@@ -111,7 +111,7 @@ func (g *page) tableNames(v *view) []string {
 }
 
 // add puts a row, or with no columns its marker, at the end of the page, unless it does not fit and may wait.
-func (g *page) add(v *view, key payload.Key, length int64, row *storedRow, columns []*column, force bool) bool {
+func (g *pageBuilder) add(v *tableAccess, key payload.Key, length int64, row *storedRow, columns []*column, force bool) bool {
 	g.row.Reset()
 	c := payload.Change{Key: key, CausalLength: length, DBVersion: g.Cursor, SiteID: ledger.ServerSite}
 	put := func(column string, value payload.Value, version int64) {
@@ -123,9 +123,9 @@ func (g *page) add(v *view, key payload.Key, length int64, row *storedRow, colum
 			put(payload.RowMarker, payload.Value{}, length)
 		}
 		for _, col := range columns {
-			for i, name := range col.aliases {
+			for i, name := range col.namesOnDevices {
 				if i == 0 || !g.decoded {
-					put(name, row.served(col), row.version(col))
+					put(name, row.deviceValue(col), row.version(col))
 				}
 			}
 		}
@@ -141,19 +141,19 @@ func (g *page) add(v *view, key payload.Key, length int64, row *storedRow, colum
 // fetched is a row that was read for the page.
 type fetched struct {
 	*storedRow
-	view *view
+	table *tableAccess
 }
 
 // fetch reads rows from the start of ids until they would fill what is left of the page. It reads at least one.
-func (g *page) fetch(ctx context.Context, v *view, ids []int64, visit func(fetched)) error {
+func (g *pageBuilder) fetch(ctx context.Context, v *tableAccess, ids []int64, visit func(fetched)) error {
 	budget, bytes := max(g.maxBytes-g.Changes.Size(), 1), 0
-	g.tx.QueueRows(v.sql.rowsByID, []any{ids, budget, g.ghostOwner()}, func(fields [][]byte) error {
+	g.tx.QueueRows(v.sql.rowsByID, []any{ids, budget, g.deviceWithUnknownKeys()}, func(fields [][]byte) error {
 		// PostgreSQL goes by sizes on disk, and a compressed value can be much larger than that.
 		if bytes > 2*budget {
 			return nil
 		}
 		row, err := v.scanRow(fields[1:])
-		if row.id, bytes = number(fields[0]), bytes+row.bytes; err == nil {
+		if row.id, bytes = int8Field(fields[0]), bytes+row.bytes; err == nil {
 			visit(fetched{row, v})
 		}
 		return err
@@ -162,9 +162,9 @@ func (g *page) fetch(ctx context.Context, v *view, ids []int64, visit func(fetch
 }
 
 // drain visits the rows of a set as they arrive, and empties it, until the page is full. done follows each fetch.
-func (g *page) drain(ctx context.Context, v *view, ids *ledger.IDs, backward bool, visit func(fetched), done func() error) error {
+func (g *pageBuilder) fetchUntilFull(ctx context.Context, v *tableAccess, ids *ledger.IDs, backward bool, visit func(fetched), done func() error) error {
 	// A guess at first, and then what the last rows took. Rows that are asked for and do not fit are read in vain.
-	rowBytes := 60 * (1 + len(v.shown))
+	rowBytes := 60 * (1 + len(v.readableCells))
 	for !ids.IsEmpty() && !g.full {
 		var from roaring64.IntIterable64 = ids.Iterator()
 		if backward {

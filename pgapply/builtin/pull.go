@@ -13,9 +13,9 @@ import (
 const (
 	// probeSlack is how many more changed rows than the device holds are looked at one by one. Beyond that it is
 	// cheaper to compare all that the caller can see, so that other users' writes never set the cost of a pull.
-	probeSlack = 200
+	maxExtraChanges = 200
 	// idleSlack is how many changes that do not concern a device may pile up before its ledger is written to skip them.
-	idleSlack = 20
+	maxSkippedChanges = 20
 )
 
 type pull struct {
@@ -60,7 +60,7 @@ func (p *pull) survey(ctx context.Context) error {
 	for id, record := range p.ledger.Tables {
 		if p.access.byID[id] == nil {
 			// The snapshot moves on without this table, so it starts afresh if it is served again.
-			record.Shape = 0
+			record.ShapeDigest = 0
 		}
 	}
 	n, err := p.readNews(ctx)
@@ -69,25 +69,25 @@ func (p *pull) survey(ctx context.Context) error {
 	}
 	access := digest(p.tx.Role, p.tx.Caller.AccessKey, p.catalogue.Fingerprint)
 	var afterwards []func()
-	for _, v := range p.access.views {
+	for _, v := range p.access.tables {
 		record := p.ledger.Table(v.ID)
-		if record.Shape != v.shape {
+		if record.ShapeDigest != v.shapeDigest {
 			record.OweEverything()
 		}
 		stamped := n.ids[v.ID]
-		inDoubt := record.Access != access || len(stamped) == n.limit || n.couldChangeAccess(v)
-		p.worthSaving = p.worthSaving || inDoubt || len(stamped) > idleSlack
+		inDoubt := record.AccessDigest != access || len(stamped) == n.limit || n.couldChangeAccess(v)
+		p.worthSaving = p.worthSaving || inDoubt || len(stamped) > maxSkippedChanges
 		switch {
 		case !v.canRead:
 			record.Leaving.Or(&record.Held)
 			record.Owed.Clear()
-		case inDoubt || v.isOpaque(p.tx):
+		case inDoubt || v.accessMayChangeUnseen(p.tx):
 			afterwards = append(afterwards, p.queueComparison(v, record, &record.Held, v.sql.visibleAll))
 		case len(stamped) > 0:
 			among := idSet(stamped)
 			afterwards = append(afterwards, p.queueComparison(v, record, roaring64.And(among, &record.Held), v.sql.visibleAmong, stamped))
 		}
-		record.Shape, record.Access = v.shape, access
+		record.ShapeDigest, record.AccessDigest = v.shapeDigest, access
 	}
 	if len(afterwards) > 0 {
 		err = p.tx.Flush(ctx)
@@ -98,13 +98,13 @@ func (p *pull) survey(ctx context.Context) error {
 	return err
 }
 
-func (p *pull) readNews(ctx context.Context) (*news, error) {
-	n := newNews(probeSlack)
+func (p *pull) readNews(ctx context.Context) (*recentChanges, error) {
+	n := newRecentChanges(maxExtraChanges)
 	if n.queueSnapshot(p.tx); p.ledger.Epoch == p.catalogue.Epoch {
 		for _, record := range p.ledger.Tables {
-			n.limit = max(n.limit, probeSlack+int(record.Held.GetCardinality()))
+			n.limit = max(n.limit, maxExtraChanges+int(record.Held.GetCardinality()))
 		}
-		n.queueStamps(p.tx, p.catalogue.served, p.since)
+		n.queueChangedRows(p.tx, p.catalogue.served, p.since)
 	} else {
 		// The device is new, or its snapshot is from another cluster. Either way no table's digests match, and all are compared.
 		p.ledger.Epoch, p.since, p.worthSaving = p.catalogue.Epoch, ledger.Snapshot{}, true
@@ -115,32 +115,32 @@ func (p *pull) readNews(ctx context.Context) (*news, error) {
 }
 
 // queueComparison reads the clocks of visible rows. Once it has run, finish marks the expected rows that were not among them.
-func (p *pull) queueComparison(v *view, record *ledger.Table, expected *ledger.IDs, sql string, args ...any) (finish func()) {
+func (p *pull) queueComparison(v *tableAccess, record *ledger.Table, expected *ledger.IDs, sql string, args ...any) (finish func()) {
 	visible, changed := &ledger.IDs{}, &ledger.IDs{}
 	p.changed[v.ID] = changed
 	var c clock
 	p.tx.QueueRows(sql, args, func(fields [][]byte) error {
-		id := uint64(number(fields[0]))
+		id := uint64(int8Field(fields[0]))
 		visible.Add(id)
 		if !record.Held.Contains(id) {
 			record.Owed.Add(id)
 			// A row with a floor counts as held again if the device goes back in time, and must still outrank this length then.
-			if unlisted := p.device.Continuity.UnlistedLengthFor(int64(id)); unlisted > 0 && record.Floors.Get(int64(id)) > 0 {
-				record.RaiseFloor(int64(id), unlisted)
+			if unlisted := p.device.Continuity.UnlistedDeleteLengthFor(int64(id)); unlisted > 0 && record.UsedLengths.Get(int64(id)) > 0 {
+				record.MarkLengthUsed(int64(id), unlisted)
 			}
 			return nil
 		}
-		if !p.since.Misses(number(fields[2])) {
+		if !p.since.Misses(int8Field(fields[2])) {
 			return nil
 		}
 		err := c.scan(fields)
 		if c.lacksLife(p.since, p.device.ID) {
 			// The device may have deleted this key since it got the row, while the server had that under another spelling.
-			if unlisted := p.device.Continuity.UnlistedLengthFor(c.id); unlisted >= c.length+record.Offsets.Get(c.id) {
-				record.RaiseFloor(c.id, unlisted)
+			if unlisted := p.device.Continuity.UnlistedDeleteLengthFor(c.id); unlisted >= c.length+record.Offsets.Get(c.id) {
+				record.MarkLengthUsed(c.id, unlisted)
 			}
 			record.Owed.Add(id)
-		} else if slices.ContainsFunc(v.shown, func(col *column) bool { return c.lacksCell(col, p.since, p.device.ID) }) {
+		} else if slices.ContainsFunc(v.readableCells, func(col *column) bool { return c.lacksCell(col, p.since, p.device.ID) }) {
 			changed.Add(id)
 		}
 		return err

@@ -5,7 +5,7 @@ import (
 
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // A device that was forgotten, restored, or away during a prune can send changes to rows that its ledger no longer lists.
@@ -14,34 +14,34 @@ import (
 // noticePrunes takes the rows whose clocks have been dropped off the device's ledger.
 func (r *request) noticePrunes(ctx context.Context) error {
 	continuity := &r.device.Continuity
-	if r.ledger.Prunes == continuity.Prunes {
+	if r.ledger.PrunesSeen == continuity.Prunes {
 		return nil
 	}
 	gone := &ledger.IDs{}
-	if removed := r.ledger.Removed(); !removed.IsEmpty() {
+	if removed := r.ledger.RemovedRows(); !removed.IsEmpty() {
 		r.tx.QueueRows(prunedRowsSQL, []any{removed.ToArray()}, func(fields [][]byte) error {
-			gone.Add(uint64(number(fields[0])))
+			gone.Add(uint64(int8Field(fields[0])))
 			return nil
 		})
 		if err := r.tx.Flush(ctx); err != nil {
 			return err
 		}
 	}
-	if continuity.RaiseUnlisted(r.ledger.DropPruned(gone)); !gone.IsEmpty() {
-		r.ledger.PrunedVersion = max(r.device.Acknowledged, 1)
+	if continuity.NoteUnlistedDelete(r.ledger.DropPruned(gone)); !gone.IsEmpty() {
+		r.ledger.AcknowledgedAtPrune = max(r.device.Acknowledged, 1)
 	}
 	// A dropped clock may have been the only sign that a membership was deleted.
-	r.ledger.DoubtAccess()
-	r.ledger.Prunes = continuity.Prunes
+	r.ledger.RecheckAccess()
+	r.ledger.PrunesSeen = continuity.Prunes
 	return nil
 }
 
 // usedLength returns a length at which the device may have deleted a row's key before the row had a floor, or zero.
-func (r *request) usedLength(record *ledger.Table, row *storedRow) int64 {
+func (r *request) unlistedDeleteLength(record *ledger.Table, row *storedRow) int64 {
 	if record.Held.Contains(uint64(row.id)) {
-		return row.ghost
+		return row.unknownKeyDeletedAt
 	}
-	return max(row.ghost, r.device.Continuity.UnlistedLengthFor(row.id))
+	return max(row.unknownKeyDeletedAt, r.device.Continuity.UnlistedDeleteLengthFor(row.id))
 }
 
 // outrankEarlierTombstone is for a row that becomes held through a push. The device may have been sent a tombstone for its
@@ -49,8 +49,8 @@ func (r *request) usedLength(record *ledger.Table, row *storedRow) int64 {
 func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, length int64) {
 	isLate := a.Waited || p.writes.Repeat || p.writes.RepeatsFrom > 0
 	tombstone := record.SpellingDeletedAt(a.Key)
-	if isLate || len(record.Strays) > 0 {
-		tombstone = max(tombstone, p.device.Continuity.UnlistedLengthFor(id))
+	if isLate || len(record.MisspelledKeys) > 0 {
+		tombstone = max(tombstone, p.device.Continuity.UnlistedDeleteLengthFor(id))
 	}
 	if length <= tombstone {
 		resetOnDevice(record, id, tombstone, true)
@@ -59,7 +59,7 @@ func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, len
 
 // outrankCopies is for a write that starts a new life of a row, at this length on its sender. Another copy of the file may
 // have the life before at the same length or a higher one, and so all copies get the new one above that.
-func (p *push) outrankCopies(v *view, record *ledger.Table, a *attempt, length int64) {
+func (p *push) outrankCopies(v *tableAccess, record *ledger.Table, a *attempt, length int64) {
 	if len(p.ledger.Copies) == 0 {
 		return
 	}
@@ -75,9 +75,9 @@ func (p *push) outrankCopies(v *view, record *ledger.Table, a *attempt, length i
 
 // reusesUnknownKey reports whether a write is a new insert at a length that the device has used up, by deleting a key that
 // the server never had. A backup does that, since no page tells it of such a delete. A repeat would have an old version.
-func (p *push) reusesUnknownKey(v *view, a *attempt) bool {
+func (p *push) reusesUnknownKey(v *tableAccess, a *attempt) bool {
 	in, acknowledged := a.intent, p.device.Acknowledged
-	if in.Length > a.before.ghost || a.before.alive() || in.Clockless() || in.IsUpdate(len(v.shown)) {
+	if in.Length > a.before.unknownKeyDeletedAt || a.before.alive() || in.HasNoClocks() || in.IsUpdate(len(v.readableCells)) {
 		return false
 	}
 	// A client that gives its pushes no version has none acknowledged, and its repeats cannot be told apart.
@@ -87,38 +87,38 @@ func (p *push) reusesUnknownKey(v *view, a *attempt) bool {
 // isOldDelete reports whether a delete was meant for an earlier row with this key, and is only being sent again.
 func (p *push) isOldDelete(record *ledger.Table, a *attempt) bool {
 	row, length := a.before, a.intent.Length
-	if a.intent.Clockless() || !row.alive() {
+	if a.intent.HasNoClocks() || !row.alive() {
 		return false
 	}
 	continuity := &p.device.Continuity
-	if first := a.FirstVersion(p.writes); p.writes.FromStart && continuity.Prunes > 0 && first > 0 && first <= continuity.Inherited {
+	if first := a.FirstVersion(p.writes); p.writes.FromStart && continuity.Prunes > 0 && first > 0 && first <= continuity.InheritedVersion {
 		// It was sent before under another subject. If the key was pruned since, nothing else tells this row from that one.
 		return true
 	}
 	neverHadThisLife := !record.Held.Contains(uint64(row.id)) || length < row.length+record.Offsets.Get(row.id)
-	return length <= row.ghost || neverHadThisLife && length <= continuity.UnlistedLengthFor(row.id)
+	return length <= row.unknownKeyDeletedAt || neverHadThisLife && length <= continuity.UnlistedDeleteLengthFor(row.id)
 }
 
 // screenRevival returns the plan for a write that would bring a deleted row back, or false for any other write.
-func (p *push) screenRevival(v *view, a *attempt) (plan, bool) {
+func (p *push) planForDeletedRow(v *tableAccess, a *attempt) (plan, bool) {
 	forgotten := p.device.Continuity.Forgotten
 	// The record under a former subject keeps the device's rows from being pruned, so there only a tombstone counts.
 	inDoubt := forgotten.Was || p.ledger.MayHoldPruned || p.device.Continuity.ChangedSubject && a.before.id != 0
-	if a.intent.Clockless() || a.before.alive() || !inDoubt {
+	if a.intent.HasNoClocks() || a.before.alive() || !inDoubt {
 		return plan{}, false
 	}
-	isEdit := a.intent.IsUpdate(len(v.shown))
+	isEdit := a.intent.IsUpdate(len(v.readableCells))
 	// Cells from up to these versions have been here before, so if their row is missing, it has been deleted.
 	// Only a backup uses a version twice, and so its row is kept as a rejection.
 	var beforeForgotten, beforePruned bool
 	if first := a.FirstVersion(p.writes); !a.Waited && first > 0 {
 		beforeForgotten = p.writes.FromStart && first <= forgotten.Version
-		beforePruned = p.writes.Resent && p.ledger.MayHoldPruned && first <= p.ledger.PrunedVersion
+		beforePruned = p.writes.Resent && p.ledger.MayHoldPruned && first <= p.ledger.AcknowledgedAtPrune
 	}
 	if a.before.id != 0 {
-		return plan{resets: true}, isEdit || beforeForgotten && a.intent.Length < a.before.length
+		return plan{resetsDevice: true}, isEdit || beforeForgotten && a.intent.Length < a.before.length
 	}
-	refusal := intake.Refuse(pgapply.ReasonConstraint, "the server does not have this row, which may have been deleted and pruned; "+
+	refusal := pushed.Refuse(pgapply.ReasonConstraint, "the server does not have this row, which may have been deleted and pruned; "+
 		"if it is wanted, enter it again from `syncgate rejections export`; the device should start an empty database")
 	refusal.Final = true
 	return plan{refusal: refusal}, isEdit || beforePruned || beforeForgotten && forgotten.PrunedSince
@@ -126,13 +126,13 @@ func (p *push) screenRevival(v *view, a *attempt) (plan, bool) {
 
 // learnOffset is for an edit at a higher length than the row has, from a device whose ledger is incomplete. An earlier
 // ledger sent it the row at that length. Taken for a new life of the row, the edit would undo other devices' offline edits.
-func (p *push) learnOffset(v *view, record *ledger.Table, a *attempt) {
+func (p *push) learnOffset(v *tableAccess, record *ledger.Table, a *attempt) {
 	in, row := a.intent, a.before
-	if !p.device.Continuity.HasUnknownPast() || !row.visible || in.Clockless() || in.Deletes() || !in.IsUpdate(len(v.shown)) {
+	if !p.device.Continuity.HasUnknownPast() || !row.visible || in.HasNoClocks() || in.Deletes() || !in.IsUpdate(len(v.readableCells)) {
 		return
 	}
-	if offset := in.Length - row.length; offset > record.Offsets.Get(row.id) && offset <= intake.MaxLeap {
-		record.Fit(row.id, offset)
+	if offset := in.Length - row.length; offset > record.Offsets.Get(row.id) && offset <= pushed.MaxClockJump {
+		record.SetOffset(row.id, offset)
 		record.Owe(row.id)
 	}
 }
@@ -140,7 +140,7 @@ func (p *push) learnOffset(v *view, record *ledger.Table, a *attempt) {
 // isEditFromBeforeRemoval reports whether a write is to a row that has since left the device and come back at a higher
 // length, as a backup or a copy has it. If the row has had only one life on the server, the edit is to that life.
 func isEditFromBeforeRemoval(record *ledger.Table, a *attempt, offset int64) bool {
-	floor := record.Floors.Get(a.before.id)
+	floor := record.UsedLengths.Get(a.before.id)
 	// A floor at the edit's own length is that of a denied write, which has been undone.
-	return a.before.length == 1 && !a.intent.Clockless() && !a.intent.Deletes() && a.intent.Length <= offset && floor > a.intent.Length
+	return a.before.length == 1 && !a.intent.HasNoClocks() && !a.intent.Deletes() && a.intent.Length <= offset && floor > a.intent.Length
 }

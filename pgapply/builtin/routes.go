@@ -12,28 +12,28 @@ import (
 
 // route is a read policy of the form "column = something of the caller's". Where a table has no other kind, a changed row
 // can concern only those whose side of an equality hashes like the row's, and the other streams need not be asked.
-type route struct {
+type equalityPolicy struct {
 	column *column
 	// callerHash is the statement that hashes the other side.
 	callerHash string
 }
 
 // findRoutes leaves the view without routes unless every policy is one.
-func (v *view) findRoutes(policies []string) {
+func (v *tableAccess) findEqualityPolicies(policies []string) {
 	if !v.rowSecurity || v.Opaque || v.Declared || v.Dependencies != nil {
 		return
 	}
 	for _, policy := range policies {
-		r, found := v.routeOf(strings.TrimSuffix(strings.TrimPrefix(policy, "("), ")"))
+		r, found := v.parseEquality(strings.TrimSuffix(strings.TrimPrefix(policy, "("), ")"))
 		if !found {
-			v.routes = nil
+			v.equalityPolicies = nil
 			return
 		}
-		v.routes = append(v.routes, r)
+		v.equalityPolicies = append(v.equalityPolicies, r)
 	}
 }
 
-func (v *view) routeOf(equality string) (route, bool) {
+func (v *tableAccess) parseEquality(equality string) (equalityPolicy, bool) {
 	// Equal values of these types have equal texts.
 	types := []uint32{pgtype.TextOID, pgtype.VarcharOID, pgtype.UUIDOID, pgtype.Int4OID, pgtype.Int8OID}
 	for _, col := range v.Columns {
@@ -46,22 +46,22 @@ func (v *view) routeOf(equality string) (route, bool) {
 				caller, found = strings.CutSuffix(equality, " = "+side)
 			}
 			if found && !strings.Contains(caller, "COLLATE") {
-				return route{col, templates.Render("caller_hash", caller)}, true
+				return equalityPolicy{col, templates.Render("caller_hash", caller)}, true
 			}
 		}
 	}
-	return route{}, false
+	return equalityPolicy{}, false
 }
 
 // candidates returns the watchers to whom one of the rows could be visible, and all of them if there is no telling.
-func (v *view) candidates(ctx context.Context, tx *pgapply.Tx, ids []int64, watchers []*pgapply.Watcher) ([]*pgapply.Watcher, error) {
-	if v.routes == nil {
+func (v *tableAccess) candidates(ctx context.Context, tx *pgapply.Tx, ids []int64, watchers []*pgapply.Watcher) ([]*pgapply.Watcher, error) {
+	if v.equalityPolicies == nil {
 		return watchers, nil
 	}
 	hashes, readable := map[int64]bool{}, true
-	for _, r := range v.routes {
+	for _, r := range v.equalityPolicies {
 		tx.QueueRows("SELECT * FROM syncgate.column_hashes($1, $2, $3)", []any{v.ID, r.column.Name, ids}, func(fields [][]byte) error {
-			hashes[number(fields[0])], readable = true, readable && fields[0] != nil
+			hashes[int8Field(fields[0])], readable = true, readable && fields[0] != nil
 			return nil
 		})
 	}
@@ -71,9 +71,9 @@ func (v *view) candidates(ctx context.Context, tx *pgapply.Tx, ids []int64, watc
 			continue
 		}
 		tx.QueueSettings(w.Caller.Settings)
-		for _, r := range v.routes {
+		for _, r := range v.equalityPolicies {
 			tx.QueueRows(r.callerHash, nil, func(fields [][]byte) error {
-				notes.hashes[v] = append(notes.hashes[v], number(fields[0]))
+				notes.hashes[v] = append(notes.hashes[v], int8Field(fields[0]))
 				return nil
 			})
 		}

@@ -7,23 +7,23 @@ import (
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply/internal/codec"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // Keys that differ on a device can be one key in PostgreSQL: "rome" and "Rome" as citext, 1.0 and 1.00, a uuid in either case.
 // A device that changes the one into the other sends a delete and an insert. Taken one by one, they would delete the row.
 
 // joinSpellings makes one row of the changes without clocks that name one key, so that they count in the order they came.
-func (p *push) joinSpellings(ctx context.Context, v *view, rows []*intake.Row) ([]*intake.Row, error) {
-	clockless := slices.DeleteFunc(slices.Clone(rows), func(row *intake.Row) bool { return row.Waited || !row.IsClockless(p.writes) })
-	if len(clockless) < 2 || !v.canRead || !slices.ContainsFunc(clockless, func(row *intake.Row) bool { return v.hasOtherSpellings(row.Key) }) {
+func (p *push) joinSpellings(ctx context.Context, v *tableAccess, rows []*pushed.Row) ([]*pushed.Row, error) {
+	clockless := slices.DeleteFunc(slices.Clone(rows), func(row *pushed.Row) bool { return row.Waited || !row.IsClockless(p.writes) })
+	if len(clockless) < 2 || !v.canRead || !slices.ContainsFunc(clockless, func(row *pushed.Row) bool { return v.hasOtherSpellings(row.Key) }) {
 		return rows, nil
 	}
 	var attempts []*attempt
 	for _, row := range clockless {
 		// A bad key is refused later, so the row here is a stand-in.
 		if texts, refusal := v.parseKey(row.Key); refusal == nil {
-			attempts = append(attempts, &attempt{Row: &intake.Row{}, original: row, keyTexts: texts})
+			attempts = append(attempts, &attempt{Row: &pushed.Row{}, original: row, keyTexts: texts})
 		}
 	}
 	if err := p.checkKeys(ctx, v, attempts); err != nil {
@@ -32,15 +32,15 @@ func (p *push) joinSpellings(ctx context.Context, v *view, rows []*intake.Row) (
 	if attempts = slices.DeleteFunc(attempts, func(a *attempt) bool { return a.Refusal != nil }); len(attempts) == 0 {
 		return rows, nil
 	}
-	joined := map[*intake.Row]bool{}
+	joined := map[*pushed.Row]bool{}
 	p.tx.QueueRows(v.sameKeysStatement(), keyArguments(attempts), func(fields [][]byte) error {
-		later, first := attempts[number(fields[0])-1].original, attempts[number(fields[1])-1].original
+		later, first := attempts[int8Field(fields[0])-1].original, attempts[int8Field(fields[1])-1].original
 		first.Join(later)
 		joined[later] = true
 		return nil
 	})
 	err := p.tx.Flush(ctx)
-	return slices.DeleteFunc(rows, func(row *intake.Row) bool { return joined[row] }), err
+	return slices.DeleteFunc(rows, func(row *pushed.Row) bool { return joined[row] }), err
 }
 
 // hasOtherSpellings reports whether a key could equal one that is spelled otherwise, and of which this is false.
@@ -61,13 +61,13 @@ func (t *table) hasOtherSpellings(key payload.Key) bool {
 
 // mergeRespelled is merge for a write under a spelling that the device did not know the row by. If the push also deletes
 // the known spelling, the two are a change of the key, and update the row where it is, so that its children stay.
-func (p *push) mergeRespelled(v *view, record *ledger.Table, a *attempt, s standing) plan {
+func (p *push) mergeRespelled(v *tableAccess, record *ledger.Table, a *attempt, s deviceState) plan {
 	known, _ := v.deviceKey(&a.before.clock)
 	removal := p.deleteOf(v, known)
 	if removal == nil {
 		return v.merge(a.intent, a.before, s)
 	}
-	p.respellings[removal], a.respells = a.Row, true
+	p.respellings[removal], a.changesSpelling = a.Row, true
 	in, deletedAt := a.intent, removal.Intent(p.writes).Length
 	length := deletedAt - record.OffsetAt(a.before.id, deletedAt)
 	if length <= a.before.length {
@@ -76,18 +76,18 @@ func (p *push) mergeRespelled(v *view, record *ledger.Table, a *attempt, s stand
 	}
 	in.Length = length + 1
 	if length == a.before.length+1 {
-		a.deletedAt = deletedAt
+		a.oldSpellingDeletedAt = deletedAt
 	}
 	return v.withNewKey(p.sparingUnseenEdits(v.merge(in, a.before, s), a.before), a)
 }
 
 // asEdit turns the plan for a row's new life into an edit of the cells that differ. It is for a change between spellings
 // that PostgreSQL stores alike, such as a uuid's. The row keeps its clock, so a new life would undo others' offline edits.
-func (v *view) asEdit(newLife plan, row *storedRow) plan {
-	edit := plan{op: opUpdate, length: row.length, dropped: newLife.dropped}
+func (v *tableAccess) asEdit(newLife plan, row *storedRow) plan {
+	edit := plan{op: opUpdate, length: row.length, droppedColumn: newLife.droppedColumn}
 	for _, w := range newLife.writes {
-		if !v.readable[w.column.index] || w.Value != row.served(w.column) {
-			w.Version, w.lifted = max(w.Version, row.version(w.column)+1), true
+		if !v.readable[w.column.index] || w.Value != row.deviceValue(w.column) {
+			w.Version, w.raised = max(w.Version, row.version(w.column)+1), true
 			edit.writes = append(edit.writes, w)
 		}
 	}
@@ -103,18 +103,18 @@ func (p *push) sparingUnseenEdits(merged plan, row *storedRow) plan {
 	merged.writes = slices.DeleteFunc(merged.writes, func(w cellWrite) bool {
 		isUnseen := w.Version <= 1 && row.lacksCell(w.column, p.ledger.Snapshot, p.device.ID)
 		if isUnseen {
-			merged.overruled = append(merged.overruled, w)
+			merged.serverChosen = append(merged.serverChosen, w)
 		}
 		return isUnseen
 	})
-	slices.SortFunc(merged.overruled, func(a, b cellWrite) int { return a.column.index - b.column.index })
+	slices.SortFunc(merged.serverChosen, func(a, b cellWrite) int { return a.column.index - b.column.index })
 	return merged
 }
 
 // deleteOf returns the push's delete of a key, or nil.
-func (p *push) deleteOf(v *view, key payload.Key) *intake.Row {
+func (p *push) deleteOf(v *tableAccess, key payload.Key) *pushed.Row {
 	if p.deletesByKey[v] == nil {
-		p.deletesByKey[v] = map[payload.Key]*intake.Row{}
+		p.deletesByKey[v] = map[payload.Key]*pushed.Row{}
 		for _, row := range p.deletes[v] {
 			p.deletesByKey[v][row.Key] = row
 		}
@@ -142,10 +142,10 @@ func (t *table) withNewKey(p plan, a *attempt) plan {
 
 // raiseFloorsOfSpellings is for writes that were merged into a row with another spelling. The device will get a tombstone
 // for its own. If that spelling has a clock from earlier, its row must return above the tombstone, and not through a repeat.
-func (p *push) raiseFloorsOfSpellings(ctx context.Context, v *view, record *ledger.Table, attempts []*attempt) error {
+func (p *push) markSpellingsUsed(ctx context.Context, v *tableAccess, record *ledger.Table, attempts []*attempt) error {
 	var strays []*attempt
 	for _, a := range attempts {
-		if a.stray && a.Refusal == nil && !a.intent.Deletes() && a.plan.respelled == nil {
+		if a.misspelled && a.Refusal == nil && !a.intent.Deletes() && a.plan.respelled == nil {
 			strays = append(strays, a)
 		}
 	}
@@ -153,10 +153,10 @@ func (p *push) raiseFloorsOfSpellings(ctx context.Context, v *view, record *ledg
 		return nil
 	}
 	p.tx.QueueRows(v.clocksBySpellingStatement(), keyArguments(strays), func(fields [][]byte) error {
-		a := strays[number(fields[0])-1]
-		c := clock{key: string(fields[1]), keySpelling: payload.Key(fields[2]), id: number(fields[3])}
+		a := strays[int8Field(fields[0])-1]
+		c := clock{key: string(fields[1]), keySpelling: payload.Key(fields[2]), id: int8Field(fields[3])}
 		if known, _ := v.deviceKey(&c); known == a.Key && c.id != a.before.id {
-			record.RaiseFloor(c.id, a.intent.Length+1)
+			record.MarkLengthUsed(c.id, a.intent.Length+1)
 		}
 		return nil
 	})
@@ -164,7 +164,7 @@ func (p *push) raiseFloorsOfSpellings(ctx context.Context, v *view, record *ledg
 }
 
 // awaitsRespelling reports whether a delete is one half of a change of key whose other half has not landed.
-func (p *push) awaitsRespelling(removal *intake.Row) bool {
+func (p *push) awaitsRespelling(removal *pushed.Row) bool {
 	write := p.respellings[removal]
 	return write != nil && write.Refusal != nil && !write.Refusal.Final
 }

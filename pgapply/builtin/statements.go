@@ -87,9 +87,9 @@ func fields(columns []*column) (outputs []output) {
 	return outputs
 }
 
-func (v *view) statements() statements {
+func (v *tableAccess) statements() statements {
 	visible, rowKey, place := output{"true", "visible"}, output{v.KeyExpression, "row_key"}, output{"t.ctid", "place"}
-	if !v.readsPlace {
+	if !v.readsCTID {
 		place.SQL = "NULL::pg_catalog.tid"
 	}
 	values := fields(slices.DeleteFunc(slices.Clone(v.Columns), func(c *column) bool { return !v.readable[c.index] }))
@@ -116,17 +116,17 @@ func (v *view) statements() statements {
 }
 
 // withRowFields adds what sql/row_fields.sql needs of the row itself.
-func (v *view) withRowFields(r readSQL, deviceParameter int) readSQL {
+func (v *tableAccess) withRowFields(r readSQL, deviceParameter int) readSQL {
 	r.DeviceParameter, r.LastStep = fmt.Sprint("$", deviceParameter), "clocked"
-	for _, c := range v.shown {
+	for _, c := range v.readableCells {
 		r.Values, r.Sizes = append(r.Values, c.codec.Read(c.field())), append(r.Sizes, c.codec.Size(c.field()))
 	}
 	return r
 }
 
 // withParents adds a step that finds each of the row's parents.
-func (v *view) withParents(r readSQL) readSQL {
-	for i, l := range v.links {
+func (v *tableAccess) withParents(r readSQL) readSQL {
+	for i, l := range v.parents {
 		step := fmt.Sprint("parent", i+1)
 		r.Parents = append(r.Parents, l.parent.find(step, r.LastStep, l.ParentLookup, v.fromFields, output{l.parent.KeyExpression, step + "_key"}))
 		r.LastStep = step
@@ -142,11 +142,11 @@ type childrenSQL struct {
 }
 
 // refersToKey reports whether the foreign key's values are those of the parent's primary key, which its clock has too.
-func (l link) refersToKey() bool {
-	return !slices.ContainsFunc(l.others, func(c *column) bool { return c.Key == nil })
+func (l reference) refersToKey() bool {
+	return !slices.ContainsFunc(l.parentColumns, func(c *column) bool { return c.Key == nil })
 }
 
-func (l link) forTemplate() childrenSQL {
+func (l reference) forTemplate() childrenSQL {
 	childKey := output{l.child.KeyExpression, "child_key"}
 	if l.refersToKey() {
 		fromClock := func(_ int, c lookupColumn) string {
@@ -155,12 +155,12 @@ func (l link) forTemplate() childrenSQL {
 		return childrenSQL{Children: l.child.find("children", "given", l.ChildLookup, fromClock, childKey)}
 	}
 	return childrenSQL{
-		new(l.parent.find("parents", "given", l.parent.KeyLookup, l.parent.keyFromClock, fields(l.others)...)),
+		new(l.parent.find("parents", "given", l.parent.KeyLookup, l.parent.keyFromClock, fields(l.parentColumns)...)),
 		l.child.find("children", "parents", l.ChildLookup, l.parent.fromFields, childKey),
 	}
 }
 
-func (l link) childrenStatement(scan bool) string {
+func (l reference) childrenStatement(scan bool) string {
 	data := l.forTemplate()
 	if scan {
 		data.Children.Method = byScan
@@ -168,7 +168,7 @@ func (l link) childrenStatement(scan bool) string {
 	return templates.Render("children_of", data)
 }
 
-func (l link) countChildrenStatement() string {
+func (l reference) countChildrenStatement() string {
 	return templates.Render("count_children", l.forTemplate())
 }
 
@@ -179,16 +179,16 @@ type orphansSQL struct {
 	Parents    find
 }
 
-func (l link) orphansStatement() string {
+func (l reference) orphansStatement() string {
 	parents := l.parent.find("parents", "children", l.ParentLookup, l.child.fromFields, output{"true", "visible"})
-	return templates.Render("orphans", orphansSQL{l.child.forTemplate(), fields(l.own), parents})
+	return templates.Render("orphans", orphansSQL{l.child.forTemplate(), fields(l.childColumns), parents})
 }
 
-func (v *view) sameKeysStatement() string {
+func (v *tableAccess) sameKeysStatement() string {
 	return templates.Render("same_keys", readSQL{tableSQL: v.forTemplate(), Find: v.find("", "", v.KeyLookup, v.keyFromTexts("source.k"))})
 }
 
-func (v *view) clocksBySpellingStatement() string {
+func (v *tableAccess) clocksBySpellingStatement() string {
 	return templates.Render("clocks_by_spelling", v.forTemplate())
 }
 
@@ -210,9 +210,9 @@ type writeSQL struct {
 }
 
 // writeMethod is how an UPDATE or DELETE finds its rows. They have just been read, so their places need no search.
-func (v *view) writeMethod() method {
-	if v.canRead && v.readsPlace {
-		return byPlace
+func (v *tableAccess) writeMethod() method {
+	if v.canRead && v.readsCTID {
+		return byCTID
 	}
 	return v.method(v.KeyLookup)
 }
@@ -220,7 +220,7 @@ func (v *view) writeMethod() method {
 var writeTemplates = map[operation]string{opInsert: "insert_rows", opUpdate: "update_rows", opDelete: "delete_rows"}
 
 // writeStatement returns SQL for syncgate.cloudsync_payload_apply.
-func (v *view) writeStatement(op operation, written, reset []*column, onlyWrite bool) string {
+func (v *tableAccess) writeStatement(op operation, written, reset []*column, onlyWrite bool) string {
 	w := writeSQL{
 		tableSQL: v.forTemplate(), Cells: forTemplate(slices.Concat(v.key, written)), Written: forTemplate(written), Reset: forTemplate(reset),
 		Method: v.writeMethod(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c")), Unnest: "pg_catalog.unnest", OnlyWrite: onlyWrite,
@@ -229,13 +229,13 @@ func (v *view) writeStatement(op operation, written, reset []*column, onlyWrite 
 	if v.canLocate(v.KeyLookup) {
 		w.LocateBy = v.KeyLookup.Constraint
 	}
-	if w.Method == byPlace && !onlyWrite {
+	if w.Method == byCTID && !onlyWrite {
 		w.Unnest = "syncgate.unnest_as_one"
 	}
 	return templates.Render(writeTemplates[op], w)
 }
 
-func (v *view) checkRowsStatement(lock bool) string {
+func (v *tableAccess) checkRowsStatement(lock bool) string {
 	rows := v.find("found", "given", v.KeyLookup, v.keyFromTexts("source.k"), output{"true", "visible"})
 	rows.Lock = lock
 	return templates.Render("check_rows", readSQL{tableSQL: v.forTemplate(), Find: rows})

@@ -37,7 +37,7 @@ type interest struct {
 	// edition identifies the version of the ledger that ids includes.
 	edition string
 	// hashes has the watcher's side of each route of a view.
-	hashes map[*view][]int64
+	hashes map[*tableAccess][]int64
 }
 
 // Poll implements [pgapply.Catalogue].
@@ -48,9 +48,9 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 		state = &polled{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, turned: time.Now()}
 		polling.State = state
 	}
-	n := newNews(routedRows)
+	n := newRecentChanges(routedRows)
 	if n.queueSnapshot(tx); continued {
-		n.queueStamps(tx, c.served, state.since)
+		n.queueChangedRows(tx, c.served, state.since)
 	}
 	if err := tx.Flush(ctx); err != nil {
 		return err
@@ -63,7 +63,7 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 		state.recent, state.earlier, state.turned = &ledger.IDs{}, state.recent, time.Now()
 	}
 	state.recent.Or(changed)
-	if err := state.readLedgers(ctx, tx, polling.Watchers, continued); err != nil || changed.IsEmpty() && len(n.touched) == 0 && !polling.Recheck {
+	if err := state.readLedgers(ctx, tx, polling.Watchers, continued); err != nil || changed.IsEmpty() && len(n.writtenDependencies) == 0 && !polling.Recheck {
 		return err
 	}
 	byRole := map[string][]*pgapply.Watcher{}
@@ -101,7 +101,7 @@ func (s *polled) readLedgers(ctx context.Context, tx *pgapply.Tx, watchers []*pg
 	var editions []string
 	for _, w := range watchers {
 		if w.Notes == nil {
-			w.Notes = &interest{hashes: map[*view][]int64{}}
+			w.Notes = &interest{hashes: map[*tableAccess][]int64{}}
 		} else if !due {
 			continue
 		}
@@ -139,7 +139,7 @@ func (s *polled) readLedgers(ctx context.Context, tx *pgapply.Tx, watchers []*pg
 }
 
 // route pokes the watchers of one role to whom a row may have become visible, or whose access may have changed.
-func (c *catalogue) route(ctx context.Context, tx *pgapply.Tx, role string, watchers []*pgapply.Watcher, n *news, recheck bool) error {
+func (c *catalogue) route(ctx context.Context, tx *pgapply.Tx, role string, watchers []*pgapply.Watcher, n *recentChanges, recheck bool) error {
 	tx.Enter(role)
 	if err := tx.Flush(ctx); err != nil {
 		return err
@@ -148,10 +148,10 @@ func (c *catalogue) route(ctx context.Context, tx *pgapply.Tx, role string, watc
 	if err != nil {
 		return err
 	}
-	views := slices.DeleteFunc(slices.Clone(a.views), func(v *view) bool { return !v.canRead })
-	if slices.ContainsFunc(views, func(v *view) bool {
+	views := slices.DeleteFunc(slices.Clone(a.tables), func(v *tableAccess) bool { return !v.canRead })
+	if slices.ContainsFunc(views, func(v *tableAccess) bool {
 		count := len(n.ids[v.ID])
-		return count == n.limit || n.couldChangeAccess(v) || v.isOpaque(tx) && recheck || v.rowSecurity && (v.Opaque || tx.PreRequest) && count > 0
+		return count == n.limit || n.couldChangeAccess(v) || v.accessMayChangeUnseen(tx) && recheck || v.rowSecurity && (v.Opaque || tx.PreRequest) && count > 0
 	}) {
 		for _, w := range watchers {
 			w.Notes.(*interest).concerned = true
@@ -171,7 +171,7 @@ func (c *catalogue) route(ctx context.Context, tx *pgapply.Tx, role string, watc
 }
 
 // queueVisible asks the policies about some rows, once for all the watchers that have the same claims.
-func queueVisible(tx *pgapply.Tx, v *view, ids []int64, watchers []*pgapply.Watcher) {
+func queueVisible(tx *pgapply.Tx, v *tableAccess, ids []int64, watchers []*pgapply.Watcher) {
 	byIdentity := map[string][]*pgapply.Watcher{}
 	for _, w := range watchers {
 		byIdentity[w.Caller.AccessKey] = append(byIdentity[w.Caller.AccessKey], w)
@@ -180,7 +180,7 @@ func queueVisible(tx *pgapply.Tx, v *view, ids []int64, watchers []*pgapply.Watc
 		tx.QueueSettings(alike[0].Caller.Settings)
 		tx.QueueRows(v.sql.visibleAmong, []any{ids}, func(fields [][]byte) error {
 			for _, w := range alike {
-				w.Notes.(*interest).ids.Add(uint64(number(fields[0])))
+				w.Notes.(*interest).ids.Add(uint64(int8Field(fields[0])))
 				w.Notes.(*interest).concerned = true
 			}
 			return nil

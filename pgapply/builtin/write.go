@@ -5,20 +5,20 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // batch is rows that one statement can write: they have the same operation and the same columns.
 type batch struct {
-	op             operation
-	written, reset []*column
-	attempts       []*attempt
+	op                 operation
+	written, toDefault []*column
+	attempts           []*attempt
 	// texts has each row's key and then its cells, with nil for NULL. See sql/write_cells.sql for what may follow them.
 	texts [][]*string
 }
 
 // write carries out the plans as the caller, and reads the rows back. It sets the refusal of each row that fails.
-func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
+func (p *push) write(ctx context.Context, v *tableAccess, attempts []*attempt) error {
 	batches := v.groupByStatement(attempts)
 	if batches == nil {
 		return nil
@@ -35,7 +35,7 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	}
 	type suspect struct {
 		*batch
-		intake.Failure
+		pushed.Failure
 	}
 	var suspects []suspect
 	p.queueWriter()
@@ -43,14 +43,14 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	for _, b := range batches {
 		if b.op != opInsert {
 			for i, a := range b.attempts {
-				b.texts[i] = append(b.texts[i], &a.before.place, &a.before.key)
+				b.texts[i] = append(b.texts[i], &a.before.ctid, &a.before.key)
 			}
 		}
 		readBack := ""
 		if p.tx.ChecksReads && b.op != opDelete && v.canRead {
 			readBack = v.checkRowsStatement(false)
 		}
-		intake.QueueApplyAndRead(p.tx, v.writeStatement(b.op, b.written, b.reset, onlyWrite), readBack, b.texts, func(f intake.Failure) {
+		pushed.QueueApplyAndRead(p.tx, v.writeStatement(b.op, b.written, b.toDefault, onlyWrite), readBack, b.texts, func(f pushed.Failure) {
 			if b.attempts[f.Row].Refusal = f.Refusal(); f.IsAboutValue() {
 				suspects = append(suspects, suspect{b, f})
 			}
@@ -63,9 +63,9 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	// PostgreSQL does not say which column a bad value was for, so each is tried alone.
 	for _, s := range suspects {
 		for i, col := range slices.Backward(slices.Concat(v.key, s.written)) {
-			intake.QueueApply(p.tx, col.valueCheckStatement(), [][]*string{{s.texts[s.Row][i]}}, func(f intake.Failure) {
+			pushed.QueueApply(p.tx, col.valueCheckStatement(), [][]*string{{s.texts[s.Row][i]}}, func(f pushed.Failure) {
 				if f.IsAboutValue() {
-					s.attempts[s.Row].Refusal = intake.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
+					s.attempts[s.Row].Refusal = pushed.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
 				}
 			})
 		}
@@ -73,7 +73,7 @@ func (p *push) write(ctx context.Context, v *view, attempts []*attempt) error {
 	return p.tx.Flush(ctx)
 }
 
-func (v *view) groupByStatement(attempts []*attempt) (batches []*batch) {
+func (v *tableAccess) groupByStatement(attempts []*attempt) (batches []*batch) {
 	byShape := map[string]*batch{}
 	var shape []byte
 	for _, a := range attempts {
@@ -81,7 +81,7 @@ func (v *view) groupByStatement(attempts []*attempt) (batches []*batch) {
 		if a.Refusal = refused; refused != nil {
 			continue
 		}
-		shape = append(shape[:0], byte(a.plan.op), byte(min(len(a.plan.reset), 1)))
+		shape = append(shape[:0], byte(a.plan.op), byte(min(len(a.plan.toDefault), 1)))
 		for _, w := range a.plan.writes {
 			shape = binary.AppendUvarint(shape, uint64(w.column.index))
 		}
@@ -90,8 +90,8 @@ func (v *view) groupByStatement(attempts []*attempt) (batches []*batch) {
 			texts = append(texts, texts[slices.Index(v.key, col)])
 		}
 		b := byShape[string(shape)]
-		if b == nil || !slices.Equal(b.reset, a.plan.reset) {
-			b = &batch{op: a.plan.op, reset: a.plan.reset}
+		if b == nil || !slices.Equal(b.toDefault, a.plan.toDefault) {
+			b = &batch{op: a.plan.op, toDefault: a.plan.toDefault}
 			for _, w := range a.plan.writes {
 				b.written = append(b.written, w.column)
 			}
@@ -103,7 +103,7 @@ func (v *view) groupByStatement(attempts []*attempt) (batches []*batch) {
 	return batches
 }
 
-func (a *attempt) texts() ([]*string, *intake.Refusal) {
+func (a *attempt) texts() ([]*string, *pushed.Refusal) {
 	values := append(make([]string, 0, len(a.keyTexts)+len(a.plan.writes)), a.keyTexts...)
 	texts := make([]*string, len(values), cap(values))
 	for i := range values {
@@ -116,7 +116,7 @@ func (a *attempt) texts() ([]*string, *intake.Refusal) {
 		}
 		text, err := w.column.codec.Parse(w.Value)
 		if err != nil {
-			return nil, intake.InvalidValue(w.column.Name, w.column.DeclaredType, err.Error())
+			return nil, pushed.InvalidValue(w.column.Name, w.column.DeclaredType, err.Error())
 		}
 		values = append(values, text)
 		texts = append(texts, &values[len(values)-1])
@@ -125,7 +125,7 @@ func (a *attempt) texts() ([]*string, *intake.Refusal) {
 }
 
 // checkKeys refuses the keys that PostgreSQL cannot read, since one would fail the lookup of all the others.
-func (p *push) checkKeys(ctx context.Context, v *view, attempts []*attempt) error {
+func (p *push) checkKeys(ctx context.Context, v *tableAccess, attempts []*attempt) error {
 	if err := p.checkEncoding(ctx, v, attempts); err != nil {
 		return err
 	}
@@ -138,8 +138,8 @@ func (p *push) checkKeys(ctx context.Context, v *view, attempts []*attempt) erro
 		for j, a := range attempts {
 			rows[j] = []*string{&a.keyTexts[i]}
 		}
-		intake.QueueApply(p.tx, col.keyCheckStatement(), rows, func(f intake.Failure) {
-			attempts[f.Row].Refusal = intake.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
+		pushed.QueueApply(p.tx, col.keyCheckStatement(), rows, func(f pushed.Failure) {
+			attempts[f.Row].Refusal = pushed.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
 		})
 		if err := p.tx.Flush(ctx); err != nil {
 			return err
@@ -149,7 +149,7 @@ func (p *push) checkKeys(ctx context.Context, v *view, attempts []*attempt) erro
 }
 
 // withValidKeys returns the attempts that pass checkKeys.
-func (p *push) withValidKeys(ctx context.Context, v *view, attempts []*attempt) ([]*attempt, error) {
+func (p *push) withValidKeys(ctx context.Context, v *tableAccess, attempts []*attempt) ([]*attempt, error) {
 	if err := p.checkKeys(ctx, v, attempts); err != nil {
 		return nil, err
 	}
@@ -164,7 +164,7 @@ func (p *push) withValidKeys(ctx context.Context, v *view, attempts []*attempt) 
 
 // withReadableRows refuses the rows on which a policy fails, once an earlier attempt has shown that there may be one.
 // It would fail the statement that locks or reads them all.
-func (p *push) withReadableRows(ctx context.Context, v *view, attempts []*attempt) ([]*attempt, error) {
+func (p *push) withReadableRows(ctx context.Context, v *tableAccess, attempts []*attempt) ([]*attempt, error) {
 	if !p.tx.ChecksReads || !v.canRead || len(attempts) == 0 {
 		return attempts, nil
 	}
@@ -173,7 +173,7 @@ func (p *push) withReadableRows(ctx context.Context, v *view, attempts []*attemp
 		keys[i], _ = a.texts()
 	}
 	// The first statement writes nothing, and only has a row for each key.
-	intake.QueueApplyAndRead(p.tx, "SELECT FROM unnest($1[1:1])", v.checkRowsStatement(v.canLock), keys, func(f intake.Failure) {
+	pushed.QueueApplyAndRead(p.tx, "SELECT FROM unnest($1[1:1])", v.checkRowsStatement(v.canLock), keys, func(f pushed.Failure) {
 		attempts[f.Row].Refusal = f.Refusal()
 	})
 	err := p.tx.Flush(ctx)

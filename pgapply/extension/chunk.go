@@ -9,26 +9,26 @@ import (
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // attempt is one try at one row.
 type attempt struct {
-	*intake.Row
-	lookup lookup
+	*pushed.Row
+	key    parsedKey
 	digest int64
-	before *stored
+	before *storedRow
 	plan   plan
 }
 
-func lookups(attempts []*attempt) (list []lookup) {
+func keysOf(attempts []*attempt) (list []parsedKey) {
 	for _, a := range attempts {
-		list = append(list, a.lookup)
+		list = append(list, a.key)
 	}
 	return list
 }
 
-func (p *push) writeChunk(ctx context.Context, t *table, rows []*intake.Row) error {
+func (p *push) writeChunk(ctx context.Context, t *table, rows []*pushed.Row) error {
 	attempts, err := p.withValidKeys(ctx, t, rows)
 	if err != nil || len(attempts) == 0 {
 		return err
@@ -37,15 +37,15 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*intake.Row) err
 	for _, a := range attempts {
 		digests = append(digests, a.digest)
 	}
-	known, before := queueKnownKeys(p.tx, p.device.ID, digests), p.queueRead(p.tx, t, lookups(attempts))
+	known, before := queueKnownKeys(p.tx, p.device.ID, digests), p.queueRead(p.tx, t, keysOf(attempts))
 	if err := p.tx.Flush(ctx); err != nil {
 		return err
 	}
 	var writing []*attempt
 	for i, a := range attempts {
 		a.before, a.plan = before[i], t.screen(a.Intent(p.writes), before[i], known[a.digest])
-		if p.occupied[a.digest] && a.plan.cells != nil && !payload.Alive(a.plan.length) {
-			a.plan = plan{refusal: intake.Occupied()}
+		if p.parentsInUse[a.digest] && a.plan.cells != nil && !payload.Alive(a.plan.length) {
+			a.plan = plan{refusal: pushed.ParentInUse()}
 		}
 		if refusal := p.screenRespelling(t, a); refusal != nil {
 			a.plan = plan{refusal: refusal}
@@ -62,7 +62,7 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*intake.Row) err
 		switch {
 		case a.Refusal != nil:
 			in := a.Intent(p.writes)
-			a.Refusal.Pinned, a.Refusal.StillUnder = new(t.pinned(in, a.before)), p.parentsLeft(t, in, a.before)
+			a.Refusal.ToKeep, a.Refusal.CurrentParents = new(t.withClocks(in, a.before)), p.currentParents(t, in, a.before)
 			if a.before.visible() {
 				had = append(had, a.digest)
 			}
@@ -70,7 +70,7 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*intake.Row) err
 		case a.plan.cells != nil:
 			p.landed, counter = p.landed+1, &p.counts.Applied
 		case !a.Fresh && !a.IsDelete(p.writes):
-			a.Refusal = intake.Superseded()
+			a.Refusal = pushed.Superseded()
 		}
 		if a.Fresh {
 			*counter++
@@ -85,14 +85,14 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*intake.Row) err
 
 // screenRespelling refuses both halves of a change of key that PostgreSQL takes for no change, such as "rome" to "Rome"
 // in a citext column. The extension would write the row, and then delete it.
-func (p *push) screenRespelling(t *table, a *attempt) *intake.Refusal {
-	switch place := t.Name + a.before.place; {
+func (p *push) screenRespelling(t *table, a *attempt) *pushed.Refusal {
+	switch place := t.Name + a.before.ctid; {
 	case !a.before.visible() || !p.hasDeletes[t]:
 	case a.IsDelete(p.writes) && p.respelled[place]:
-		return intake.Respelled()
+		return pushed.AwaitsNewSpelling()
 	case !a.IsDelete(p.writes) && a.before.length() == 0:
 		p.respelled[place] = true
-		refusal := intake.Refuse(pgapply.ReasonInvalidValue, "the row has another spelling of this key, which the extension cannot change; change it back")
+		refusal := pushed.Refuse(pgapply.ReasonInvalidValue, "the row has another spelling of this key, which the extension cannot change; change it back")
 		refusal.Linked = true
 		return refusal
 	}
@@ -100,7 +100,7 @@ func (p *push) screenRespelling(t *table, a *attempt) *intake.Refusal {
 }
 
 // parentsLeft returns the digests of the parents that an intent would take a row away from.
-func (c *catalogue) parentsLeft(t *table, in intake.Intent, row *stored) (digests []int64) {
+func (c *catalogue) currentParents(t *table, in pushed.Intent, row *storedRow) (digests []int64) {
 	for _, fk := range t.Parents {
 		var key []payload.Value
 		moves := false
@@ -115,16 +115,16 @@ func (c *catalogue) parentsLeft(t *table, in intake.Intent, row *stored) (digest
 	return digests
 }
 
-func (p *push) withValidKeys(ctx context.Context, t *table, rows []*intake.Row) (attempts []*attempt, err error) {
+func (p *push) withValidKeys(ctx context.Context, t *table, rows []*pushed.Row) (attempts []*attempt, err error) {
 	for _, row := range rows {
 		a := &attempt{Row: row, digest: keyDigest(t, row.Key)}
-		if a.lookup, a.Refusal = t.lookup(row.Key); a.Refusal != nil {
+		if a.key, a.Refusal = t.lookup(row.Key); a.Refusal != nil {
 			continue
 		}
 		for i, col := range t.key {
 			if !col.codec.Checked {
-				intake.QueueApply(p.tx, "SELECT "+col.codec.Cast("$1[1][1]"), [][]*string{{&a.lookup.texts[i]}}, func(f intake.Failure) {
-					a.Refusal = intake.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
+				pushed.QueueApply(p.tx, "SELECT "+col.codec.Cast("$1[1][1]"), [][]*string{{&a.key.texts[i]}}, func(f pushed.Failure) {
+					a.Refusal = pushed.InvalidValue(col.Name, col.DeclaredType, f.ValueFault())
 				})
 			}
 		}
@@ -165,7 +165,7 @@ func (p *push) write(ctx context.Context, t *table, attempts []*attempt) error {
 	}
 	p.tx.Queue("SAVEPOINT syncgate")
 	p.tx.Queue("SELECT "+p.Schema+".cloudsync_payload_apply($1::pg_catalog.bytea)", p.encode(t, attempts))
-	after := p.queueRead(p.tx, t, lookups(attempts))
+	after := p.queueRead(p.tx, t, keysOf(attempts))
 	err := p.tx.Flush(ctx)
 	if state := pgapply.SQLState(err); err != nil && !isAboutRows(state) {
 		return err
@@ -226,9 +226,9 @@ func (p *push) encode(t *table, attempts []*attempt) []byte {
 
 // explain finds out why the extension did not write a row, by making the same write in plain SQL and taking it back.
 func (p *push) explain(ctx context.Context, t *table, a *attempt, raised error) error {
-	statement, texts := t.probe(a)
+	statement, texts := t.plainWrite(a)
 	p.tx.Queue("SAVEPOINT syncgate")
-	intake.QueueApply(p.tx, statement, [][]*string{texts}, func(f intake.Failure) { a.Refusal = f.Refusal() })
+	pushed.QueueApply(p.tx, statement, [][]*string{texts}, func(f pushed.Failure) { a.Refusal = f.Refusal() })
 	if err := p.rollBack(ctx); err != nil {
 		return err
 	}
@@ -239,7 +239,7 @@ func (p *push) explain(ctx context.Context, t *table, a *attempt, raised error) 
 		return raised
 	case a.plan.certain || raised != nil:
 		// PostgreSQL takes the row and the extension does not. It is kept, and tried again.
-		a.Refusal = intake.Refuse(pgapply.ReasonInvalidValue, "the extension could not write the row, or its user could not read it back")
+		a.Refusal = pushed.Refuse(pgapply.ReasonInvalidValue, "the extension could not write the row, or its user could not read it back")
 	default:
 		a.plan.cells = nil
 	}
@@ -247,9 +247,9 @@ func (p *push) explain(ctx context.Context, t *table, a *attempt, raised error) 
 }
 
 // probe returns the plain statement for a plan, and its one row of texts.
-func (t *table) probe(a *attempt) (statement string, texts []*string) {
+func (t *table) plainWrite(a *attempt) (statement string, texts []*string) {
 	for i := range t.key {
-		texts = append(texts, &a.lookup.texts[i])
+		texts = append(texts, &a.key.texts[i])
 	}
 	var written []*column
 	for _, cell := range a.plan.cells {

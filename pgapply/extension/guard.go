@@ -12,12 +12,12 @@ import (
 
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // plan is what the extension is given of one row. With no cells and no refusal, the row is stale.
 type plan struct {
-	refusal *intake.Refusal
+	refusal *pushed.Refusal
 	length  int64
 	// cells are in order, and have the names of the columns.
 	cells []namedCell
@@ -32,20 +32,20 @@ type namedCell struct {
 
 // screen keeps from the extension what it would mishandle. It is a pure function.
 // known says that the device has had the row, so that it may be told of its deletion.
-func (t *table) screen(in intake.Intent, row *stored, known bool) plan {
+func (t *table) screen(in pushed.Intent, row *storedRow, known bool) plan {
 	current := row.length()
-	in = t.pinned(in, row)
+	in = t.withClocks(in, row)
 	p := plan{length: in.Length}
 	switch {
-	case p.length-current > intake.MaxLeap:
-		return plan{refusal: intake.OutOfRange()}
+	case p.length-current > pushed.MaxClockJump:
+		return plan{refusal: pushed.OutOfRange()}
 	case payload.Alive(current) && !row.visible():
 		return plan{refusal: denial(in.Deletes() || known)}
 	case in.Deletes() && !row.visible():
 		// The extension would write a tombstone, and so let anyone wipe a key from other users' devices.
 		return plan{}
 	case p.length < current && !payload.Alive(current) && !known:
-		return plan{refusal: final(intake.Refuse(pgapply.ReasonConstraint, "the key belongs to a deleted row, and the extension cannot reuse it"))}
+		return plan{refusal: final(pushed.Refuse(pgapply.ReasonConstraint, "the key belongs to a deleted row, and the extension cannot reuse it"))}
 	case p.length < current:
 		return plan{}
 	}
@@ -61,9 +61,9 @@ func (t *table) screen(in intake.Intent, row *stored, known bool) plan {
 }
 
 // pinned gives changes without clocks the clocks that make them win now.
-func (t *table) pinned(in intake.Intent, row *stored) intake.Intent {
+func (t *table) withClocks(in pushed.Intent, row *storedRow) pushed.Intent {
 	length := row.length()
-	if in.Clockless() && in.Replaces && !in.Deletes() && payload.Alive(length) {
+	if in.HasNoClocks() && in.Replaces && !in.Deletes() && payload.Alive(length) {
 		// The extension keeps the values of an earlier life, so they must be cleared by name.
 		length, in.Cells = length+1, maps.Clone(in.Cells)
 		for _, col := range t.cells {
@@ -77,7 +77,7 @@ func (t *table) pinned(in intake.Intent, row *stored) intake.Intent {
 	if payload.Alive(length) == in.Deletes() {
 		length++
 	}
-	return in.Pin(length, func(name string) (payload.Cell, bool) {
+	return in.WithClocks(length, func(name string) (payload.Cell, bool) {
 		if col := t.column(name); col != nil && length == row.length() {
 			return payload.Cell{Version: row.versions[col.Name], Value: row.values[col.Name]}, row.visible()
 		}
@@ -86,10 +86,10 @@ func (t *table) pinned(in intake.Intent, row *stored) intake.Intent {
 }
 
 // add takes a cell if it can win.
-func (p *plan) add(t *table, name string, in intake.Intent, row *stored) *intake.Refusal {
+func (p *plan) add(t *table, name string, in pushed.Intent, row *storedRow) *pushed.Refusal {
 	col, cell := t.column(name), in.Cells[name]
 	if col == nil {
-		return intake.UnknownColumn(name)
+		return pushed.UnknownColumn(name)
 	}
 	_, block, isBlock := strings.Cut(name, blockSeparator)
 	if name = col.Name; isBlock {
@@ -105,8 +105,8 @@ func (p *plan) add(t *table, name string, in intake.Intent, row *stored) *intake
 		cell.Value = payload.Text(*text)
 	}
 	switch {
-	case cell.Version-current.Version > intake.MaxLeap:
-		return intake.OutOfRange()
+	case cell.Version-current.Version > pushed.MaxClockJump:
+		return pushed.OutOfRange()
 	case !cell.Beats(current):
 		return nil
 	}
@@ -118,7 +118,7 @@ func (p *plan) add(t *table, name string, in intake.Intent, row *stored) *intake
 var limitedText = regexp.MustCompile(`^character(?: varying)?\((\d+)\)$`)
 
 // parse returns a value as text for PostgreSQL, or nil for NULL. It refuses what the extension would silently cut short.
-func (c *column) parse(v payload.Value) (*string, *intake.Refusal) {
+func (c *column) parse(v payload.Value) (*string, *pushed.Refusal) {
 	if v.IsNull() {
 		return nil, nil
 	}
@@ -128,23 +128,23 @@ func (c *column) parse(v payload.Value) (*string, *intake.Refusal) {
 		text, err = v.Data(), nil
 	}
 	if err != nil {
-		return nil, intake.InvalidValue(c.Name, c.DeclaredType, err.Error())
+		return nil, pushed.InvalidValue(c.Name, c.DeclaredType, err.Error())
 	}
 	if parts := limitedText.FindStringSubmatch(c.DeclaredType); parts != nil {
 		if limit, _ := strconv.Atoi(parts[1]); utf8.RuneCountInString(text) > limit {
-			return nil, intake.InvalidValue(c.Name, c.DeclaredType, "the value is too long")
+			return nil, pushed.InvalidValue(c.Name, c.DeclaredType, "the value is too long")
 		}
 	}
 	return &text, nil
 }
 
-func denial(isFinal bool) *intake.Refusal {
-	refusal := intake.Denied()
+func denial(isFinal bool) *pushed.Refusal {
+	refusal := pushed.Denied()
 	refusal.Final = isFinal
 	return refusal
 }
 
-func final(refusal *intake.Refusal) *intake.Refusal {
+func final(refusal *pushed.Refusal) *pushed.Refusal {
 	refusal.Final = true
 	return refusal
 }
@@ -160,8 +160,8 @@ const (
 )
 
 // judge compares a row before and after the extension has had it. The count that the extension returns says nothing.
-func (p *plan) judge(before, after *stored) verdict {
-	written := after.place != before.place
+func (p *plan) judge(before, after *storedRow) verdict {
+	written := after.ctid != before.ctid
 	switch clocked := !maps.Equal(before.versions, after.versions); {
 	case written && (clocked || !p.certain) && payload.Alive(p.length) == payload.Alive(after.length()):
 		return landed

@@ -8,7 +8,7 @@ import (
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/codec"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // These tests need no extension, so the guards' logic is checked on every machine.
@@ -21,26 +21,26 @@ var notes = &table{
 	cells: []*column{{Name: "body", DeclaredType: "character varying(3)", codec: text}},
 }
 
-func row(place string, versions map[string]int64) *stored {
-	return &stored{place: place, versions: versions, values: map[string]payload.Value{"body": payload.Text("m")}}
+func row(place string, versions map[string]int64) *storedRow {
+	return &storedRow{ctid: place, versions: versions, values: map[string]payload.Value{"body": payload.Text("m")}}
 }
 
-func writing(length, version int64, body string) intake.Intent {
-	return intake.Intent{Length: length, Cells: map[string]payload.Cell{"body": {Value: payload.Text(body), Version: version}}}
+func writing(length, version int64, body string) pushed.Intent {
+	return pushed.Intent{Length: length, Cells: map[string]payload.Cell{"body": {Value: payload.Text(body), Version: version}}}
 }
 
 func TestScreenKeepsFromTheExtensionWhatItWouldMishandle(t *testing.T) {
 	live, dead := map[string]int64{"body": 2}, map[string]int64{payload.RowMarker: 2}
 	for name, c := range map[string]struct {
-		in     intake.Intent
-		row    *stored
+		in     pushed.Intent
+		row    *storedRow
 		known  bool
 		cells  int
 		reason pgapply.Reason
 	}{
-		"a delete of a visible row":      {intake.Intent{Length: 2}, row("(0,1)", live), true, 1, ""},
-		"a delete of a hidden row":       {intake.Intent{Length: 2}, row("", live), false, 0, pgapply.ReasonDenied},
-		"a delete of an unknown key":     {intake.Intent{Length: 2}, row("", nil), false, 0, ""},
+		"a delete of a visible row":      {pushed.Intent{Length: 2}, row("(0,1)", live), true, 1, ""},
+		"a delete of a hidden row":       {pushed.Intent{Length: 2}, row("", live), false, 0, pgapply.ReasonDenied},
+		"a delete of an unknown key":     {pushed.Intent{Length: 2}, row("", nil), false, 0, ""},
 		"an update of a hidden row":      {writing(1, 1000, "x"), row("", live), false, 0, pgapply.ReasonDenied},
 		"a winning update":               {writing(1, 3, "a"), row("(0,1)", live), true, 1, ""},
 		"a losing tie":                   {writing(1, 2, "a"), row("(0,1)", live), true, 0, ""},
@@ -66,7 +66,7 @@ func TestOnlyAWriteWithItsClockCountsAsLanded(t *testing.T) {
 	before := row("(0,1)", map[string]int64{"body": 1})
 	for name, c := range map[string]struct {
 		length int64
-		after  *stored
+		after  *storedRow
 		want   verdict
 	}{
 		"an update":                      {1, row("(0,2)", map[string]int64{"body": 2}), landed},

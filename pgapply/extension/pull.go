@@ -50,7 +50,7 @@ func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	}
 	visit := ledger.Visit{Cursor: asked.Cursor, Acknowledged: device.Acknowledged, Stock: device.Stock, Continuity: &device.Continuity}
 	record.Resume(visit)
-	p := &pull{catalogue: c, tx: tx, device: device, replaying: record.Replaying, page: pgapply.Page{Changes: payload.New(), Cursor: record.Issued + 1}}
+	p := &pull{catalogue: c, tx: tx, device: device, replaying: record.MayLackOwnWrites, page: pgapply.Page{Changes: payload.New(), Cursor: record.Issued + 1}}
 	if p.all, err = c.rights(ctx, tx); err != nil {
 		return nil, err
 	}
@@ -73,7 +73,7 @@ func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 		}
 	}
 	isEmpty := p.page.Changes.Len() == 0
-	if record.Replaying = record.Replaying && !isEmpty; isEmpty && !record.NeedsPage(visit, anchors) {
+	if record.MayLackOwnWrites = record.MayLackOwnWrites && !isEmpty; isEmpty && !record.NeedsPage(visit, anchors) {
 		record.Position, p.page.Cursor = at.String(), asked.Cursor
 	} else {
 		record.Issue(visit, p.page.Changes, anchors)
@@ -133,13 +133,13 @@ func (p *pull) read(ctx context.Context, after position, newest int64, maxBytes 
 		last := changes[len(changes)-1]
 		reached = position{last.DBVersion, last.Seq, last.Table, last.Column, last.Key}
 	}
-	return reached, p.disclose(ctx, changes)
+	return reached, p.addVisible(ctx, changes)
 }
 
 // disclose adds the changes that the caller may learn of. The extension gives every role the markers of all rows.
-func (p *pull) disclose(ctx context.Context, changes []payload.Change) error {
+func (p *pull) addVisible(ctx context.Context, changes []payload.Change) error {
 	withValues := len(p.readable) == len(p.Synced)
-	digests, asked := make([]int64, len(changes)), map[*table][]lookup{}
+	digests, asked := make([]int64, len(changes)), map[*table][]parsedKey{}
 	places := map[int64]int{}
 	var deleted, sent []int64
 	for i, c := range changes {
@@ -154,7 +154,7 @@ func (p *pull) disclose(ctx context.Context, changes []payload.Change) error {
 			places[digests[i]], asked[t] = len(asked[t]), append(asked[t], l)
 		}
 	}
-	known, found := queueKnownKeys(p.tx, p.device.ID, deleted), map[*table][]*stored{}
+	known, found := queueKnownKeys(p.tx, p.device.ID, deleted), map[*table][]*storedRow{}
 	for t, list := range asked {
 		found[t] = p.queueRead(p.tx, t, list)
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // chunkRows is small because the extension slows down with each row of one site id, and a failure repeats the chunk.
@@ -28,18 +28,18 @@ type push struct {
 	version, seq   int64
 	chunks, landed int
 	// occupied has the digests of parents that a refused write has failed to take a child away from.
-	occupied map[int64]bool
+	parentsInUse map[int64]bool
 	// hasDeletes has the tables from which the push deletes.
 	hasDeletes map[*table]bool
 	// respelled has the rows, by table and place, that the push has tried to write under another spelling of their key.
 	respelled map[string]bool
 }
 
-type backlog struct {
+type pendingRows struct {
 	table *table
-	rows  []*intake.Row
+	rows  []*pushed.Row
 	// refused has the rows that have been refused at some time.
-	refused []*intake.Row
+	refused []*pushed.Row
 }
 
 // Push implements [pgapply.Catalogue].
@@ -53,35 +53,35 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 		record.Position, record.PendingPosition = "", ""
 	}
 	p := &push{catalogue: c, tx: tx, device: device, writes: writes, hasDeletes: map[*table]bool{}, respelled: map[string]bool{}}
-	tables := intake.Group(writes)
+	tables := pushed.Group(writes)
 	upserts, deletes, err := p.route(ctx, tables, record)
 	if err == nil && upserts != nil {
 		err = p.run(ctx, upserts, deletes)
 	}
 	if err == nil {
-		err = intake.Keep(ctx, writes, device.Site, tables)
+		err = pushed.Keep(ctx, writes, device.Site, tables)
 	}
 	record.NoteResend(writes.RepeatsFrom)
 	device.Ledger = record.Encode()
 	return p.counts, err
 }
 
-func (p *push) route(ctx context.Context, tables [][]*intake.Row, record *ledger.Ledger) (upserts, deletes []*backlog, err error) {
+func (p *push) route(ctx context.Context, tables [][]*pushed.Row, record *ledger.Ledger) (upserts, deletes []*pendingRows, err error) {
 	all, err := p.rights(ctx, p.tx)
 	if err != nil {
 		return nil, nil, err
 	}
 	for _, rows := range tables {
 		t := p.table(rows[0].Table)
-		upsert, remove := &backlog{table: t}, &backlog{table: t}
+		upsert, remove := &pendingRows{table: t}, &pendingRows{table: t}
 		for _, row := range rows {
 			switch {
 			case row.IsRepeat():
 				p.counts.Stale++
 			case t == nil:
-				row.Refusal = intake.UnknownTable(row, p.writes)
+				row.Refusal = pushed.UnknownTable(row, p.writes)
 			case !all[t].canRead:
-				row.Refusal = intake.Denied()
+				row.Refusal = pushed.Denied()
 			case row.IsDelete(p.writes):
 				remove.rows, p.hasDeletes[t] = append(remove.rows, row), true
 			default:
@@ -110,34 +110,34 @@ func (p *push) queueGrantCheck(t *table) {
 
 // run takes turns with every other push until the commit, so that db versions become visible in their order.
 // It also chooses the version, because the extension's own idea of the newest one is cached and may be old.
-func (p *push) run(ctx context.Context, upserts, deletes []*backlog) error {
+func (p *push) run(ctx context.Context, upserts, deletes []*pendingRows) error {
 	if err := p.tx.Flush(ctx); err != nil {
 		return err
 	}
 	p.tx.Queue("SELECT pg_catalog.pg_advisory_xact_lock($1)", pushLock)
 	p.tx.QueueRow(newestVersionSQL(p.Synced)+" + 1", nil, &p.version)
-	return intake.Settle(func() (bool, error) { return p.pass(ctx, upserts) }, func() (bool, error) {
-		p.findOccupied(upserts)
+	return pushed.Settle(func() (bool, error) { return p.pass(ctx, upserts) }, func() (bool, error) {
+		p.findParentsInUse(upserts)
 		return p.pass(ctx, deletes)
 	})
 }
 
-func (p *push) findOccupied(upserts []*backlog) {
-	p.occupied = map[int64]bool{}
+func (p *push) findParentsInUse(upserts []*pendingRows) {
+	p.parentsInUse = map[int64]bool{}
 	for _, b := range upserts {
 		for _, row := range b.refused {
 			if row.Refusal == nil {
 				continue
 			}
-			for _, digest := range row.Refusal.StillUnder {
-				p.occupied[digest] = true
+			for _, digest := range row.Refusal.CurrentParents {
+				p.parentsInUse[digest] = true
 			}
 		}
 	}
 }
 
 // pass tries every row once, and reports whether any landed, which may let others follow.
-func (p *push) pass(ctx context.Context, backlogs []*backlog) (again bool, err error) {
+func (p *push) pass(ctx context.Context, backlogs []*pendingRows) (again bool, err error) {
 	landedBefore := p.landed
 	for _, b := range backlogs {
 		for rows := range slices.Chunk(b.rows, chunkRows) {
@@ -145,11 +145,11 @@ func (p *push) pass(ctx context.Context, backlogs []*backlog) (again bool, err e
 				return false, err
 			}
 		}
-		b.rows = slices.DeleteFunc(b.rows, func(row *intake.Row) bool { return row.Refusal == nil })
+		b.rows = slices.DeleteFunc(b.rows, func(row *pushed.Row) bool { return row.Refusal == nil })
 		if b.refused == nil {
 			b.refused = slices.Clone(b.rows)
 		}
-		b.rows = slices.DeleteFunc(b.rows, func(row *intake.Row) bool { return !row.Refusal.Curable() })
+		b.rows = slices.DeleteFunc(b.rows, func(row *pushed.Row) bool { return !row.Refusal.WorthRetrying() })
 	}
 	return p.landed > landedBefore, nil
 }

@@ -11,22 +11,22 @@ import (
 
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/intake"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // stored is a row and its clocks, as the caller's role sees them.
-type stored struct {
+type storedRow struct {
 	// place changes with every write to the row. It is empty if the row is not visible.
-	place string
+	ctid string
 	// versions and values have the names of the columns. versions has the row marker too.
 	versions map[string]int64
 	values   map[string]payload.Value
 }
 
-func (s *stored) visible() bool { return s.place != "" }
+func (s *storedRow) visible() bool { return s.ctid != "" }
 
 // length is the causal length. The extension keeps no marker for a row's first life.
-func (s *stored) length() int64 {
+func (s *storedRow) length() int64 {
 	if length, marked := s.versions[payload.RowMarker]; marked {
 		return length
 	}
@@ -34,15 +34,15 @@ func (s *stored) length() int64 {
 }
 
 // lookup is a key to read, with its texts for PostgreSQL.
-type lookup struct {
+type parsedKey struct {
 	key   payload.Key
 	texts []string
 }
 
-func (t *table) lookup(key payload.Key) (lookup, *intake.Refusal) {
-	l, values := lookup{key: key}, key.Values()
+func (t *table) lookup(key payload.Key) (parsedKey, *pushed.Refusal) {
+	l, values := parsedKey{key: key}, key.Values()
 	if len(values) != len(t.key) {
-		return l, intake.WrongKeyLength(len(values), len(t.key))
+		return l, pushed.WrongKeyLength(len(values), len(t.key))
 	}
 	for i, col := range t.key {
 		text, refusal := col.parse(values[i])
@@ -50,7 +50,7 @@ func (t *table) lookup(key payload.Key) (lookup, *intake.Refusal) {
 			return l, refusal
 		}
 		if text == nil {
-			return l, intake.InvalidValue(col.Name, col.DeclaredType, "a key cannot be NULL")
+			return l, pushed.InvalidValue(col.Name, col.DeclaredType, "a key cannot be NULL")
 		}
 		l.texts = append(l.texts, *text)
 	}
@@ -58,19 +58,19 @@ func (t *table) lookup(key payload.Key) (lookup, *intake.Refusal) {
 }
 
 // queueRead fills the returned list, which has an entry for each lookup, on the next Flush.
-func (c *catalogue) queueRead(tx *pgapply.Tx, t *table, lookups []lookup) []*stored {
+func (c *catalogue) queueRead(tx *pgapply.Tx, t *table, lookups []parsedKey) []*storedRow {
 	keys, texts := make([][]byte, len(lookups)), make([]string, len(lookups))
 	for i, l := range lookups {
 		// Strings always encode.
 		encoded, _ := json.Marshal(l.texts)
 		keys[i], texts[i] = []byte(l.key), string(encoded)
 	}
-	found := make([]*stored, len(lookups))
+	found := make([]*storedRow, len(lookups))
 	tx.Queue(c.readStatement(t), keys, texts).Query(func(rows pgx.Rows) (err error) {
 		for i := 0; rows.Next(); i++ {
 			var cells [][]byte
-			found[i] = &stored{values: map[string]payload.Value{}}
-			if err := rows.Scan(&found[i].place, &cells, &found[i].versions); err != nil {
+			found[i] = &storedRow{values: map[string]payload.Value{}}
+			if err := rows.Scan(&found[i].ctid, &cells, &found[i].versions); err != nil {
 				return err
 			}
 			for j, cell := range cells {

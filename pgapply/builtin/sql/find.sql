@@ -5,8 +5,8 @@
   FROM {{.From}} AS source
 {{- if eq .Method "index"}}
   {{template "find_by_index" .}}
-{{- else if eq .Method "place"}}
-  {{template "find_by_place" .}}
+{{- else if eq .Method "ctid"}}
+  {{template "find_by_ctid" .}}
 {{- else if eq .Method "scan"}}
   {{template "find_by_scan" .}}
 {{- else}}

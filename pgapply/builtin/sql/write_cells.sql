@@ -2,7 +2,7 @@
 -- OFFSET 0 computes the values to compare first, as in find_values.
 (
     SELECT cells.*{{range .Match}}, {{.Value}} AS {{.Name}}{{end}}
-      {{- if eq .Method "place"}}, cells.place_text::pg_catalog.tid AS read_at{{end}}
+      {{- if eq .Method "ctid"}}, cells.place_text::pg_catalog.tid AS read_at{{end}}
     FROM ROWS FROM (
     {{- range $i, $c := .Cells}}
       {{$.Unnest}}($1[{{add $i 1}}:{{add $i 1}}]),

@@ -1,11 +1,11 @@
 -- The end of an UPDATE or DELETE: the given rows, and how each finds its row t.
 -- The method "place" goes by the row's ctid. The planner expects one row, and nothing is cheaper than fetching it.
 -- The key is compared as well, because each partition has the same places.
-{{if and (eq .Method "place") .OnlyWrite -}}
+{{if and (eq .Method "ctid") .OnlyWrite -}}
 -- The row is locked, and nothing has been written since it was read. This form is quicker to plan than the next.
 {{template "write_cells" .}}
 WHERE t.ctid = given.read_at AND {{template "write_match" .}}
-{{- else if eq .Method "place" -}}
+{{- else if eq .Method "ctid" -}}
 -- A trigger or a cascade of an earlier write may have moved the row. Only then is it searched for by its key.
 (
   SELECT given.*, coalesce(

@@ -1,4 +1,4 @@
-package intake
+package pushed
 
 import (
 	"fmt"
@@ -20,9 +20,9 @@ type Refusal struct {
 	// Undo, if set, puts the device right.
 	Undo func()
 	// Pinned is what to keep, if that is not the row's intent as it came.
-	Pinned *Intent
+	ToKeep *Intent
 	// StillUnder has the ids of the parents that the refused write would have taken the row away from.
-	StillUnder []int64
+	CurrentParents []int64
 	// Linked says that another write must wait for this one, or this one for another.
 	Linked bool
 }
@@ -43,7 +43,7 @@ func InvalidValue(column, declaredType, cause string) *Refusal {
 }
 
 // Curable reports whether another row of the same push could remove the cause.
-func (r *Refusal) Curable() bool {
+func (r *Refusal) WorthRetrying() bool {
 	return r.Reason == pgapply.ReasonDenied || r.Reason == pgapply.ReasonConstraint
 }
 
@@ -108,7 +108,7 @@ func Superseded() *Refusal {
 }
 
 // MaxLeap bounds how far one push can raise a clock, so that nobody can put a row beyond later edits.
-const MaxLeap = 1 << 31
+const MaxClockJump = 1 << 31
 
 // OutOfRange refuses a clock that leaps too far.
 func OutOfRange() *Refusal {
@@ -137,11 +137,11 @@ func WrongKeyLength(got, want int) *Refusal {
 }
 
 // Occupied holds back the delete of a parent whose child has failed to move away: a cascade would take the child too.
-func Occupied() *Refusal {
+func ParentInUse() *Refusal {
 	return &Refusal{Reason: pgapply.ReasonConstraint, Message: "a row that still refers to this one could not be moved", Linked: true}
 }
 
 // Respelled holds back the delete of a key whose row the same device has written under another spelling.
-func Respelled() *Refusal {
+func AwaitsNewSpelling() *Refusal {
 	return &Refusal{Reason: pgapply.ReasonConstraint, Message: "the row could not be written under the new spelling of this key", Linked: true}
 }

@@ -1,4 +1,4 @@
-package intake
+package pushed
 
 import (
 	"github.com/jackc/pgx/v5"

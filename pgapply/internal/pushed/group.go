@@ -1,5 +1,5 @@
 // Package intake is the part of a push that every engine shares: cells become rows, and failures become rejections.
-package intake
+package pushed
 
 import (
 	"context"
@@ -41,7 +41,7 @@ type Intent struct {
 }
 
 // Clockless reports whether the row is to be written or deleted now, whatever the server has.
-func (in Intent) Clockless() bool { return in.Length < 1 }
+func (in Intent) HasNoClocks() bool { return in.Length < 1 }
 
 // Deletes reports whether the row is to go.
 func (in Intent) Deletes() bool {
@@ -60,8 +60,8 @@ func (in Intent) IsUpdate(columns int) bool {
 
 // Pin gives changes without clocks the clocks of this moment. Tried again later, they then yield to newer writes.
 // current returns a column's cell in the row's life at this length, and whether its value is known.
-func (in Intent) Pin(length int64, current func(name string) (payload.Cell, bool)) Intent {
-	if !in.Clockless() {
+func (in Intent) WithClocks(length int64, current func(name string) (payload.Cell, bool)) Intent {
+	if !in.HasNoClocks() {
 		return in
 	}
 	pinned := Intent{Length: length, Cells: map[string]payload.Cell{}}
@@ -180,7 +180,7 @@ func (r *Row) IsDelete(w pgapply.Writes) bool {
 // advance takes the length of the next change, and reports whether that change counts and whether it starts a new life.
 // Changes with clocks merge in any order. Once one has none, they all count in the order in which they came.
 func (in *Intent) advance(length int64, first bool) (counts, newLife bool) {
-	if length > 0 && (first || !in.Clockless()) {
+	if length > 0 && (first || !in.HasNoClocks()) {
 		counts, newLife = length >= in.Length, length > in.Length
 		in.Length = max(in.Length, length)
 		return counts, newLife
@@ -209,10 +209,10 @@ func (r *Row) Intent(w pgapply.Writes) Intent {
 			continue
 		}
 		name, cell := payload.FoldName(shortName(c.Column)), payload.Cell{Value: c.Value, Version: c.ColumnVersion}
-		if in.Clockless() {
+		if in.HasNoClocks() {
 			cell.Version = 0
 		}
-		if earlier, found := in.Cells[name]; !found || in.Clockless() || cell.Beats(earlier) {
+		if earlier, found := in.Cells[name]; !found || in.HasNoClocks() || cell.Beats(earlier) {
 			in.Cells[name] = cell
 		}
 	}
@@ -247,12 +247,12 @@ func Keep(ctx context.Context, w pgapply.Writes, site payload.SiteID, tables [][
 		if r == nil {
 			continue
 		}
-		if r.Pinned == nil {
-			r.Pinned = new(row.Intent(w))
+		if r.ToKeep == nil {
+			r.ToKeep = new(row.Intent(w))
 		}
-		refused = append(refused, pgapply.Refusal{Fresh: row.Fresh, Linked: r.Linked || len(r.StillUnder) > 0, Rejection: pgapply.Rejection{
+		refused = append(refused, pgapply.Refusal{Fresh: row.Fresh, Linked: r.Linked || len(r.CurrentParents) > 0, Rejection: pgapply.Rejection{
 			Table: row.Table, Key: row.Key, Reason: r.Reason, Message: r.Message, Cause: r.cause, WillRetry: !r.Final,
-			Changes: row.Changes(*r.Pinned, site),
+			Changes: row.Changes(*r.ToKeep, site),
 		}})
 		if r.Undo != nil {
 			undo = append(undo, r.Undo)
