@@ -68,6 +68,8 @@ func (p ClaimPath) valueIn(claims map[string]any) any {
 }
 
 // Set puts value at the path, making the objects and arrays that lead to it.
+//
+// Only syncgate's own packages need it.
 func (p ClaimPath) Set(claims map[string]any, value any) {
 	for i := len(p.steps) - 1; i > 0; i-- {
 		switch step := p.steps[i].(type) {

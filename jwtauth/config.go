@@ -76,6 +76,8 @@ func (c Config) check() error {
 }
 
 // CheckSecret fails if secret is too short to be an HS256 key.
+//
+// Only syncgate's own packages need it.
 func CheckSecret(secret []byte) error {
 	if len(secret) < MinSecretBytes {
 		return fmt.Errorf("the secret has %d bytes and needs at least %d", len(secret), MinSecretBytes)
@@ -84,6 +86,8 @@ func CheckSecret(secret []byte) error {
 }
 
 // CheckRoleName fails if tokens may never map to a role of this name.
+//
+// Only syncgate's own packages need it.
 func CheckRoleName(role string) error {
 	// PostgreSQL reads the role "none" as a return to the login itself.
 	if !roleName.MatchString(role) || role == "none" {

@@ -17,9 +17,13 @@ const (
 )
 
 // ErrPlainHTTP is CheckURL's refusal of an address that only AllowHTTP permits.
+//
+// Only syncgate's own packages need it.
 var ErrPlainHTTP = errors.New("plain http is for loopback only")
 
 // CheckURL fails unless keys or tokens may travel to and from address.
+//
+// Only syncgate's own packages need it.
 func CheckURL(address string, allowHTTP bool) error {
 	u, err := url.Parse(address)
 	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {

@@ -42,6 +42,8 @@ func (i Identity) Require(needed Tier) error {
 }
 
 // ClaimTexts returns each top-level claim as text: strings bare, others as JSON.
+//
+// Only syncgate's own packages need it.
 func (i Identity) ClaimTexts() map[string]string {
 	var claims map[string]json.RawMessage
 	_ = json.Unmarshal([]byte(i.Claims), &claims) // Only the zero Identity fails, and it has no claims.

@@ -134,7 +134,7 @@ func (v *Verifier) identify(role string, caller verified, refusal error) (Identi
 	switch {
 	case v.config.TiersClaim.IsZero():
 	case caller.expiresAt.IsZero():
-		// Only a request without a token never expires, and nobody granted it a tier.
+		// A request without a token has no expiry and no tier of its own.
 		identity.Tier = TierNone
 	default:
 		identity.Tier = highestTier(v.config.TiersClaim.valueIn(caller.claims))

@@ -57,6 +57,8 @@ func names() []string {
 }
 
 // CheckVersion explains why this program cannot work with a database at the installed version, or returns nil.
+//
+// Only syncgate's own packages need it.
 func CheckVersion(installed int) error {
 	switch needed := Version(); {
 	case installed > needed:

@@ -277,14 +277,14 @@ BEGIN
   ELSIF TG_NAME = 'syncgate_subscription' THEN
     RETURN NULL;
   END IF;
-  -- A snapshot from before the table was enabled has no such row, or an old one.
+  -- A transaction whose snapshot is from before the table was enabled sees no record of it, or an outdated one.
   SELECT id, relation, generation INTO v_record.id, v_record.relation, v_record.generation FROM syncgate.tables WHERE id = v_table;
   IF TG_OP = 'INSERT' OR v_record.id IS NULL THEN
     v_at_home := syncgate.is_home_cluster();
   END IF;
   -- A dump is being loaded, and its clocks are still to come; or this is a copy of a synced table, triggers and all.
   IF v_at_home IS NULL OR v_record.relation IS DISTINCT FROM coalesce(pg_partition_root(TG_RELID), TG_RELID)
-    -- A snapshot that shows this very trigger also shows what enabling the table did to the record.
+    -- The record can be trusted if the snapshot shows this trigger, which was created in the same transaction.
     AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = TG_NAME AND tgargs = textsend(TG_ARGV[0]) || '\x00'::bytea)
   THEN
     RETURN NULL;
@@ -380,7 +380,7 @@ BEGIN
   END LOOP;
   v_relations := ARRAY(
     SELECT unnest(v_relations) UNION SELECT relid FROM unnest(v_relations) AS r, pg_partition_tree(r) ORDER BY 1);
-  -- An oid is unique within its catalogue only, but one too many does no harm.
+  -- The schemas' oids go in the same list. One of them could equal some table's oid, which would only watch that table too.
   v_relations := v_relations || ARRAY(SELECT DISTINCT relnamespace FROM pg_class WHERE oid = ANY (v_relations));
   v_types := ARRAY(
     SELECT DISTINCT part FROM pg_attribute, syncgate.type_parts(atttypid) AS part JOIN pg_type t ON t.oid = part
@@ -455,7 +455,7 @@ CREATE FUNCTION syncgate.cloudsync_cleanup(p_relation regclass) RETURNS void
     AS $$
 BEGIN
   PERFORM syncgate.reconcile();
-  -- This also says that the table replaces no other.
+  -- Disabling a table is also how an operator says that it does not replace the synced table whose name it has.
   UPDATE syncgate.tables t SET places = array_remove(places, syncgate.place_of(p_relation)), replaced = false
   WHERE syncgate.replacement(t) = p_relation;
   PERFORM syncgate.drop_triggers(p_relation);
@@ -740,7 +740,7 @@ BEGIN
       'leakproof', bool_and((SELECT proleakproof FROM pg_proc WHERE oid = (SELECT oprcode FROM pg_operator WHERE oid = amopopr))))
     FROM pg_opclass class
     CROSS JOIN LATERAL (
-      -- Best is to compare the value as it is. A cast that PostgreSQL would make unasked cannot fail either.
+      -- The first choice is to compare the value in its own type. The second is an implicit cast, which cannot fail either.
       SELECT 1, p_value_type, CASE WHEN p_value_type = p_column_type THEN class.opcintype ELSE p_value_type END
       UNION ALL
       SELECT 2, p_column_type, class.opcintype FROM pg_cast
@@ -792,7 +792,7 @@ BEGIN
         'source', source.attname,
         'type', format_type(column_type, -1),
         'collatable', searched.attcollation <> 0,
-        -- These two stand where there is no index.
+        -- 'valueType' and 'equal' are set even without an index, because a scan needs them too.
         'valueType', format_type(value_type, -1),
         'equal', coalesce(syncgate.operator_name(pair.equal), (
           SELECT syncgate.describe_comparison(indclass[pair.n - 1], column_type, value_type) ->> 'equal'
@@ -1109,7 +1109,7 @@ BEGIN
     v_editions := v_editions || ARRAY(
       SELECT xmin FROM pg_enum WHERE enumtypid = ANY (p_types) UNION ALL SELECT xmin FROM pg_type WHERE oid = ANY (p_types));
   END IF;
-  -- A sum, because the order of the rows depends on the plan.
+  -- The hashes are added up, because the order of the rows depends on the plan.
   RETURN (SELECT sum(hash_array(ARRAY[edition])) FROM unnest(v_editions) AS edition);
 END $$;
 
@@ -1679,7 +1679,7 @@ BEGIN
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
   IF v_device.was_forgotten THEN
     SELECT * INTO v_forgotten FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site);
-    -- Its ledger lacks the keys that it had deleted before, so any pruned key may be one of them.
+    -- The new ledger does not list the keys that the device deleted earlier, and any pruned key may be one of them.
     unlisted_length := greatest(unlisted_length, v_forgotten.unlisted_length, v_pruned_length);
   END IF;
   was_forgotten := v_device.was_forgotten;
@@ -1832,7 +1832,8 @@ BEGIN
     v_names := v_names || jsonb_build_object(v_column.name, v_former);
     IF NOT v_bumps ? v_column.name THEN
       v_bumps := v_bumps || jsonb_build_object(v_column.name, '[]'::jsonb);
-      -- No device has a version under this name, but a renamed column keeps its versions.
+      -- The name is new, so no device has a version for it. That does not hold for a renamed column, which keeps its
+      -- versions.
       CONTINUE WHEN v_column.name_before IS NULL OR NOT (v_unseen OR v_column.converted);
     ELSE
       CONTINUE WHEN v_column.name_before = v_column.name AND NOT (v_unseen OR v_column.converted);
@@ -1905,7 +1906,7 @@ CREATE FUNCTION syncgate.remove_device(p_device syncgate.devices) RETURNS void
     AS $$
   INSERT INTO syncgate.forgotten_devices AS f
   SELECT syncgate.device_digest(p_device.subject, p_device.site), p_device.acknowledged, p_device.push_cursor + p_device.pushed::integer,
-    -- Rows that were sent above its unlisted length may have been deleted since.
+    -- Rows were sent just above unlisted_length. The device may have deleted them since, which makes 2 more.
     p_device.unlisted_length + CASE WHEN p_device.unlisted_length > 0 THEN 2 ELSE 0 END,
     coalesce(pg_sequence_last_value('syncgate.clocks_id_seq'), 0), prunes
   FROM syncgate.cluster
@@ -2089,7 +2090,7 @@ BEGIN
     SELECT min(indexrelid::regclass::text)
     FROM pg_index, LATERAL (SELECT (indkey::int2[])[:indnkeyatts - 1]) AS index (columns)
     WHERE indrelid = p_relation AND indisvalid AND columns @> p_sorted AND NOT columns @> p_searched
-      -- This one would find one row at most.
+      -- A unique index on some of the searched columns does no harm, since it finds one row at most.
       AND NOT (indisunique AND columns <@ p_searched));
 END $$;
 

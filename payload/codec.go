@@ -8,6 +8,9 @@ import (
 	"slices"
 
 	"github.com/pierrec/lz4/v4"
+
+	"github.com/syncgate/syncgate/internal/private"
+	"github.com/syncgate/syncgate/internal/rowindex/runs"
 )
 
 // HeaderSize is the size of the header that precedes the changes.
@@ -29,6 +32,8 @@ func damaged(format string, args ...any) error {
 }
 
 // ExpandedSize returns the size that data's header claims for its changes, so that a caller can budget memory.
+//
+// Only syncgate's own packages need it.
 func ExpandedSize(data []byte) int64 {
 	if len(data) < HeaderSize {
 		return 0
@@ -70,25 +75,32 @@ func Decode(data []byte, maxBytes int64) (*Payload, error) {
 			return nil, err
 		}
 	}
-	if err := p.countChanges(); err != nil {
+	declared := int64(binary.BigEndian.Uint32(data[14:]))
+	if err := p.readChanges(declared); err != nil {
 		return nil, err
 	}
-	if declared := binary.BigEndian.Uint32(data[14:]); int64(declared) != int64(p.count) {
+	if declared != int64(p.count) {
 		return nil, damaged("its header counts %d changes and its body has %d", declared, p.count)
 	}
 	return p, nil
 }
 
-func (p *Payload) countChanges() error {
+// readChanges checks, counts and indexes the changes in one pass. The count from the header only sizes the index.
+func (p *Payload) readChanges(declared int64) error {
+	index := runs.New(int(min(declared, int64(len(p.body)/len(SiteID{})))))
 	for r := p.readerAt(0); r.rest != ""; {
 		p.count++
-		if err := r.change().Key.scan(func(Value) {}); err != nil {
+		position := len(p.body) - len(r.rest)
+		c := r.change()
+		if err := c.Key.scan(func(Value) {}); err != nil {
 			r.fail(err)
 		}
 		if r.err != nil {
 			return damaged("change %d: %v", p.count, r.err)
 		}
+		index.Add(position, c.Table, string(c.Key), c.CausalLength)
 	}
+	private.Set(p, index)
 	return nil
 }
 

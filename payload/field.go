@@ -23,6 +23,8 @@ const (
 var errTruncated = errors.New("it ends in the middle of a field")
 
 // AppendValue appends v as one tagged field.
+//
+// Only syncgate's own packages need it.
 func AppendValue(dst []byte, v Value) []byte {
 	switch v.kind {
 	case TypeInteger:
@@ -43,6 +45,8 @@ func AppendValue(dst []byte, v Value) []byte {
 }
 
 // DecodeValue decodes exactly one tagged field.
+//
+// Only syncgate's own packages need it.
 func DecodeValue(field []byte) (Value, error) {
 	r := fieldReader{rest: string(field)}
 	v := r.value()

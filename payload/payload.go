@@ -4,6 +4,9 @@ import (
 	"iter"
 	"slices"
 	"unsafe"
+
+	"github.com/syncgate/syncgate/internal/private"
+	"github.com/syncgate/syncgate/internal/rowindex/runs"
 )
 
 // Payload is a list of changes. It keeps them encoded, which takes a third of the memory of a []Change.
@@ -17,7 +20,11 @@ type Payload struct {
 
 	body  []byte
 	count int
+	indexSlot
 }
+
+// indexSlot holds where the rows are, from Decode until the payload changes. See internal/rowindex.
+type indexSlot = private.Slot[*runs.Index]
 
 // New returns a payload holding changes.
 func New(changes ...Change) *Payload {
@@ -32,19 +39,25 @@ func New(changes ...Change) *Payload {
 func (p *Payload) Append(c Change) {
 	p.body = c.appendTo(p.body)
 	p.count++
+	p.indexSlot = indexSlot{}
 }
 
 // Extend adds all of other's changes at the end.
 func (p *Payload) Extend(other *Payload) {
 	p.body = append(p.body, other.body...)
 	p.count += other.count
+	p.indexSlot = indexSlot{}
 }
 
 // Grow makes room for this many more bytes of changes.
+//
+// Only syncgate's own packages need it.
 func (p *Payload) Grow(bytes int) { p.body = slices.Grow(p.body, bytes) }
 
 // Reset empties the payload and keeps its memory. Changes read from it earlier must no longer be used.
-func (p *Payload) Reset() { p.body, p.count = p.body[:0], 0 }
+//
+// Only syncgate's own packages need it.
+func (p *Payload) Reset() { p.body, p.count, p.indexSlot = p.body[:0], 0, indexSlot{} }
 
 // Len returns the number of changes.
 func (p *Payload) Len() int { return p.count }

@@ -12,6 +12,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/migrations"
 )
 
@@ -35,7 +36,7 @@ type Limits struct {
 	DevicesPerSubject int
 	// StreamsPerSubject counts open streams on this replica.
 	StreamsPerSubject int
-	// WatchRecheck is how often streams look again where a policy may change its mind without any write.
+	// WatchRecheck is how often streams check again under a policy whose answer can change without any write.
 	WatchRecheck time.Duration
 	// UploadsPerSubject counts uploads that were started and never applied.
 	UploadsPerSubject int
@@ -78,15 +79,17 @@ type DB struct {
 	watchers       watchers
 	limiter        subjectLimiter
 	// loading lets one request load the catalogue while the others wait for it.
-	loading    chan struct{}
-	stop       context.CancelFunc
-	background sync.WaitGroup
+	loading     chan struct{}
+	stop        context.CancelFunc
+	background  sync.WaitGroup
+	uploadsSlot //nolint:unused // It is read through internal/private.
 }
 
 // Open returns at once, without connecting, so that a gateway can start before its database does.
 func Open(config Config) (*DB, error) {
 	config.Limits = config.Limits.withDefaults()
 	db := &DB{config: config, loading: make(chan struct{}, 1)}
+	private.Set(db, uploads{db})
 	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, checking: make(chan struct{}, concurrentChecks)}
 	poolConfig, err := db.poolConfig()
 	if err != nil {
@@ -94,7 +97,7 @@ func Open(config Config) (*DB, error) {
 	}
 	db.limiter = subjectLimiter{perSubject: max(int(poolConfig.MaxConns)/2, 1), subjects: map[string]*subjectSlots{}}
 	if config.Trusted {
-		// A fleet of workers shares one key.
+		// Trusted workers all have one subject, so it may use the whole pool.
 		db.limiter.perSubject = int(poolConfig.MaxConns)
 	}
 	ctx, stop := context.WithCancel(context.Background())
@@ -127,6 +130,8 @@ func (db *DB) checkVersion(ctx context.Context, conn *pgx.Conn) error {
 }
 
 // CheckSchema fails, and says what to do, unless the schema syncgate is at the version that this program needs.
+//
+// Only syncgate's own packages need it.
 func CheckSchema(ctx context.Context, conn *pgx.Conn) error {
 	var installed int
 	err := conn.QueryRow(ctx, "SELECT coalesce(syncgate.installed_version(), 0)").Scan(&installed)

@@ -8,15 +8,18 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-// openDevice is a Device that a transaction has locked.
+// lockedDevice is a Device that a transaction has locked, so that its requests run one at a time.
 type lockedDevice struct {
 	Device
-	stored               Device
+	// stored is the Device as it was read, to tell whether it must be saved.
+	stored Device
+	// hasRetries is set if the device has refused rows that wait, and retryDue if it is time to try them again.
 	hasRetries, retryDue bool
-	// mustSave is set by a push that wrote something, because saving also makes the commit durable.
+	// mustSave is set by a push that wrote or refused something. Saving the device also makes the commit wait for the disk.
 	mustSave bool
 }
 
+// lockDevice locks and reads the caller's device. It creates the record of a new one.
 func (db *DB) lockDevice(ctx context.Context, tx *Tx, site payload.SiteID) (*lockedDevice, error) {
 	d := &lockedDevice{Device: Device{Site: site}}
 	var schemaHash int64
@@ -46,23 +49,7 @@ func (d *lockedDevice) queueSave(tx *Tx) {
 		d.LedgerLost, ledger, c.Pushed, c.MayBeBackup, c.ResendFrom, c.Copied, c.UnlistedDeleteLength, c.PushCursor)
 }
 
-// sendAfter returns the version after which a stock client should send its changes.
-func (d *lockedDevice) sendAfter() int64 {
-	if from := d.Continuity.ResendFrom; from > 0 {
-		return min(d.Acknowledged, from-1)
-	}
-	return d.Acknowledged
-}
-
-// resumeIfForgotten gives a forgotten device its version back once it has shown that it is ahead of its new record.
-// It would send all its changes again otherwise, and after a prune nothing says which of their rows have been deleted.
-func (d *lockedDevice) resumeIfForgotten() {
-	if forgotten := d.Continuity.Forgotten; d.LedgerLost && d.Acknowledged == 0 && forgotten.PrunedSince {
-		d.Acknowledged = forgotten.Version
-	}
-}
-
-// logSigns tells operators of a device that this request has found to be restored, copied or forgotten.
+// logFindings warns operators of a device that this request has found to be restored, copied or forgotten.
 func (d *lockedDevice) logFindings(ctx context.Context, logger *slog.Logger) {
 	switch now, before := d.Continuity, d.stored.Continuity; {
 	case logger == nil:

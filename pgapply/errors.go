@@ -24,7 +24,7 @@ const (
 	// KindTooLarge and KindTooMany are limits of size and of count.
 	KindTooLarge
 	KindTooMany
-	// KindUnavailable passes by itself.
+	// KindUnavailable is temporary, and the same request can be tried again.
 	KindUnavailable
 	// KindPrecondition needs an operator to change something first.
 	KindPrecondition
@@ -47,14 +47,20 @@ func (e *Error) Error() string {
 func (e *Error) Unwrap() error { return e.Cause }
 
 // Errorf returns an Error whose message may be shown to the caller.
+//
+// Only syncgate's own packages need it.
 func Errorf(kind Kind, format string, args ...any) *Error {
 	return &Error{Kind: kind, Message: fmt.Sprintf(format, args...)}
 }
 
-// ErrRestart asks for the whole transaction to be run again, because what it read has changed under it.
+// ErrRestart asks for the whole transaction to be run again, because something that it read has changed since.
+//
+// Only syncgate's own packages need it.
 var ErrRestart = errors.New("a concurrent change overtook the transaction")
 
-// ErrOutdated is the ErrRestart of a Catalogue that must be loaded again.
+// ErrOutdated is an ErrRestart that also has the Catalogue loaded again.
+//
+// Only syncgate's own packages need it.
 var ErrOutdated = fmt.Errorf("the catalogue has changed: %w", ErrRestart)
 
 // SQLSTATEs that our own functions raise.
@@ -65,6 +71,8 @@ const (
 )
 
 // SQLState returns the code of the PostgreSQL error inside err, or "" if there is none.
+//
+// Only syncgate's own packages need it.
 func SQLState(err error) string {
 	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok {
 		return pgErr.Code
@@ -78,7 +86,8 @@ func isConflict(err error) bool {
 	return errors.Is(err, ErrRestart) || state == "40001" || state == "40P01"
 }
 
-// couldBeRowFault reports whether one row's trigger or policy could have raised err. syncgate.is_server_fault is its opposite.
+// couldBeRowFault reports whether a trigger or a policy could have raised err for one row, so that the others might still be
+// written. It must stay the opposite of syncgate.is_server_fault.
 func couldBeRowFault(err error) bool {
 	pgErr, ok := errors.AsType[*pgconn.PgError](err)
 	return ok && pgErr.SeverityUnlocalized == "ERROR" &&
@@ -86,7 +95,7 @@ func couldBeRowFault(err error) bool {
 		(!slices.Contains([]string{"53", "57"}, pgErr.Code[:2]) || pgErr.Code == "53400")
 }
 
-// classify turns any failure into an *Error, and keeps the database's words out of its message.
+// classify turns any failure into an *Error. PostgreSQL's own text may quote rows, so it stays out of the message.
 func classify(err error) error {
 	if err == nil {
 		return nil

@@ -1,16 +1,24 @@
 package pgapply
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
 	"github.com/syncgate/syncgate/payload"
 )
 
-// Exchange applies the request's push and then reads its page, in one transaction.
+// exchange is one attempt at a Request, inside its transaction.
+type exchange struct {
+	db        *DB
+	tx        *Tx
+	catalogue Catalogue
+	device    *lockedDevice
+}
+
+// Exchange applies the request's push and then reads its page, in one transaction under the caller's role.
 func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (response Response, err error) {
 	var device *lockedDevice
+	// transact sets the claims and the role, and runs this again from the start if it loses a race.
 	err = db.transact(ctx, caller, func(tx *Tx, catalogue Catalogue) (err error) {
 		response = Response{}
 		if caller.Role == "" {
@@ -20,22 +28,14 @@ func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (res
 			return err
 		}
 		device.Stock = request.Stock
+		e := &exchange{db, tx, catalogue, device}
 		if request.Push != nil {
-			response.Push, err = db.push(ctx, tx, catalogue, device, request)
+			response.Push, err = e.push(ctx, request)
 		} else if device.retryDue && !caller.ReadOnly {
-			_, err = db.apply(ctx, tx, catalogue, device, Writes{Fresh: payload.New()}, pullRetryDelays)
+			_, err = e.apply(ctx, Writes{Fresh: payload.New()}, pullRetryDelays)
 		}
 		if err == nil && request.Pull != nil {
-			response.Page, err = catalogue.Pull(ctx, tx, &device.Device, request.Pull.bounded())
-		}
-		if response.Page != nil {
-			device.Continuity.Pushed, device.Continuity.MayBeBackup = false, false
-			device.resumeIfForgotten()
-			response.Page.Acknowledged = device.Acknowledged
-		}
-		if device.hasRetries && response.Page != nil && response.Page.Changes.Len() > 0 {
-			// What has just arrived may be what the waiting rows lacked, or may be those very rows.
-			tx.Queue("SELECT syncgate.hasten_retry($1)", device.ID)
+			response.Page, err = e.pull(ctx, *request.Pull)
 		}
 		device.queueSave(tx)
 		return err
@@ -46,105 +46,62 @@ func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (res
 	return response, err
 }
 
-func (p Pull) bounded() Pull {
-	if p.MaxBytes <= 0 {
-		p.MaxBytes = DefaultPageBytes
+// push applies what a device has sent, and acknowledges it.
+func (e *exchange) push(ctx context.Context, request Request) (*PushResult, error) {
+	if e.device.leavesGap(request.Push) {
+		return &PushResult{Version: e.device.Acknowledged}, nil
 	}
-	p.MaxBytes = min(p.MaxBytes, MaxPageBytes)
-	return p
-}
-
-func (db *DB) push(ctx context.Context, tx *Tx, catalogue Catalogue, device *lockedDevice, request Request) (*PushResult, error) {
-	push, continuity := request.Push, &device.Continuity
-	// Copies of one file each count for themselves, so to them no version leaves a gap.
-	if isCopy := device.Stock && continuity.Copied; push.FirstVersion > device.Acknowledged+1 && !isCopy {
-		device.LedgerLost = true
-		if device.resumeIfForgotten(); push.FirstVersion > device.Acknowledged+1 {
-			return &PushResult{Version: device.Acknowledged}, nil
-		}
-	}
-	writes := Writes{Fresh: push.Changes, Repeat: push.Version > 0 && push.Version <= device.Acknowledged}
-	writes.FromStart = push.FirstVersion == 1
-	writes.Resent = writes.FromStart && device.Stock && continuity.ResendFrom == 1 && !continuity.Copied
-	// After a lost reply a device sends versions again, and so does a backup that has used them for other changes.
-	from := cmp.Or(push.FirstVersion, push.Version)
-	if asked := continuity.Copied || from == continuity.ResendFrom; from > 0 && from <= device.Acknowledged && !asked {
-		// A client that never raises its version must not download everything after each push.
-		if continuity.MayBeBackup = true; push.FirstVersion > 0 || push.Version < device.Acknowledged {
-			writes.RepeatsFrom = from
-		}
-	}
-	if request.Pull != nil {
-		writes.Cursor = request.Pull.Cursor
-	}
-	if hash := push.Changes.SchemaHash; hash != 0 {
-		writes.Upgraded = hash != device.SchemaHash
-	}
-	result, err := db.apply(ctx, tx, catalogue, device, writes, pushRetryDelays)
+	writes := e.device.writesOf(request)
+	result, err := e.apply(ctx, writes, pushRetryDelays)
 	if err != nil {
 		return nil, err
 	}
-	continuity.Pushed = continuity.Pushed || push.Changes.Len() > 0
-	if result.Acknowledged {
-		device.LedgerLost = false
-		if push.FirstVersion <= continuity.ResendFrom {
-			continuity.ResendFrom = 0
-		}
-		if writes.Upgraded {
-			device.SchemaHash = push.Changes.SchemaHash
-		}
-		// A stock client restored from a backup counts on from a lower version, and would skip its changes up to a higher one.
-		if device.Stock || push.Version > device.Acknowledged {
-			device.Acknowledged = push.Version
-		}
-	}
-	result.Version, device.mustSave = device.Acknowledged, result.Applied > 0 || len(result.Rejections) > 0
-	if device.Stock {
-		result.Version = device.sendAfter()
-	}
+	result.Version = e.device.finishPush(request.Push, writes, result)
 	return result, nil
 }
 
-// AcknowledgedVersion returns the version up to which a stock client's changes are committed, or a lower one to make it send them again.
-func (db *DB) AcknowledgedVersion(ctx context.Context, caller Caller, site payload.SiteID) (version int64, err error) {
-	err = db.transact(ctx, caller, func(tx *Tx, _ Catalogue) error {
-		device, err := db.lockDevice(ctx, tx, site)
-		if err != nil {
-			return err
-		}
-		// A stock client asks only once it has had changes acknowledged, so it is ahead of a record that shows none.
-		device.LedgerLost = device.LedgerLost || device.Acknowledged == 0
-		device.resumeIfForgotten()
-		// It may be a backup from before its last push, which this answer would make skip its next changes.
-		device.Continuity.MayBeBackup = device.Continuity.MayBeBackup || device.Continuity.Pushed
-		if version = device.sendAfter(); device.Continuity.Copied {
-			// We cannot tell which copy asks, and another's version may be above its own.
-			version = 0
-		}
-		device.queueSave(tx)
-		return nil
-	})
-	return version, err
+// apply gives the engine the fresh changes, together with some of the device's rows that were refused before.
+func (e *exchange) apply(ctx context.Context, writes Writes, delays retryDelays) (*PushResult, error) {
+	e.tx.wrote = true
+	waiting, err := e.loadWaitingRows(ctx, writes.Fresh, delays)
+	if err != nil {
+		return nil, err
+	}
+	result := &PushResult{Acknowledged: true}
+	writes.Waiting = waiting.changes
+	// This is the engine's only call back. It may undo a write on the device only if the refused row could be stored.
+	writes.Keep = func(ctx context.Context, refused []Refusal) (stored bool, err error) {
+		result.Rejections = rejectionsToReport(refused)
+		waiting.noteLanded(refused)
+		result.Acknowledged, err = e.storeRefusedRows(ctx, refused, waiting)
+		return result.Acknowledged, err
+	}
+	counts, err := e.catalogue.Push(ctx, e.tx, &e.device.Device, writes)
+	result.Applied, result.Stale = counts.Applied, counts.Stale
+	if err == nil && waiting.someLanded && !waiting.isAll {
+		// Whatever kept that row waiting has probably kept others, so they are all tried now.
+		_, err = e.apply(ctx, Writes{Fresh: payload.New()}, retryDelays{})
+	}
+	return result, err
 }
 
-// WhoAmI returns the caller as PostgreSQL sees it.
-func (db *DB) WhoAmI(ctx context.Context, caller Caller) (session Session, err error) {
-	err = db.transact(ctx, caller, func(tx *Tx, _ Catalogue) error {
-		const sql = "SELECT current_user::text, coalesce(current_setting('request.jwt.claims', true), '')"
-		tx.QueueRow(sql, nil, &session.Role, &session.Claims)
-		return tx.Flush(ctx)
-	})
-	return session, err
-}
-
-// Tables describes the synced tables and columns that the caller's role may read.
-func (db *DB) Tables(ctx context.Context, caller Caller) (tables []Table, err error) {
-	err = db.transact(ctx, caller, func(tx *Tx, catalogue Catalogue) error {
-		if err := tx.Flush(ctx); err != nil {
-			return err
-		}
-		tables, err = catalogue.Tables(ctx, tx)
-		return err
-	})
-	return tables, err
+// pull reads the device's next page.
+func (e *exchange) pull(ctx context.Context, asked Pull) (*Page, error) {
+	if asked.MaxBytes <= 0 {
+		asked.MaxBytes = DefaultPageBytes
+	}
+	asked.MaxBytes = min(asked.MaxBytes, MaxPageBytes)
+	device := e.device
+	page, err := e.catalogue.Pull(ctx, e.tx, &device.Device, asked)
+	if page == nil {
+		return nil, err
+	}
+	device.Continuity.Pushed, device.Continuity.MayBeBackup = false, false
+	device.resumeIfForgotten()
+	page.Acknowledged = device.Acknowledged
+	if device.hasRetries && page.Changes.Len() > 0 {
+		// The page may have what the waiting rows lacked, such as a parent, or newer versions of those very rows.
+		e.tx.Queue("SELECT syncgate.hasten_retry($1)", device.ID)
+	}
+	return page, err
 }

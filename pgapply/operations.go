@@ -137,6 +137,8 @@ func (db *DB) DropRejections(ctx context.Context, ids []int64) (dropped int64, e
 }
 
 // Use lends a connection as the login itself, outside any caller's role.
+//
+// Only syncgate's own packages need it.
 func (db *DB) Use(ctx context.Context, use func(*pgx.Conn) error) error {
 	return classify(db.withConn(ctx, func(conn *pgx.Conn) error {
 		if !db.versionChecked.Load() {

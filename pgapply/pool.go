@@ -36,7 +36,8 @@ func (db *DB) poolConfig() (*pgxpool.Config, error) {
 	return config, nil
 }
 
-// detectPooler notices a pooler by the process id that it makes up. Prepared statements do not survive one.
+// detectPooler finds out whether a connection pooler is in front of PostgreSQL, since prepared statements do not survive
+// one. A pooler makes up the process id that it reports at login, so that differs from pg_backend_pid().
 func (db *DB) detectPooler(ctx context.Context, conn *pgx.Conn) error {
 	if conn.Config().DefaultQueryExecMode != pgx.QueryExecModeCacheStatement {
 		return nil
@@ -74,7 +75,8 @@ func (db *DB) withConn(ctx context.Context, use func(*pgx.Conn) error) error {
 
 type cachedCatalogue struct {
 	Catalogue
-	// admitted has the roles that were found not to escape row-level security. Verify fails if that could have changed.
+	// admitted has the roles that have passed syncgate.admit, which refuses one that escapes row-level security. They need not
+	// pass it again, because Verify fails if a role, a grant or a policy changes.
 	admitted sync.Map
 }
 
@@ -103,7 +105,7 @@ func (db *DB) currentCatalogue(ctx context.Context, conn *pgx.Conn) (*cachedCata
 	return cached, nil
 }
 
-// retireIfStale closes a connection whose backend has cached another state. withConn then replaces the others too.
+// retireIfStale closes a connection that has served another Catalogue.BackendState. withConn then replaces the others too.
 func retireIfStale(ctx context.Context, conn *pgx.Conn, state int64) error {
 	const key = "syncgate.backend_state"
 	notes := conn.PgConn().CustomData()

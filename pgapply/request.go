@@ -6,7 +6,8 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-// Causal lengths that stand for "no clock" in a Push. The engine gives such changes the clocks that make them win.
+// WriteNow and DeleteNow take the place of a causal length in a change that has no clocks. The engine gives such a change
+// the clocks that make it win.
 const (
 	WriteNow  int64 = 0
 	DeleteNow int64 = -1
@@ -21,8 +22,7 @@ const (
 // Request is a push, a pull, or both.
 type Request struct {
 	Site payload.SiteID
-	// Stock marks the stock SQLite client, whose pages must end in a change that it can write,
-	// and which sends everything above the acknowledged version, whatever that is.
+	// Stock marks the stock SQLite client on its own HTTP routes, which needs some workarounds.
 	Stock bool
 	Push  *Push
 	Pull  *Pull
@@ -33,7 +33,8 @@ type Push struct {
 	Changes *payload.Payload
 	// Version is the device's counter once these changes are counted; zero if it keeps none.
 	Version int64
-	// FirstVersion is where the changes start, or zero. Nothing is applied if that leaves a gap.
+	// FirstVersion is the version at which the changes start, or zero. If the server has not acknowledged the version just
+	// before it, nothing is applied.
 	FirstVersion int64
 }
 
@@ -42,7 +43,8 @@ type Pull struct {
 	Cursor int64
 	// MaxBytes is DefaultPageBytes if zero, and is capped at MaxPageBytes.
 	MaxBytes int
-	// Decoded says that the caller will not apply the page to SQLite, so it needs no changes that only serve that.
+	// Decoded says that the caller reads the rows itself. The page then leaves out the changes that only the stock client
+	// needs, such as a renamed column under its old name.
 	Decoded bool
 }
 
@@ -84,8 +86,8 @@ const (
 	ReasonInvalidValue  Reason = "invalid_value"
 	ReasonUnknownTable  Reason = "unknown_table"
 	ReasonUnknownColumn Reason = "unknown_column"
-	// ReasonCancelled marks the delete that has cancelled a waiting row of an unknown table. It is never shown.
-	// It waits in that row's place, because the server must learn of it if the table is ever enabled.
+	// ReasonCancelled marks the delete of a row that was waiting because its table is not synced. The delete is stored in that
+	// row's place, in case the table is ever enabled, and is never shown.
 	ReasonCancelled Reason = "cancelled"
 )
 

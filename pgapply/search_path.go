@@ -7,8 +7,8 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// schemaLister is a Catalogue whose tables' schemas start the search path. The extension engine is none, since the extension
-// takes the first schema of the path for its own.
+// schemaLister is a Catalogue that wants its tables' schemas at the start of the search path. The extension engine does not,
+// because the extension looks for its own objects in the first schema of the path.
 type schemaLister interface{ Schemas() []string }
 
 // The path is also kept in a setting of ours, so that an engine can put another schema first for a while.

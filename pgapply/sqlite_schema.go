@@ -11,8 +11,10 @@ import (
 
 // WithSQLiteSchema returns the table with its SQLiteSchema filled in.
 //
-// Only the key is NOT NULL, and there are no other constraints. They are the server's to check:
-// a device silently drops a row that breaks one of its own.
+// Only the key is NOT NULL, and there are no other constraints. The server checks those, because a device would silently
+// drop a row that breaks one.
+//
+// Only syncgate's own packages need it.
 func (t Table) WithSQLiteSchema() Table {
 	var lines, key []string
 	options := ""

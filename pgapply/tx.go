@@ -18,24 +18,26 @@ const (
 	rollbackTimeout = 5 * time.Second
 )
 
-// Tx is one caller's transaction. Statements are queued, and each Flush costs one round trip.
+// Tx is one caller's transaction. Statements are queued, and each Flush sends them in one round trip.
+//
+// Only syncgate's own packages need it.
 type Tx struct {
 	Caller Caller
 	// Role is current_user, from the first Flush on.
 	Role string
-	// Optimistic is set by an engine that has written without checking each row. If the transaction then fails,
-	// it is run again with Careful set.
+	// Optimistic is set by an engine that has taken a shortcut, and cannot tell which row is at fault if a write fails. The
+	// transaction is then run again with Careful set, which forbids shortcuts.
 	Optimistic, Careful bool
-	// ChecksReads is set after an attempt has failed that no statement of a write accounts for. A row that its table's read
-	// policy cannot evaluate does that, so an engine then reads each row as a part of its write.
+	// ChecksReads is set when an earlier attempt has failed outside any write. That happens if a read policy raises an error
+	// for one row. The engine must then read each row as a part of its write, to find that row.
 	ChecksReads bool
-	// PreRequest says that a function of the user's has run, which may have changed any setting.
+	// PreRequest is set if the user's pre-request function runs. It may change any setting that a policy reads.
 	PreRequest bool
 
-	// immediate has the deferred constraints that failed an earlier commit. They are checked after each statement
-	// instead, which shows the rows at fault. The others stay deferred, so that rows which need them still land.
+	// immediate has the deferred constraints that failed an earlier commit. This attempt checks them after each statement,
+	// which shows the rows at fault. The others stay deferred, so that rows which depend on that still land.
 	immediate []string
-	// wrote says that an engine has been given rows to write.
+	// wrote is set once an engine has been given rows to write.
 	wrote bool
 	conn  *pgx.Conn
 	batch *pgx.Batch
@@ -77,9 +79,11 @@ func (tx *Tx) Flush(ctx context.Context) error {
 	return tx.conn.SendBatch(ctx, batch).Close()
 }
 
-// transact runs work as the caller and commits. Work is run again from the start if it loses a race.
-// Its first Flush also begins the transaction, and must hold no statement that names one of the user's objects:
-// pgx prepares a whole batch before it runs any of it, and so before the role is entered.
+// transact runs work as the caller, and commits. If that fails in a way that another attempt can avoid, such as a deadlock,
+// it runs work again from the start.
+//
+// The first Flush of work also begins the transaction and enters the role. It must have no statement that names one of the
+// user's objects, because pgx prepares a whole batch before it runs any of it.
 func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalogue) error) error {
 	var immediate []string
 	var reloaded, careful, checksReads bool
@@ -92,7 +96,7 @@ func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalo
 		switch state := SQLState(err); {
 		case err == nil || attempt == maxAttempts || ctx.Err() != nil:
 			return classify(err)
-		// A deferred trigger that claims a conflict every time is failing for reasons of its own.
+		// A conflict is tried again. But if the commit reports one every time, a deferred trigger is raising it for a row.
 		case isConflict(err) && (!atCommit || attempt <= maxAttempts/2 || !couldBeRowFault(err)):
 			time.Sleep(rand.N(time.Millisecond << min(attempt, 7)))
 		case tx.Optimistic && state != "" && !isOutage(err) && state != "55P03":
@@ -110,12 +114,12 @@ func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalo
 	}
 }
 
-// failedConstraint returns the constraint that err names, or ALL once naming them one by one has not helped.
+// failedConstraint returns the constraint that err names. It returns ALL if there is none, or if naming them has not helped.
 func failedConstraint(err error, tried []string) string {
-	const patience = 4
+	const maxNamed = 4
 	pgErr, _ := errors.AsType[*pgconn.PgError](err)
 	name := pgx.Identifier{pgErr.SchemaName, pgErr.ConstraintName}.Sanitize()
-	if pgErr.SchemaName == "" || pgErr.ConstraintName == "" || slices.Contains(tried, name) || len(tried) == patience {
+	if pgErr.SchemaName == "" || pgErr.ConstraintName == "" || slices.Contains(tried, name) || len(tried) == maxNamed {
 		return "ALL"
 	}
 	return name
@@ -166,6 +170,7 @@ func (tx *Tx) rollBack(ctx context.Context) {
 	_, _ = tx.conn.Exec(ctx, "ROLLBACK", pgx.QueryExecModeSimpleProtocol)
 }
 
+// queueStart begins the transaction, sets the claims and the role, and checks that the catalogue is current.
 func (db *DB) queueStart(tx *Tx, catalogue *cachedCatalogue) {
 	milliseconds := func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 	tx.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
@@ -203,7 +208,7 @@ func (tx *Tx) QueueSettings(groups ...map[string]string) {
 	tx.Queue("SELECT count(pg_catalog.set_config(name, value, true)) FROM unnest($1::text[], $2::text[]) AS s (name, value)", names, values)
 }
 
-// Enter queues a change of role without a request's checks. It is for a Poll, which passes on nothing that it reads.
+// Enter queues a change of role without the checks that a request gets. It is for Poll, which shows nobody what it reads.
 func (tx *Tx) Enter(role string) {
 	tx.Role = role
 	tx.QueueSettings(map[string]string{"role": role})

@@ -14,28 +14,32 @@ import (
 )
 
 const (
-	// One poll for each replica serves all its streams. NOTIFY would serialise commits, and LISTEN fails behind a pooler.
-	pollInterval      = 50 * time.Millisecond
 	heartbeatInterval = 15 * time.Second
 	retryPause        = time.Second
-	// concurrentPeeks leaves most of the pool to requests.
+	// concurrentChecks is how many streams may run hasChanges at once. It leaves most of the pool to requests.
 	concurrentChecks = 3
 )
 
 // LatestCursor in a Pull stands for the cursor of the last page that the device was sent.
+//
+// Only syncgate's own packages need it.
 const LatestCursor int64 = -1
 
 // Watcher is one open stream.
+//
+// Only syncgate's own packages need it.
 type Watcher struct {
 	Caller Caller
 	// DeviceID is set before an engine sees the watcher.
 	DeviceID int64
 	// Notes is the engine's, and is touched by Poll alone.
+	//
+	// Deprecated: Keep what Poll knows of each Watcher in the Catalogue; see [Polling.Resume].
 	Notes any
 	poke  chan struct{}
 }
 
-// Poke makes the stream find out whether a pull would bring anything. Pokes that come faster than that merge.
+// Poke makes the stream check whether a pull would bring anything. Several pokes during one check count as one.
 func (w *Watcher) Poke() {
 	select {
 	case w.poke <- struct{}{}:
@@ -43,15 +47,7 @@ func (w *Watcher) Poke() {
 	}
 }
 
-// Polling is what an engine gets for one look at the database.
-type Polling struct {
-	Watchers []*Watcher
-	// State is the engine's own, from its last poll with the same Catalogue. If it is nil, every watcher is poked afterwards.
-	State any
-	// Recheck is set now and then, for access that changes without any write.
-	Recheck bool
-}
-
+// watchers is the open streams of this replica.
 type watchers struct {
 	mu       sync.Mutex
 	all      map[*Watcher]bool
@@ -130,7 +126,8 @@ func (db *DB) Watch(ctx context.Context, caller Caller, site payload.SiteID, cur
 	return err
 }
 
-// peek runs a pull and forgets it. Whatever made the engine suspect a change, only this decides.
+// hasChanges runs a pull and throws the result away. A poke is only a suspicion, and this decides, so that a caller never
+// hears of a change that it may not read.
 func (db *DB) hasChanges(ctx context.Context, w *Watcher, site payload.SiteID, cursor int64) (changed bool, err error) {
 	select {
 	case db.watchers.checking <- struct{}{}:
@@ -151,46 +148,4 @@ func (db *DB) hasChanges(ctx context.Context, w *Watcher, site payload.SiteID, c
 		return err
 	})
 	return changed && err == nil, err
-}
-
-func (db *DB) pollRegularly(ctx context.Context) {
-	var polling Polling
-	var last Catalogue
-	rechecked, pause := time.Now(), pollInterval
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-		}
-		if polling.Watchers, pause = db.watchers.list(), pollInterval; len(polling.Watchers) == 0 {
-			polling.State = nil
-			continue
-		}
-		if polling.Recheck = time.Since(rechecked) >= db.config.Limits.WatchRecheck; polling.Recheck {
-			rechecked = time.Now()
-		}
-		continued := false
-		err := db.transact(ctx, Caller{}, func(tx *Tx, catalogue Catalogue) error {
-			if catalogue != last {
-				polling.State, last = nil, catalogue
-			}
-			continued = polling.State != nil
-			err := catalogue.Poll(ctx, tx, &polling)
-			if err != nil {
-				polling.State = nil
-			}
-			return err
-		})
-		if err != nil {
-			// One caller's policy may have failed the poll, and its own peek will end its stream.
-			polling.State, pause = nil, retryPause
-		}
-		if err != nil || !continued {
-			// Streams that have opened since the list was made are among these.
-			for _, w := range db.watchers.list() {
-				w.Poke()
-			}
-		}
-	}
 }

@@ -22,7 +22,8 @@ type Admin interface {
 	DropRejections(ctx context.Context, ids []int64) (dropped int64, err error)
 }
 
-// carefulAdmin is an Admin that can keep a device which has waiting rows, as [pgapply.DB] can.
+// carefulAdmin is an Admin that can refuse to forget a device with waiting rows, as [pgapply.DB] can. It is a separate
+// interface because Admin is released, and cannot gain a method.
 type carefulAdmin interface {
 	ForgetSettledDevice(ctx context.Context, id int64) error
 }

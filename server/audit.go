@@ -10,8 +10,8 @@ import (
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
-	"go.opentelemetry.io/otel/trace"
 
+	"github.com/syncgate/syncgate/internal/rowindex"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -66,35 +66,36 @@ func (s *server) observe(c *call, code, outcome string) {
 	}
 }
 
-// exchange runs a request, and notes its tables and counts for the audit log.
-func (s *server) exchange(ctx context.Context, c *call, request pgapply.Request) (pgapply.Response, error) {
+// auditRequest notes what a push is about before it runs, so that a failed one is logged too.
+func (c *call) auditRequest(request pgapply.Request) {
 	if request.Push != nil {
 		c.details = append(c.details, "site", request.Site.String(), "tables", tablesIn(request.Push.Changes))
 	}
-	ctx, span := trace.SpanFromContext(ctx).TracerProvider().Tracer("syncgate").Start(ctx, "transaction")
-	response, err := s.Backend.Exchange(ctx, c.caller, request)
-	span.End()
-	if result := response.Push; err == nil && request.Push != nil {
-		reasons := map[pgapply.Reason]int{}
-		for _, rejection := range result.Rejections {
-			reasons[rejection.Reason]++
+}
+
+// auditResponse notes the counts of a push, or of a pull on the service path.
+func (s *server) auditResponse(c *call, request pgapply.Request, response pgapply.Response) {
+	if request.Push == nil {
+		if s.Admin != nil {
+			c.details = append(c.details, "site", request.Site.String(), "tables", tablesIn(response.Page.Changes),
+				slog.Group("counts", "pulled_cells", response.Page.Changes.Len()))
 		}
-		if s.Observer != nil {
-			s.Observer.Pushed(result.Applied, result.Stale, reasons)
-		}
-		c.details = append(c.details, "acknowledged", result.Acknowledged, "rejected_by_reason", reasons,
-			slog.Group("counts", "applied", result.Applied, "stale", result.Stale, "rejected", len(result.Rejections)))
+		return
 	}
-	if err == nil && s.Admin != nil && request.Push == nil {
-		c.details = append(c.details, "site", request.Site.String(), "tables", tablesIn(response.Page.Changes),
-			slog.Group("counts", "pulled_cells", response.Page.Changes.Len()))
+	result, reasons := response.Push, map[pgapply.Reason]int{}
+	for _, rejection := range result.Rejections {
+		reasons[rejection.Reason]++
 	}
-	return response, err
+	if s.Observer != nil {
+		s.Observer.Pushed(result.Applied, result.Stale, reasons)
+	}
+	c.details = append(c.details, "acknowledged", result.Acknowledged, "rejected_by_reason", reasons,
+		slog.Group("counts", "applied", result.Applied, "stale", result.Stale, "rejected", len(result.Rejections)))
 }
 
 func tablesIn(changes *payload.Payload) (tables []string) {
-	for _, change := range changes.All() {
-		name := change.Table[:min(len(change.Table), auditedNameBytes)]
+	for _, name := range rowindex.Of(changes).Tables {
+		name = name[:min(len(name), auditedNameBytes)]
 		if len(tables) < auditedTables && !slices.Contains(tables, name) {
 			tables = append(tables, name)
 		}

@@ -125,15 +125,3 @@ func (b *budgetedBody) Read(p []byte) (int, error) {
 	b.free -= int64(n)
 	return n, err
 }
-
-// reserveUpload waits for the memory to read a stored upload.
-func (s *server) reserveUpload(c stockCall, token string) error {
-	if s.Budget == nil {
-		return nil
-	}
-	size, err := s.Backend.UploadSize(c.Context(), token)
-	if err != nil || size <= unbudgetedBytes {
-		return err
-	}
-	return c.reserve(c.Context(), s.Budget.bodies, 2*size)
-}

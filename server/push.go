@@ -1,17 +1,13 @@
 package server
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"maps"
-	"slices"
 
 	"google.golang.org/protobuf/proto"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
-	"github.com/syncgate/syncgate/internal/messages"
+	"github.com/syncgate/syncgate/internal/rowindex"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -26,6 +22,7 @@ type pushFields interface {
 	GetFirstVersion() int64
 }
 
+// pushOf checks and decodes the push in an RPC, which has either a payload or typed changes.
 func (s *server) pushOf(ctx context.Context, fields pushFields) (*pgapply.Push, error) {
 	push := &pgapply.Push{Version: fields.GetVersion(), FirstVersion: fields.GetFirstVersion()}
 	err := checkKnownFields("the request", fields)
@@ -46,7 +43,7 @@ func (s *server) pushOf(ctx context.Context, fields pushFields) (*pgapply.Push, 
 	return push, err
 }
 
-// decodePayload checks bytes from a device.
+// decodePayload checks and decodes a device's payload. Later steps use the index that this makes; see internal/rowindex.
 func (s *server) decodePayload(ctx context.Context, data []byte) (*payload.Payload, error) {
 	if err := s.reserveExpanded(ctx, payload.ExpandedSize(data)); err != nil {
 		return nil, err
@@ -55,111 +52,11 @@ func (s *server) decodePayload(ctx context.Context, data []byte) (*payload.Paylo
 	if err != nil {
 		return nil, err
 	}
-	// Lengths below 1 mean "write this now" and "delete this now" to the engine, which no SQLite device intends.
-	for _, change := range changes.All() {
-		if change.CausalLength < 1 {
-			return nil, fmt.Errorf("%w: a change has the causal length %d, and the least is 1", payload.ErrDamaged, change.CausalLength)
+	// To the engine, a length below 1 means "write this now" or "delete this now". No SQLite device sends that on purpose.
+	for _, run := range rowindex.Of(changes).Runs {
+		if run.CausalLength < 1 {
+			return nil, fmt.Errorf("%w: a change has the causal length %d, and the least is 1", payload.ErrDamaged, run.CausalLength)
 		}
 	}
 	return changes, nil
-}
-
-// encodeChanges turns typed changes into the cells that a SQLite device would have sent.
-func (s *server) encodeChanges(ctx context.Context, fields pushFields) (*payload.Payload, error) {
-	var size int64
-	for _, change := range fields.GetChanges() {
-		// Every cell repeats the table and the key.
-		repeated := 64 + len(change.GetTable()) + proto.Size(&syncgatev1.Change{Key: change.GetKey()})
-		size += int64(proto.Size(change)) + int64(repeated)*int64(len(change.GetValues()))
-	}
-	if err := s.reserveExpanded(ctx, min(size, s.MaxPayloadBytes)); err != nil {
-		return nil, err
-	}
-	encoded := payload.New()
-	for i, change := range fields.GetChanges() {
-		if err := cmp.Or(checkKnownChangeFields(change), checkChange(change)); err != nil {
-			return nil, invalid("changes[%d]: %v", i, err)
-		}
-		for _, cell := range cellsOf(change) {
-			copy(cell.SiteID[:], fields.GetSiteId())
-			cell.DBVersion, cell.Seq = fields.GetVersion(), int64(encoded.Len())
-			encoded.Append(cell)
-			// Every cell repeats its row's key, so a small request can make a large payload.
-			if int64(encoded.Size()) > s.MaxPayloadBytes {
-				return nil, tooLarge("list of changes", s.MaxPayloadBytes)
-			}
-		}
-	}
-	return encoded, nil
-}
-
-// checkChange refuses a change that contradicts itself, since guessing what was meant could lose data.
-func checkChange(change *syncgatev1.Change) error {
-	length := change.GetCausalLength()
-	switch {
-	case change.GetTable() == "":
-		return errors.New("table is required")
-	case len(change.GetKey()) == 0 || len(change.GetKey()) > payload.MaxKeyColumns:
-		return fmt.Errorf("key has %d values and must have 1 to %d", len(change.GetKey()), payload.MaxKeyColumns)
-	case change.GetAccessLost():
-		return errors.New("access_lost is set by pulls only; pushing it back would delete a row that others still use")
-	case length < 0:
-		return errors.New("causal_length cannot be negative")
-	case length == 0 && len(change.GetVersions()) > 0:
-		return errors.New("versions need a causal_length")
-	case change.GetDeleted() && payload.Alive(length):
-		return errors.New("a deleted row has an even causal_length")
-	case isDelete(change) && len(change.GetValues()) > 0:
-		return errors.New("a deleted row has no values")
-	}
-	return checkColumns(change)
-}
-
-func checkColumns(change *syncgatev1.Change) error {
-	seen := map[string]bool{}
-	for column := range change.GetValues() {
-		folded := payload.FoldName(column)
-		switch {
-		case column == "" || folded == payload.FoldName(payload.RowMarker):
-			return fmt.Errorf("%q is not a column name", column)
-		case seen[folded]:
-			return fmt.Errorf("values has the column %.64q twice; names match without regard to case", folded)
-		case change.GetCausalLength() > 0 && change.GetVersions()[column] < 1:
-			return fmt.Errorf("with a causal_length, the column %.64q needs a version of 1 or more", column)
-		}
-		seen[folded] = true
-	}
-	for column := range change.GetVersions() {
-		if _, found := change.GetValues()[column]; !found {
-			return fmt.Errorf("the column %.64q has a version and no value", column)
-		}
-	}
-	return nil
-}
-
-func isDelete(change *syncgatev1.Change) bool {
-	return change.GetDeleted() || change.GetCausalLength() > 0 && !payload.Alive(change.GetCausalLength())
-}
-
-func cellsOf(change *syncgatev1.Change) []payload.Change {
-	row := payload.Change{Table: change.GetTable(), Key: messages.KeyOf(change.GetKey()), CausalLength: change.GetCausalLength()}
-	if row.CausalLength == 0 {
-		row.CausalLength = pgapply.WriteNow
-		if change.GetDeleted() {
-			row.CausalLength = pgapply.DeleteNow
-		}
-	}
-	var cells []payload.Change
-	// As on a device, the marker goes with deletes, re-inserts and rows that have only a key.
-	if row.CausalLength > 1 || len(change.GetValues()) == 0 {
-		marker := row
-		marker.Column, marker.ColumnVersion = payload.RowMarker, change.GetCausalLength()
-		cells = append(cells, marker)
-	}
-	for _, column := range slices.Sorted(maps.Keys(change.GetValues())) {
-		cell := row
-		cell.Column, cell.Value, cell.ColumnVersion = column, messages.ValueOf(change.GetValues()[column]), change.GetVersions()[column]
-		cells = append(cells, cell)
-	}
-	return cells
 }

@@ -88,6 +88,7 @@ func (s *server) status(c stockCall) (any, error) {
 	return statusAt(version), err
 }
 
+// apply pushes a payload that the client has uploaded before.
 func (s *server) apply(c stockCall) (any, error) {
 	var body struct {
 		URL   string `json:"url"`
@@ -104,10 +105,7 @@ func (s *server) apply(c stockCall) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := s.reserveUpload(c, token); err != nil {
-		return nil, err
-	}
-	data, err := s.Backend.Upload(c.Context(), c.caller, c.site, token)
+	data, err := s.readUpload(c, token)
 	if err != nil {
 		return nil, err
 	}

@@ -145,7 +145,7 @@ func pullOf(fields pullFields) (*pgapply.Pull, error) {
 }
 
 func cursorOf(text string) (int64, error) {
-	// 62 bits leave the server room to count on from any cursor.
+	// A cursor has 62 bits at most, so that counting on from it cannot overflow.
 	cursor, err := strconv.ParseUint(cmp.Or(text, "0"), 10, 62)
 	if err != nil {
 		return 0, invalid("the cursor is not one that a pull returned; leave it empty to start again")

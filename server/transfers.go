@@ -9,6 +9,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/pgapply"
 )
 
@@ -68,6 +69,30 @@ func (s *server) receiveUpload(_ http.ResponseWriter, r *http.Request) error {
 		return invalid("the payload is empty")
 	}
 	return s.Backend.StoreUpload(r.Context(), token, data)
+}
+
+// readUpload returns a stored payload, or nil if it has been applied. A small one takes one lookup. A large one must wait
+// for its memory between being measured and being read.
+func (s *server) readUpload(c stockCall, token string) (data []byte, err error) {
+	ctx := c.Context()
+	if s.Budget == nil {
+		return s.Backend.Upload(ctx, c.caller, c.site, token)
+	}
+	var size int64
+	if db, isOurs := s.Backend.(*pgapply.DB); isOurs {
+		data, size, err = private.Get(db).UpTo(ctx, c.caller, c.site, token, unbudgetedBytes)
+		if size <= unbudgetedBytes {
+			return data, err
+		}
+	} else if size, err = s.Backend.UploadSize(ctx, token); err != nil {
+		return nil, err
+	}
+	if size > unbudgetedBytes {
+		if err := c.reserve(ctx, s.Budget.bodies, 2*size); err != nil {
+			return nil, err
+		}
+	}
+	return s.Backend.Upload(ctx, c.caller, c.site, token)
 }
 
 func (s *server) sendDownload(w http.ResponseWriter, r *http.Request) error {

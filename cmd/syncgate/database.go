@@ -67,7 +67,8 @@ func withAdvice(err error) error {
 // operate makes a command of work on devices and their refused rows.
 func operate(env environment, work func(*cobra.Command, *pgapply.DB, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		// The plain connection comes first for its errors, which name causes that pgapply keeps from devices.
+		// A plain connection is tried first, because its error names the cause. The errors of pgapply are written for devices,
+		// and hide it.
 		return withCurrentSchema(cmd, env, func(conn *pgx.Conn) error {
 			db, err := pgapply.Open(pgapply.Config{URL: conn.Config().ConnString(), Logger: slog.New(slog.DiscardHandler)})
 			if err != nil {

@@ -39,7 +39,7 @@ A forgotten device that comes back keeps the rows that were deleted meanwhile, u
 }
 
 func forgetDevice(cmd *cobra.Command, conn *pgx.Conn, id string, force bool) error {
-	// What is no number becomes 0, which no device has.
+	// Text that is not a number becomes 0, which is no device's id.
 	number, _ := strconv.ParseInt(id, 10, 64)
 	devices, err := upkeep.ForgetDevice(cmd.Context(), conn, number, force)
 	if err == nil && len(devices) == 0 {

@@ -50,7 +50,7 @@ func rejectionsCommand(env environment) *cobra.Command {
 }
 
 func (f *rejectionFlags) each(cmd *cobra.Command, db *pgapply.DB, visit func(pgapply.KeptRejection) error) error {
-	// An unset shell variable must not widen a drop.
+	// An empty value is refused. It may be an unset shell variable, and would match every row.
 	for _, name := range []string{"subject", "site", "table"} {
 		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
 			return fmt.Errorf("--%s is empty", name)

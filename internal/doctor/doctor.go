@@ -64,12 +64,12 @@ func ExamineAtStart(ctx context.Context, s settings.Settings) Report {
 func examineDatabase(ctx context.Context, s settings.Settings, serving bool) Report {
 	report := Report{OK: true, Logins: []string{}, Findings: []Finding{}}
 	roles := slices.DeleteFunc(append(slices.Clone(s.AllowedRoles), s.DefaultRole, s.AnonRole), func(role string) bool { return role == "" })
-	visits := []visit{{
+	visits := []examination{{
 		setting: "DATABASE_URL", url: s.DatabaseURL,
 		scope: scope{Roles: roles, AnonRole: s.AnonRole, PreRequest: s.PreRequest, ExtraSearchPath: s.ExtraSearchPath},
 	}}
 	if s.ServiceDatabaseURL != "" {
-		visits = append(visits, visit{
+		visits = append(visits, examination{
 			setting: "SERVICE_DATABASE_URL", url: s.ServiceDatabaseURL,
 			scope: scope{Roles: []string{s.ServiceRole}, Trusted: true, ExtraSearchPath: s.ExtraSearchPath},
 		})

@@ -36,12 +36,12 @@ func (p plan) filtersEveryRow() bool {
 }
 
 // checkIndexes asks the planner, which alone knows what an index can do for a policy.
-func (v *visit) checkIndexes(ctx context.Context) {
-	reads, err := query[roleRead](ctx, v, "sql/reads.sql")
-	v.failed("indexes", err)
+func (e *examination) checkIndexes(ctx context.Context) {
+	reads, err := query[roleRead](ctx, e, "sql/reads.sql")
+	e.failed("indexes", err)
 	for _, r := range reads {
 		finding := Finding{Check: "policy-index", Severity: Warning}
-		switch p, err := v.explain(ctx, r); {
+		switch p, err := e.explain(ctx, r); {
 		case err != nil:
 			finding.Message = fmt.Sprintf("cannot plan a read of %s by %s: %v", r.Relation, r.Role, err)
 			finding.Advice = "Fix any missing grant first. A policy that needs a claim besides sub and role cannot be planned here."
@@ -52,14 +52,14 @@ func (v *visit) checkIndexes(ctx context.Context) {
 		default:
 			continue
 		}
-		v.report.add(finding)
+		e.report.add(finding)
 	}
 }
 
-func (v *visit) explain(ctx context.Context, r roleRead) (plan, error) {
+func (e *examination) explain(ctx context.Context, r roleRead) (plan, error) {
 	var explained [1]struct{ Plan plan }
-	err := v.readOnly(ctx, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, read("sql/planning.sql"), r.Role, r.Enter, r.OID, v.scope.ExtraSearchPath); err != nil {
+	err := e.readOnly(ctx, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, read("sql/planning.sql"), r.Role, r.Enter, r.OID, e.scope.ExtraSearchPath); err != nil {
 			return err
 		}
 		return tx.QueryRow(ctx, "EXPLAIN (FORMAT JSON) "+r.Query).Scan(&explained)

@@ -1,67 +1,63 @@
 package ledger
 
-// Continuity is what the server knows of a device beside its ledger, to cope with one that was restored from a backup,
-// copied or forgotten. Unlike the ledger it is in columns, which SQL and the stock client's status route can read.
+// Continuity holds the signs that a device was restored from a backup, copied or forgotten.
+//
+// It is stored in columns of syncgate.devices, beside the encoded ledger, so that SQL can read it without decoding that.
 type Continuity struct {
-	// Pushed says that the device has pushed since its last pull. That pull gets a new cursor even if nothing is new,
-	// so that a backup from before the push can be told by its old cursor.
+	// Pushed is set from a push until the next pull. See [Ledger.NeedsNewCursor].
 	Pushed bool
-	// InDoubt says that the device has since made a request which such a backup would make too.
+	// MayBeBackup is set if the device has made a request that a backup from before its last push would make too, such as
+	// pushing an acknowledged version again. The next pull sends it the rows of that push.
 	MayBeBackup bool
-	// ResendFrom is the version from which a stock client is asked to send its changes again, or zero. A restored client
-	// that was told the version of its later self takes its next writes for sent.
+	// ResendFrom is the version from which the device has been asked to push its changes again, or zero.
 	ResendFrom int64
-	// Copied says that copies of one file take turns under this site id.
+	// Copied is set while two or more copies of one file sync under this site id.
 	Copied bool
-	// UnlistedLength is the highest length at which the device has deleted a key that has no floor, as after a prune.
-	// Any row that is new to the device may have that key, and so is sent above it.
+	// UnlistedDeleteLength is the highest length at which the device has deleted any key that the ledger does not list,
+	// such as a pruned one. A row that is new to the device might have that key, so it is sent above this length: if the
+	// device deleted "a" at 2 and "a" was pruned, every new row reaches it at 3.
 	UnlistedDeleteLength int64
-	// PushCursor is the number of the page that followed the last push.
+	// PushCursor is the number of the first page after the last push.
 	PushCursor int64
 
-	// The rest is not saved.
+	// A request does not save the fields below.
 
-	// WentBack says that this request came with a cursor from the past.
+	// WentBack is set if this request came with a cursor from the past.
 	WentBack bool
-	// Prunes rises whenever clocks are dropped.
+	// Prunes counts the times that clocks were dropped, in the whole database.
 	Prunes int64
-	// Inherited is the version that the device had reached under another subject, as before a change of issuer, or zero.
+	// InheritedVersion is the version that the device had reached under another subject, as before a change of issuer, or zero.
 	InheritedVersion int64
-	// ChangedSubject says that the device has synced under another subject, whose ledger has not been carried over.
+	// ChangedSubject is set if the device has synced under another subject, whose ledger has not been carried over.
 	ChangedSubject bool
 	// Forgotten is set if the device was forgotten at some time, and came back.
 	Forgotten Forgotten
 }
 
-// Forgotten is what is left of the record of a forgotten device. It is zero for other devices.
+// Forgotten is the few numbers that are kept when an operator removes a device's record. It is zero for other devices.
 type Forgotten struct {
 	Was bool
-	// Version is the one that had been acknowledged, Cursor the PushCursor, and NewestRow the highest row id of that time.
-	Version, Cursor, NewestRow int64
-	// PrunedSince says that rows which the device wrote may be gone without a trace.
+	// Version is the acknowledged version at that time, and Cursor was the PushCursor.
+	Version, Cursor int64
+	// NewestRow was the highest row id. The device cannot have a row above it from before it was forgotten.
+	NewestRow int64
+	// PrunedSince is set if a prune has run since, so that rows which the device wrote may be gone without a trace.
 	PrunedSince bool
 }
 
 // HasUnknownPast reports whether the device may have rows, and offsets for them, that its ledger does not list.
 func (c *Continuity) HasUnknownPast() bool { return c.Forgotten.Was || c.ChangedSubject }
 
-// RaiseUnlisted records that the device has deleted a key at a length, where no floor can say so.
+// NoteUnlistedDelete records that the device has deleted, at this length, a key that the ledger does not list.
 func (c *Continuity) NoteUnlistedDelete(length int64) {
 	c.UnlistedDeleteLength = max(c.UnlistedDeleteLength, length)
 }
 
-// UnlistedLengthFor returns the length that a row must outrank if the device does not hold it.
+// UnlistedDeleteLengthFor returns the length above which to send a row that the device does not hold.
 func (c *Continuity) UnlistedDeleteLengthFor(id int64) int64 {
 	if id <= c.Forgotten.NewestRow {
-		// The device may have this row after all, with an unsent edit that a higher length would wipe out.
+		// The device may have this row from before it was forgotten, with an unsent edit that a higher length would erase.
 		return 0
 	}
 	return c.UnlistedDeleteLength
-}
-
-// askToResend makes a stock client send its changes again from a version on.
-func (c *Continuity) askToResend(from int64) {
-	if c.ResendFrom == 0 || from < c.ResendFrom {
-		c.ResendFrom = from
-	}
 }

@@ -7,29 +7,32 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 )
 
-// A device that comes with a cursor from the past is a backup, a copy, or only a request that was held up. So its record is
-// set aside, and taken up again if its cursor comes back. Each copy of a file then has a record of its own, and none
-// downloads everything whenever another has synced.
+// Two copies of one database file sync under one site id, each with its own cursor. If they shared a ledger, each would look
+// like a backup after the other had synced, and would download everything again.
 //
-// A push does not say which copy it is from. So the copies share their offsets and floors, and each is sent every write.
+// So when a cursor from the past arrives, the present ledger is first set aside in Ledger.Copies. If the cursor of that
+// ledger comes back later, there really are two copies, and each goes on with its own ledger.
+//
+// A push does not say which copy it is from. So the copies share Offsets and UsedLengths, and each is sent every pushed row.
 
 const (
 	maxCopies = 3
-	// copyPatience is how long a copy may stay away, in seconds. After that it is taken for a backup again.
+	// copyExpirySeconds is how long a copy may stay away. After that it is treated as a backup again.
 	copyExpirySeconds = 90 * 24 * 60 * 60
 )
 
-// setAside keeps the record as it is now among the copies, and returns that copy.
+// setAside adds a copy of the ledger, as it is now, to Copies, and returns it. The oldest one makes room if needed.
 func (l *Ledger) setAside() *Ledger {
 	own := *l
 	own.Copies, own.SetAsideAt = nil, time.Now().Unix()
-	// What was just encoded decodes.
+	// Encoding and decoding makes a deep copy, and cannot fail.
 	aside, _ := Decode(own.Encode())
 	l.Copies = slices.Insert(l.Copies[:min(len(l.Copies), maxCopies-1)], 0, aside)
 	return aside
 }
 
-// switchCopy takes up the record that expects a cursor, if there is one, and sets the present one aside.
+// switchCopy looks in Copies for the ledger that expects a cursor. If there is one, it trades places with the present
+// ledger.
 func (l *Ledger) switchCopy(cursor int64) bool {
 	at := slices.IndexFunc(l.Copies, func(c *Ledger) bool { return c.expects(cursor) })
 	if at < 0 {
@@ -43,27 +46,29 @@ func (l *Ledger) switchCopy(cursor int64) bool {
 	}
 	next.Copies, next.CopiesSeenAt, next.DeletedUnknownKeys = l.Copies, l.CopiesSeenAt, l.DeletedUnknownKeys
 	next.PrunesSeen, next.AcknowledgedAtPrune, next.MayHoldPruned = l.PrunesSeen, l.AcknowledgedAtPrune, l.MayHoldPruned
-	// It has not compared its rows since any prune that the other record has seen.
+	// A prune may have dropped the only sign that this copy lost access to a row, and only the other ledger has noticed it.
 	next.RecheckAccess()
-	next.oweWritten()
+	next.owePushedRows()
 	*l = *next
 	return true
 }
 
-// takeLengths adopts the offsets and floors of another copy, and owes the rows whose length has changed with that.
-// A write at or below a floor is dropped, so this copy must hear of each new one.
+// takeLengths adopts the offsets and used lengths of another copy, and owes this copy the rows for which they differ. The
+// server ignores a write at or below a used length, so this copy must learn of each one before it edits the row.
 func (t *Table) takeLengths(other *Table) {
 	t.repeatTombstones(roaring64.And(t.UsedLengths.differing(other.UsedLengths), other.UsedLengths.IDs()))
 	t.Owed.Or(roaring64.And(t.Offsets.differing(other.Offsets), &t.Held))
 	t.Offsets, t.UsedLengths, t.EarlierOffsets, t.DeletedSpellings = other.Offsets, other.UsedLengths, other.EarlierOffsets, other.DeletedSpellings
 }
 
-// reviewCopies drops the copies that are long gone, and reports whether some are known to take turns.
+// reviewCopies drops the copies that have expired, and reports whether the file is known to have copies in use. switched is
+// the result of switchCopy for this request.
 func (l *Ledger) reviewCopies(switched bool) bool {
 	now := time.Now().Unix()
 	if switched && !l.Tentative && !l.Copies[0].Tentative {
 		if !l.hasLiveCopies() {
-			// Until now each push was put down to whichever copy had pulled last.
+			// This is the first proof of a copy. Until now each push was credited to whichever copy had pulled last, so both
+			// ledgers may be wrong.
 			for _, record := range l.withCopies() {
 				record.oweAllItEverHad()
 			}
@@ -74,9 +79,11 @@ func (l *Ledger) reviewCopies(switched bool) bool {
 	return l.hasLiveCopies()
 }
 
-// withCopies returns this record and those that are set aside.
+// withCopies returns this ledger and those that are set aside.
 func (l *Ledger) withCopies() []*Ledger { return append([]*Ledger{l}, l.Copies...) }
 
+// hasLiveCopies reports whether two real copies have synced recently. Copies alone does not say: it also has the ledgers
+// from before a restore, which never come back.
 func (l *Ledger) hasLiveCopies() bool { return time.Now().Unix()-l.CopiesSeenAt <= copyExpirySeconds }
 
 // RepeatTombstone sends a row's tombstone again, to every copy that has had it.
@@ -96,24 +103,25 @@ func (l *Ledger) CopiesHolding(table, id int64) (count int) {
 	return count
 }
 
-// SharePush owes the rows of a push to every copy that may not be its sender.
+// OwePushToCopies ends a push. It owes the pushed rows to every copy, since any of them may be one that did not send it.
 func (l *Ledger) OwePushToCopies(device *Continuity) {
 	for id, t := range l.Tables {
 		for _, other := range l.Copies {
 			o := other.Table(id)
 			if l.hasLiveCopies() {
-				// Once a row is held it is no longer sent above the unlisted length, though this copy may have deleted its key.
+				// The row is about to be held, and only rows that are not held are sent above the unlisted delete length. This copy
+				// may have deleted the key, so the length is recorded for the row itself.
 				for row := range roaring64.Values(roaring64.AndNot(&t.Pushed, &o.Held)) {
 					t.MarkLengthUsed(int64(row), device.UnlistedDeleteLengthFor(int64(row)))
 				}
 			}
-			o.owe(&t.Pushed)
+			o.oweAll(&t.Pushed)
 			if o.HasRoomForMisspelledKeys() {
 				o.addMisspelledKeysOf(t)
 			}
 		}
 		if l.hasLiveCopies() {
-			t.owe(&t.Pushed)
+			t.oweAll(&t.Pushed)
 		}
 	}
 }

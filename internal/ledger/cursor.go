@@ -4,9 +4,15 @@ import (
 	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
-
-	"github.com/syncgate/syncgate/payload"
 )
+
+// Any reply can be lost, so a page counts as delivered only when the device comes back with its number as the cursor.
+// After page 8 has been sent in answer to cursor 7:
+//
+//	cursor 8   confirms the page
+//	cursor 7   the page was lost, and its rows are sent again
+//	cursor 3   the device is a backup or a copy, and is sent everything again
+//	cursor 12  the ledger is from a backup of the server, and the device is sent everything again
 
 // Visit is a device's request for a page.
 type Visit struct {
@@ -14,102 +20,124 @@ type Visit struct {
 	Cursor int64
 	// Acknowledged is the device's own version up to which its changes are committed.
 	Acknowledged int64
-	Stock        bool
 	*Continuity
 }
 
-// Resume works out from a device's cursor which pages it has, and reports whether it is ahead of this ledger.
-func (l *Ledger) Resume(v Visit) (ahead bool) {
+// Resumed is what [Ledger.Resume] has concluded from a cursor.
+type Resumed struct {
+	// Confirmed is set if the device has applied the last page, and LostPage if it was sent one and has not.
+	Confirmed, LostPage bool
+	// Ahead is set if the device has pages that this ledger does not know of.
+	Ahead bool
+	// StartedOver is set if the cursor is from the past, so that the device is sent everything again.
+	StartedOver bool
+	// DoubtfulFrom is set if the device may be a backup from before some of its acknowledged pushes. It is the first
+	// version of those pushes, which a backup would use again for other changes.
+	DoubtfulFrom int64
+}
+
+// Resume starts a pull. It works out from the cursor which pages the device has, and owes it the rows of the others.
+func (l *Ledger) Resume(v Visit) (r Resumed) {
 	if v.Cursor < 0 {
-		if v.Cursor = l.Issued; l.UnconfirmedAfter == l.Issued {
-			v.Cursor = l.Cursor
-		}
+		v.Cursor = l.latestCursor()
 	}
-	ahead = v.Cursor > l.Issued
-	issued, switched := max(l.Issued, v.Cursor), !ahead && !l.expects(v.Cursor) && l.switchCopy(v.Cursor)
+	r.Ahead = v.Cursor > l.Issued
+	// Copies of a file share one series of page numbers.
+	issued := max(l.Issued, v.Cursor)
+	switchedCopy := !r.Ahead && !l.expects(v.Cursor) && l.switchCopy(v.Cursor)
 	if v.MayBeBackup {
-		l.doubtPushes(v)
+		l.doubtPushes(v, &r)
 	}
-	lost := v.Cursor == l.Cursor
+	isSameCursor := v.Cursor == l.Cursor
 	switch {
 	case l.Issued == 0 && v.Cursor < v.Forgotten.Cursor && v.Acknowledged > 0:
-		// It was forgotten, and has come back as a backup from before its last push.
-		issued, lost = max(issued, l.goBack(v)), false
-	case lost:
-		l.resend(v)
+		// The device was forgotten, and has come back as a backup from before its last push.
+		l.startOver(v, &r)
+	case isSameCursor:
+		l.resendLastPage(v, &r)
 	case l.expects(v.Cursor):
-		l.confirm()
-	case ahead:
-		l.resend(v)
+		l.confirmLastPage()
+		r.Confirmed = true
+	case r.Ahead:
+		l.resendLastPage(v, &r)
 		l.oweAllItEverHad()
 		for _, t := range l.Tables {
-			// It may have later lives of those rows than this ledger knows of.
+			// The device may have these rows at higher lengths than this ledger knows, so a repeat would not remove them.
 			t.RepeatedTombstones.Clear()
 		}
 	case v.Cursor > l.UnconfirmedAfter:
-		// The page was asked for twice, by a request that was held up or by a copy, and this is the earlier answer.
+		// One cursor was answered twice, and the device has applied the earlier answer. The other request was delayed in
+		// the network, or came from a copy of the file.
 		l.setAside().Tentative = true
-		l.resend(v)
+		l.resendLastPage(v, &r)
 	default:
 		l.setAside()
-		issued = max(issued, l.goBack(v))
+		l.startOver(v, &r)
 	}
-	if !lost || switched {
+	if !isSameCursor || r.StartedOver || switchedCopy {
 		l.Cursor, l.UnconfirmedAfter, l.Issued = v.Cursor, issued, issued
 	}
-	v.Copied = l.reviewCopies(switched)
+	v.Copied = l.reviewCopies(switchedCopy)
 	l.MayLackOwnWrites = l.MayLackOwnWrites || v.Copied
-	return ahead
+	return r
 }
 
-// expects reports whether a cursor is that of the last page, or of the one before.
-func (l *Ledger) expects(cursor int64) bool {
-	return cursor == l.Cursor || cursor == l.Issued && l.UnconfirmedAfter < l.Issued
-}
-
-// NeedsPage reports whether the device must get a new cursor although nothing is new to it; see Continuity.Pushed.
-// A stock client gets one only with a change, and so only if a table is known that it may have.
-func (l *Ledger) NeedsPage(v Visit, candidates []Anchor) bool {
-	return (v.Pushed || l.PushedSinceCursor) && (!v.Stock || l.Anchor.Table != "" || candidates != nil)
-}
-
-// Issue records that a page is being sent under the next number. For a stock client it ends the page in one of the candidates.
-func (l *Ledger) Issue(v Visit, page *payload.Payload, candidates []Anchor) {
-	if l.Issued++; v.Stock {
-		l.endPage(page, candidates)
+// latestCursor returns the cursor that the device has if no page was lost.
+func (l *Ledger) latestCursor() int64 {
+	if l.UnconfirmedAfter == l.Issued {
+		return l.Cursor
 	}
+	return l.Issued
+}
+
+// expects reports whether a cursor is the last one that the device came with, or that of the page sent in answer.
+func (l *Ledger) expects(cursor int64) bool { return cursor == l.Cursor || cursor == l.latestCursor() }
+
+// SkipPageNumbers makes the next page's number higher than n. It may follow a Resume that has started over.
+func (l *Ledger) SkipPageNumbers(n int64) {
+	l.Issued = max(l.Issued, n)
+	l.UnconfirmedAfter = l.Issued
+}
+
+// NeedsNewCursor reports whether the device must get a page even if nothing is new to it. The first page after a push
+// always counts, so that a backup from before that push can be recognised by its old cursor.
+func (l *Ledger) NeedsNewCursor(v Visit) bool { return v.Pushed || l.PushedSinceCursor }
+
+// Issue ends a pull. It records that a page is being sent under the next number.
+func (l *Ledger) Issue(v Visit) {
+	l.Issued++
 	if v.Pushed {
-		v.PushCursor = l.Issued
+		v.PushCursor, l.PushedSinceCursor = l.Issued, true
 	}
-	l.AcknowledgedAtLastPage, l.PushedSinceCursor = v.Acknowledged, l.PushedSinceCursor || v.Pushed
+	l.AcknowledgedAtLastPage = v.Acknowledged
 	for _, t := range l.Tables {
 		t.PushedBeforePage.Or(&t.Pushed)
 		t.Pushed.Clear()
 	}
 }
 
-func (l *Ledger) confirm() {
+// confirmLastPage drops what was kept in case the page had to be sent again.
+func (l *Ledger) confirmLastPage() {
 	for _, t := range l.Tables {
-		t.EarlierOffsets = slices.DeleteFunc(t.EarlierOffsets, func(s EarlierOffset) bool { return t.Unconfirmed.Contains(uint64(s.ID)) })
-		t.MisspelledKeys = slices.DeleteFunc(t.MisspelledKeys, func(s MisspelledKey) bool { return s.Sent })
+		t.dropEarlierOffsets(&t.Unconfirmed)
+		t.MisspelledKeys = slices.DeleteFunc(t.MisspelledKeys, func(k MisspelledKey) bool { return k.Sent })
 		t.Unconfirmed.Clear()
 		t.PushedBeforePage.Clear()
 		t.RepeatedTombstones.And(&t.Held)
 	}
-	if l.Tried.Table != "" {
-		l.Anchor = l.Tried
-	}
-	l.Misses, l.Tried, l.Position, l.PendingPosition = 0, Anchor{}, l.PendingPosition, ""
+	l.Bookmark = Bookmark{Confirmed: l.Bookmark.Pending}
 	l.AcknowledgedAtCursor, l.PushedSinceCursor, l.Tentative = l.AcknowledgedAtLastPage, false, false
 }
 
-// resend assumes the worst of the pending page: that the device has its rows, and that it lacks them.
-func (l *Ledger) resend(v Visit) {
-	lost := l.PendingPosition != "" || l.PushedSinceCursor
+// resendLastPage owes the device the last page's rows and tombstones again. The device may have applied the page and then
+// crashed before it saved the cursor, so all of these rows also count as held.
+func (l *Ledger) resendLastPage(v Visit, r *Resumed) {
+	r.LostPage = l.Bookmark.Pending != "" || l.PushedSinceCursor
 	for _, t := range l.Tables {
-		lost = lost || !t.Unconfirmed.IsEmpty()
-		t.Leaving.Or(roaring64.AndNot(&t.Unconfirmed, &t.Held))
-		t.Owed.Or(roaring64.AndNot(roaring64.And(&t.Unconfirmed, &t.Held), &t.Leaving))
+		r.LostPage = r.LostPage || !t.Unconfirmed.IsEmpty()
+		tombstones, live := roaring64.AndNot(&t.Unconfirmed, &t.Held), roaring64.And(&t.Unconfirmed, &t.Held)
+		t.Leaving.Or(tombstones)
+		t.Owed.Or(roaring64.AndNot(live, &t.Leaving))
 		t.Held.Or(&t.Unconfirmed)
 		t.ReferencesCleared.AndNot(&t.Unconfirmed)
 		t.Unconfirmed.Clear()
@@ -118,65 +146,7 @@ func (l *Ledger) resend(v Visit) {
 		}
 		t.trimEarlierOffsets()
 	}
-	if lost {
-		l.Misses++
-	}
 	if l.PushedSinceCursor {
-		l.doubtPushes(v)
+		l.doubtPushes(v, r)
 	}
-}
-
-// doubtPushes allows that the device is a backup from before its latest pushes, and lacks the rows that they wrote.
-func (l *Ledger) doubtPushes(v Visit) {
-	l.oweWritten()
-	if v.Stock && l.AcknowledgedAtCursor < v.Acknowledged {
-		v.askToResend(l.AcknowledgedAtCursor + 1)
-	}
-}
-
-func (l *Ledger) oweWritten() {
-	for _, t := range l.Tables {
-		t.owe(roaring64.Or(&t.Pushed, &t.PushedBeforePage))
-		t.Pushed.Clear()
-		t.PushedBeforePage.Clear()
-	}
-	l.MayLackOwnWrites = true
-}
-
-// oweAllItEverHad is for a device that may lack any row, and any tombstone.
-func (l *Ledger) oweAllItEverHad() {
-	l.oweWritten()
-	for id, t := range l.Tables {
-		removed := t.UsedLengths.IDs()
-		for _, other := range l.Copies {
-			// The device may stem from that copy, and have a later life of the row.
-			o := other.Table(id)
-			t.owe(roaring64.And(removed, roaring64.AndNot(&o.Held, &o.RepeatedTombstones)))
-		}
-		t.repeatTombstones(removed)
-	}
-	l.OweEverything()
-	l.Position, l.PendingPosition = "", ""
-}
-
-// NoteResend takes the version from which a device has sent changes again unasked, or zero. If it has confirmed a page
-// since it sent them first, it is probably a backup from before both.
-func (l *Ledger) NoteResend(from int64) {
-	if from > 0 && from <= l.AcknowledgedAtCursor {
-		l.oweAllItEverHad()
-	}
-}
-
-// goBack starts over with a device that has a cursor from the past. It returns a number that the next page must be above.
-func (l *Ledger) goBack(v Visit) int64 {
-	l.resend(v)
-	l.oweAllItEverHad()
-	l.AcknowledgedAtCursor, l.Tentative, v.WentBack = 0, true, v.Cursor > 0
-	l.MayHoldPruned = l.MayHoldPruned || l.AcknowledgedAtPrune > 0
-	if !v.Stock || v.Acknowledged == 0 {
-		return 0
-	}
-	v.askToResend(1)
-	// A page raises a stock client's version to its own number, which puts later writes above all that were sent.
-	return v.Acknowledged
 }

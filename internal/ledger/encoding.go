@@ -9,14 +9,15 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-// format is the first number of a stored ledger. After it come the fields in the order of walk: numbers as varints,
-// lists and strings after their length, and sets in the portable 64-bit Roaring format.
-// Format 1, which is still read, ends where walk and Table.walk say.
+// format is the first number of a stored ledger. After it come the fields in the order of walk: numbers as varints, lists
+// and strings after their length, and sets in the portable 64-bit Roaring format.
+//
+// Format 1 is still read. It has the same fields up to the points where the walk methods return early.
 const format = 2
 
 var errDamaged = errors.New("the device's ledger is damaged or from a newer program")
 
-// Decode reads a stored ledger. No bytes give a new one.
+// Decode reads a stored ledger. Empty data gives the ledger of a new device.
 func Decode(data []byte) (*Ledger, error) {
 	l := &Ledger{Tables: map[int64]*Table{}}
 	if len(data) == 0 {
@@ -36,24 +37,24 @@ func (l *Ledger) Encode() []byte {
 	return c.data
 }
 
-// walk visits every field, to read it or to write it, so that the two directions cannot drift apart.
+// walk visits every field in its stored order. The same code reads and writes, so the two cannot drift apart.
 func (l *Ledger) walk(c *coder) {
 	version := int64(format)
 	if c.numbers(&version); version < 1 || version > format {
 		c.failed = true
 		return
 	}
-	c.numbers(&l.Cursor, &l.UnconfirmedAfter, &l.Issued, &l.Epoch, &l.Misses, &l.Snapshot.Next)
-	walkList(c, &l.Snapshot.Running, func(stamp *int64) { c.numbers(stamp) })
-	for _, anchor := range []*Anchor{&l.Anchor, &l.Tried} {
-		c.text(&anchor.Table)
-		c.numbers(&anchor.KeyColumns)
+	c.numbers(&l.Cursor, &l.UnconfirmedAfter, &l.Issued, &l.Epoch, &l.Adapter.LostPages, &l.Snapshot.Next)
+	walkList(c, &l.Snapshot.Running, func(xid *int64) { c.numbers(xid) })
+	for _, table := range []*TableName{&l.Adapter.KnownTable, &l.Adapter.TriedTable} {
+		c.text(&table.Name)
+		c.numbers(&table.KeyColumns)
 	}
 	c.flag(&l.DeletedUnknownKeys)
 	c.flag(&l.HasOrphans)
 	c.flag(&l.MayLackOwnWrites)
-	c.text(&l.Position)
-	c.text(&l.PendingPosition)
+	c.text(&l.Bookmark.Confirmed)
+	c.text(&l.Bookmark.Pending)
 	walkMap(c, &l.Tables, func(t *Table) { t.walk(c, version) })
 	if version == 1 {
 		return
@@ -72,7 +73,7 @@ func (l *Ledger) walk(c *coder) {
 
 func (t *Table) walk(c *coder, version int64) {
 	c.numbers(&t.ShapeDigest, &t.AccessDigest, &t.Generation)
-	c.text(&t.Name)
+	c.text(&t.PushedName)
 	for _, ids := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Unconfirmed, &t.ReferencesCleared} {
 		c.set(ids)
 	}
@@ -95,6 +96,7 @@ func (t *Table) walk(c *coder, version int64) {
 	walkMap(c, &t.DeletedSpellings, c.set)
 }
 
+// coder reads values from data, or appends them to it. A read that fails sets failed and goes on.
 type coder struct {
 	data            []byte
 	reading, failed bool

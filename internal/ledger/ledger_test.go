@@ -32,7 +32,7 @@ func TestCursorDecidesWhatIsOwed(t *testing.T) {
 		{"one from the future", 9, []uint64{1, 2}, []uint64{2}, true},
 	} {
 		l, table := afterOnePage()
-		ahead := l.Resume(Visit{Cursor: c.cursor, Continuity: &Continuity{}})
+		ahead := l.Resume(Visit{Cursor: c.cursor, Continuity: &Continuity{}}).Ahead
 		if ahead != c.ahead || !slices.Equal(table.Owed.ToArray(), c.owed) || !slices.Equal(table.Leaving.ToArray(), c.leaving) {
 			t.Errorf("%s: ahead %v, owed %v, leaving %v", c.name, ahead, &table.Owed, &table.Leaving)
 		}
@@ -55,7 +55,7 @@ func TestOldOffsetHoldsUntilThePageIsConfirmed(t *testing.T) {
 
 func TestLedgerSurvivesEncodingAndRefusesACutCopy(t *testing.T) {
 	l, _ := afterOnePage()
-	l.Snapshot, l.Anchor, l.DeletedUnknownKeys = Snapshot{Next: 90, Running: []int64{80}}, Anchor{"notes", 1}, true
+	l.Snapshot, l.Adapter.KnownTable, l.DeletedUnknownKeys = Snapshot{Next: 90, Running: []int64{80}}, TableName{"notes", 1}, true
 	data := l.Encode()
 	again, err := Decode(data)
 	if err != nil || !bytes.Equal(again.Encode(), data) || again.Table(7).OffsetAt(1, 3) != 2 || !again.Snapshot.Misses(80) {

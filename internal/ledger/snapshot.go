@@ -7,14 +7,17 @@ import (
 	"strings"
 )
 
-// Snapshot says which transactions had ended at some moment. A counter could not, because commits finish out of order.
+// Snapshot says which transactions had ended at some moment. A counter could not say that, because commits finish out of
+// order: transaction 101 may commit while 100 is still running.
 type Snapshot struct {
-	// Next is the first transaction that had not ended, along with all later ones and those in Running, which is sorted.
-	Next    int64
+	// Every transaction from Next on had not ended.
+	Next int64
+	// Running has the earlier transactions that had not ended either, in order.
 	Running []int64
 }
 
-// ParseSnapshot reads a pg_snapshot. The transaction own, unless it is zero, counts as ended: it sees its own writes.
+// ParseSnapshot reads the text of a pg_snapshot. own is the id of the transaction that took it, or zero. That one counts as
+// ended, because it sees its own writes.
 func ParseSnapshot(text string, own int64) (Snapshot, error) {
 	var numbers []int64
 	for field := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ':' || r == ',' }) {
@@ -36,8 +39,8 @@ func ParseSnapshot(text string, own int64) (Snapshot, error) {
 	return s, nil
 }
 
-// Misses reports whether a change with this stamp is new to the snapshot.
-func (s Snapshot) Misses(stamp int64) bool {
-	_, running := slices.BinarySearch(s.Running, stamp)
-	return stamp >= s.Next || running
+// Misses reports whether the snapshot cannot see what a transaction wrote, so that the write is new to it.
+func (s Snapshot) Misses(xid int64) bool {
+	_, running := slices.BinarySearch(s.Running, xid)
+	return xid >= s.Next || running
 }

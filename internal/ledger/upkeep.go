@@ -2,8 +2,8 @@ package ledger
 
 import "github.com/RoaringBitmap/roaring/v2/roaring64"
 
-// Needs returns the rows whose clocks must stay, because the device may have them and would need their keys for tombstones.
-// A copy counts only if it is known to exist.
+// NeededRows returns the rows whose clocks a prune must keep. The device may have them, and their tombstones need the keys
+// that only the clocks have. Ledgers that are set aside count only if their copies are known to be in use.
 func (l *Ledger) NeededRows() *IDs {
 	needed := &IDs{}
 	for _, t := range l.Tables {
@@ -17,7 +17,7 @@ func (l *Ledger) NeededRows() *IDs {
 	return needed
 }
 
-// Removed returns the rows that the device has had at some time, and deleted or lost.
+// RemovedRows returns the rows that the device has deleted, or been sent a tombstone or a reset for.
 func (l *Ledger) RemovedRows() *IDs {
 	removed := &IDs{}
 	for _, t := range l.Tables {
@@ -26,7 +26,8 @@ func (l *Ledger) RemovedRows() *IDs {
 	return removed
 }
 
-// DropPruned takes rows whose clocks are gone off the record, and returns the highest length that the device used for any.
+// DropPruned takes rows whose clocks are gone off the ledger. It returns the highest length that the device has used for any
+// of them, which must go into Continuity.UnlistedDeleteLength.
 func (l *Ledger) DropPruned(gone *IDs) (length int64) {
 	for _, t := range l.Tables {
 		length = max(length, t.UsedLengths.drop(gone))
@@ -39,21 +40,16 @@ func (l *Ledger) DropPruned(gone *IDs) (length int64) {
 	return length
 }
 
-// DoubtAccess makes the next pull compare every table with what the user may read.
-func (l *Ledger) RecheckAccess() {
-	for _, t := range l.Tables {
-		t.AccessDigest = 0
-	}
-}
-
-// Absorb adds the record that the same device had under another subject, and owes it everything.
-// relengthed has the rows that it has given a new length since, for which the former offsets no longer hold.
-// unlisted is the former record's unlisted length.
-func (l *Ledger) MergeFormer(former *Ledger, unlisted int64, relengthed *IDs) {
+// MergeFormer adds the ledger that the same device had under another subject, and owes the device everything. It is for
+// `syncgate devices carry-over`, where the device has already synced under its new subject.
+//
+// unlistedDeleteLength is the former one's. rewritten has the rows that the device has inserted or deleted under the new
+// subject, for which the former offsets no longer hold.
+func (l *Ledger) MergeFormer(former *Ledger, unlistedDeleteLength int64, rewritten *IDs) {
 	for id, t := range l.Tables {
-		// The rows that only the new record has sent were sent without regard to that.
-		for row := range roaring64.Values(roaring64.AndNot(roaring64.AndNot(&t.Held, &former.Table(id).Held), relengthed)) {
-			t.MarkLengthUsed(int64(row), unlisted)
+		// These rows were sent under the new subject, at lengths that the device may have ignored.
+		for row := range roaring64.Values(roaring64.AndNot(roaring64.AndNot(&t.Held, &former.Table(id).Held), rewritten)) {
+			t.MarkLengthUsed(int64(row), unlistedDeleteLength)
 		}
 	}
 	for id, old := range former.Tables {
@@ -63,12 +59,12 @@ func (l *Ledger) MergeFormer(former *Ledger, unlisted int64, relengthed *IDs) {
 		t.RepeatedTombstones.Clear()
 		t.UsedLengths.raise(old.UsedLengths, &IDs{})
 		t.DeletedSpellings.raise(old.DeletedSpellings, &IDs{})
-		t.Offsets.raise(old.Offsets, relengthed)
+		t.Offsets.raise(old.Offsets, rewritten)
 		t.addMisspelledKeysOf(old)
 	}
 	l.OweEverything()
 	l.DeletedUnknownKeys, l.HasOrphans = l.DeletedUnknownKeys || former.DeletedUnknownKeys, l.HasOrphans || former.HasOrphans
 	l.PrunesSeen, l.AcknowledgedAtPrune = min(l.PrunesSeen, former.PrunesSeen), max(l.AcknowledgedAtPrune, former.AcknowledgedAtPrune)
 	l.MayHoldPruned = l.MayHoldPruned || former.MayHoldPruned
-	l.Position, l.PendingPosition, l.MayLackOwnWrites = "", "", true
+	l.Bookmark, l.MayLackOwnWrites = Bookmark{}, true
 }

@@ -66,8 +66,8 @@ func backfill(ctx context.Context, conn *pgx.Conn, table string, id int64, progr
 //go:embed yielding.sql
 var yieldingSQL string
 
-// Yielding runs a transaction that gives way rather than wait for a lock, and tries again until ctx ends. While it
-// waited, the application's writes would queue behind it, or be chosen as the victim of a deadlock with it.
+// Yielding runs a transaction that gives up after a short wait for a lock, and tries it again until ctx ends. If it waited
+// longer, the application's writes would queue behind it, or lose a deadlock against it.
 func Yielding(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
 	const pause = 200 * time.Millisecond
 	for {

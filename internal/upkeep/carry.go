@@ -57,9 +57,9 @@ func CarryOver(ctx context.Context, conn *pgx.Conn, rename func(subject string) 
 }
 
 func carry(ctx context.Context, tx pgx.Tx, id int64, subject string, site []byte) (merged bool, err error) {
-	var newID, unlisted int64
+	var newID, unlistedDeleteLength int64
 	var formerData, newData []byte
-	err = tx.QueryRow(ctx, statement("both_ledgers"), id, subject, site).Scan(&formerData, &unlisted, &newID, &newData)
+	err = tx.QueryRow(ctx, statement("both_ledgers"), id, subject, site).Scan(&formerData, &unlistedDeleteLength, &newID, &newData)
 	if errors.Is(err, pgx.ErrNoRows) {
 		_, err = tx.Exec(ctx, statement("rename_device"), id, subject)
 		return false, err
@@ -72,11 +72,11 @@ func carry(ctx context.Context, tx pgx.Tx, id int64, subject string, site []byte
 		return false, err
 	}
 	rows, _ := tx.Query(ctx, "SELECT id FROM syncgate.clocks WHERE id = ANY ($1) AND writer = $2", current.NeededRows().ToArray(), newID)
-	relengthed, err := collectIDs(rows)
+	rewritten, err := collectIDs(rows)
 	if err != nil {
 		return false, err
 	}
-	current.MergeFormer(former, unlisted, relengthed)
+	current.MergeFormer(former, unlistedDeleteLength, rewritten)
 	if _, err := tx.Exec(ctx, statement("merge_devices"), id, newID, current.Encode()); err != nil {
 		return false, err
 	}

@@ -38,7 +38,7 @@ type Pruned struct {
 	Holders []Holder
 }
 
-// Holder is a device that may have rows which have been deleted since.
+// Holder is a device that keeps some clocks from being pruned, because it may still have their rows.
 type Holder struct {
 	ID      int64
 	Subject string
@@ -55,8 +55,8 @@ type prune struct {
 	droppable, old *ledger.IDs
 	// newestDelete is when the last of them was deleted.
 	newestDelete time.Time
-	// editions says which version of each device's row has been read.
-	editions map[int64]string
+	// versionsRead has, by device, the xmin of its row when its ledger was read.
+	versionsRead map[int64]string
 	// unseen has the devices that a dry run would have forgotten.
 	unseen map[int64]bool
 }
@@ -64,7 +64,7 @@ type prune struct {
 // Prune drops the records of deleted keys that are old enough, and that no device still needs.
 // It works in short transactions beside running gateways, and can be run again after a failure.
 func Prune(ctx context.Context, conn *pgx.Conn, options PruneOptions) (Pruned, error) {
-	p := &prune{PruneOptions: options, conn: conn, editions: map[int64]string{}, unseen: map[int64]bool{}}
+	p := &prune{PruneOptions: options, conn: conn, versionsRead: map[int64]string{}, unseen: map[int64]bool{}}
 	for _, step := range []func(context.Context) error{p.reconcile, p.setCutoff, p.forgetUnseen, p.findOldClocks, p.dropClocks, p.dropUnknownKeys, p.dropTransfers} {
 		if err := step(ctx); err != nil {
 			return p.Pruned, err
@@ -179,10 +179,10 @@ type querier interface {
 func (p *prune) readChangedLedgers(ctx context.Context, db querier, listHolders bool) error {
 	var changed []int64
 	var holder Holder
-	var edition string
+	var version string
 	rows, _ := db.Query(ctx, "SELECT id, xmin::text FROM syncgate.devices")
-	_, err := pgx.ForEachRow(rows, []any{&holder.ID, &edition}, func() error {
-		if p.editions[holder.ID] != edition && !p.unseen[holder.ID] {
+	_, err := pgx.ForEachRow(rows, []any{&holder.ID, &version}, func() error {
+		if p.versionsRead[holder.ID] != version && !p.unseen[holder.ID] {
 			changed = append(changed, holder.ID)
 		}
 		return nil
@@ -193,21 +193,21 @@ func (p *prune) readChangedLedgers(ctx context.Context, db querier, listHolders 
 	var data []byte
 	var hasUntriedRows bool
 	rows, _ = db.Query(ctx, statement("ledgers"), changed, p.newestDelete)
-	_, err = pgx.ForEachRow(rows, []any{&holder.ID, &edition, &holder.Subject, &holder.SeenAt, &data, &hasUntriedRows}, func() error {
+	_, err = pgx.ForEachRow(rows, []any{&holder.ID, &version, &holder.Subject, &holder.SeenAt, &data, &hasUntriedRows}, func() error {
 		record, err := ledger.Decode(data)
 		if err != nil {
 			return err
 		}
 		needed := record.NeededRows()
 		if hasUntriedRows {
-			// A waiting edit of a row that has left the device would otherwise be taken for a new row.
+			// A waiting edit may be to a row that has left the device. Without its clock, it would later be taken for a new row.
 			needed.Or(record.RemovedRows())
 		}
 		if holder.Rows = int64(needed.AndCardinality(p.old)); holder.Rows > 0 && listHolders {
 			p.Holders = append(p.Holders, holder)
 		}
 		p.droppable.AndNot(needed)
-		p.editions[holder.ID] = edition
+		p.versionsRead[holder.ID] = version
 		return nil
 	})
 	return err

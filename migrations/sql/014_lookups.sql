@@ -29,7 +29,7 @@ BEGIN
       'leakproof', bool_and((SELECT proleakproof FROM pg_proc WHERE oid = (SELECT oprcode FROM pg_operator WHERE oid = amopopr))))
     FROM pg_opclass class
     CROSS JOIN LATERAL (
-      -- Best is to compare the value as it is. A cast that PostgreSQL would make unasked cannot fail either.
+      -- The first choice is to compare the value in its own type. The second is an implicit cast, which cannot fail either.
       SELECT 1, p_value_type, CASE WHEN p_value_type = p_column_type THEN class.opcintype ELSE p_value_type END
       UNION ALL
       SELECT 2, p_column_type, class.opcintype FROM pg_cast
@@ -52,7 +52,7 @@ BEGIN
     SELECT min(indexrelid::regclass::text)
     FROM pg_index, LATERAL (SELECT (indkey::int2[])[:indnkeyatts - 1]) AS index (columns)
     WHERE indrelid = p_relation AND indisvalid AND columns @> p_sorted AND NOT columns @> p_searched
-      -- This one would find one row at most.
+      -- A unique index on some of the searched columns does no harm, since it finds one row at most.
       AND NOT (indisunique AND columns <@ p_searched));
 END $$;
 COMMENT ON FUNCTION syncgate.rival_index IS
@@ -93,7 +93,7 @@ BEGIN
         'source', source.attname,
         'type', format_type(column_type, -1),
         'collatable', searched.attcollation <> 0,
-        -- These two stand where there is no index.
+        -- 'valueType' and 'equal' are set even without an index, because a scan needs them too.
         'valueType', format_type(value_type, -1),
         'equal', coalesce(syncgate.operator_name(pair.equal), (
           SELECT syncgate.describe_comparison(indclass[pair.n - 1], column_type, value_type) ->> 'equal'

@@ -82,7 +82,7 @@ BEGIN
   END LOOP;
   v_relations := ARRAY(
     SELECT unnest(v_relations) UNION SELECT relid FROM unnest(v_relations) AS r, pg_partition_tree(r) ORDER BY 1);
-  -- An oid is unique within its catalogue only, but one too many does no harm.
+  -- The schemas' oids go in the same list. One of them could equal some table's oid, which would only watch that table too.
   v_relations := v_relations || ARRAY(SELECT DISTINCT relnamespace FROM pg_class WHERE oid = ANY (v_relations));
   v_types := ARRAY(
     SELECT DISTINCT part FROM pg_attribute, syncgate.type_parts(atttypid) AS part JOIN pg_type t ON t.oid = part
@@ -129,7 +129,7 @@ BEGIN
     v_editions := v_editions || ARRAY(
       SELECT xmin FROM pg_enum WHERE enumtypid = ANY (p_types) UNION ALL SELECT xmin FROM pg_type WHERE oid = ANY (p_types));
   END IF;
-  -- A sum, because the order of the rows depends on the plan.
+  -- The hashes are added up, because the order of the rows depends on the plan.
   RETURN (SELECT sum(hash_array(ARRAY[edition])) FROM unnest(v_editions) AS edition);
 END $$;
 

@@ -30,14 +30,14 @@ BEGIN
   ELSIF TG_NAME = 'syncgate_subscription' THEN
     RETURN NULL;
   END IF;
-  -- A snapshot from before the table was enabled has no such row, or an old one.
+  -- A transaction whose snapshot is from before the table was enabled sees no record of it, or an outdated one.
   SELECT id, relation, generation INTO v_record.id, v_record.relation, v_record.generation FROM syncgate.tables WHERE id = v_table;
   IF TG_OP = 'INSERT' OR v_record.id IS NULL THEN
     v_at_home := syncgate.is_home_cluster();
   END IF;
   -- A dump is being loaded, and its clocks are still to come; or this is a copy of a synced table, triggers and all.
   IF v_at_home IS NULL OR v_record.relation IS DISTINCT FROM coalesce(pg_partition_root(TG_RELID), TG_RELID)
-    -- A snapshot that shows this very trigger also shows what enabling the table did to the record.
+    -- The record can be trusted if the snapshot shows this trigger, which was created in the same transaction.
     AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = TG_NAME AND tgargs = textsend(TG_ARGV[0]) || '\x00'::bytea)
   THEN
     RETURN NULL;
@@ -162,7 +162,8 @@ BEGIN
     v_names := v_names || jsonb_build_object(v_column.name, v_former);
     IF NOT v_bumps ? v_column.name THEN
       v_bumps := v_bumps || jsonb_build_object(v_column.name, '[]'::jsonb);
-      -- No device has a version under this name, but a renamed column keeps its versions.
+      -- The name is new, so no device has a version for it. That does not hold for a renamed column, which keeps its
+      -- versions.
       CONTINUE WHEN v_column.name_before IS NULL OR NOT (v_unseen OR v_column.converted);
     ELSE
       CONTINUE WHEN v_column.name_before = v_column.name AND NOT (v_unseen OR v_column.converted);

@@ -15,7 +15,7 @@ COMMENT ON FUNCTION syncgate.index_key IS 'What the index of the clocks holds fo
 
 ALTER TABLE syncgate.clocks DROP CONSTRAINT clocks_pkey, REPLICA IDENTITY USING INDEX clocks_id_key;
 CREATE UNIQUE INDEX clocks_key ON syncgate.clocks (syncgate.index_key(key), table_id);
--- As for the column itself, sampled keys must not reach the operators of a caller's query.
+-- The planner passes sampled values to the operators of a caller's query, which could leak keys. So none are sampled.
 ALTER INDEX syncgate.clocks_key ALTER 1 SET STATISTICS 0;
 
 CREATE OR REPLACE FUNCTION syncgate.tick_statement(p_source text) RETURNS text

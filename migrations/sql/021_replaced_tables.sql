@@ -123,7 +123,7 @@ CREATE OR REPLACE FUNCTION syncgate.cloudsync_cleanup(p_relation regclass) RETUR
 LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM syncgate.reconcile();
-  -- This also says that the table replaces no other.
+  -- Disabling a table is also how an operator says that it does not replace the synced table whose name it has.
   UPDATE syncgate.tables t SET places = array_remove(places, syncgate.place_of(p_relation)), replaced = false
   WHERE syncgate.replacement(t) = p_relation;
   PERFORM syncgate.drop_triggers(p_relation);

@@ -65,7 +65,7 @@ CREATE FUNCTION syncgate.remove_device(p_device syncgate.devices) RETURNS void
 LANGUAGE sql AS $$
   INSERT INTO syncgate.forgotten_devices AS f
   SELECT syncgate.device_digest(p_device.subject, p_device.site), p_device.acknowledged, p_device.push_cursor + p_device.pushed::integer,
-    -- Rows that were sent above its unlisted length may have been deleted since.
+    -- Rows were sent just above unlisted_length. The device may have deleted them since, which makes 2 more.
     p_device.unlisted_length + CASE WHEN p_device.unlisted_length > 0 THEN 2 ELSE 0 END,
     coalesce(pg_sequence_last_value('syncgate.clocks_id_seq'), 0), prunes
   FROM syncgate.cluster
@@ -143,7 +143,7 @@ BEGIN
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
   IF v_device.was_forgotten THEN
     SELECT * INTO v_forgotten FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site);
-    -- Its ledger lacks the keys that it had deleted before, so any pruned key may be one of them.
+    -- The new ledger does not list the keys that the device deleted earlier, and any pruned key may be one of them.
     unlisted_length := greatest(unlisted_length, v_forgotten.unlisted_length, v_pruned_length);
   END IF;
   was_forgotten := v_device.was_forgotten;

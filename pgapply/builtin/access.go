@@ -11,42 +11,50 @@ import (
 	"github.com/syncgate/syncgate/pgapply"
 )
 
-// access is the served tables as one role's grants show them. The fingerprint covers grants, so it can be cached.
+// roleAccess is what one role's grants let it do with the served tables. It is kept for as long as the catalogue is, since a
+// change of grants also changes the fingerprint.
 type roleAccess struct {
-	// views has parents before their children.
+	// tables has parents before their children.
 	tables []*tableAccess
 	byID   map[int64]*tableAccess
 }
 
-// view is one table as one role may use it.
+// tableAccess is one table as one role may use it. Which rows the role may use is up to the policies, in each statement.
 type tableAccess struct {
 	*table
+	// rowSecurity is set if policies bind the role. canLock is set if it may update some column, which locking a row needs.
 	rowSecurity, canLock bool
-	// readsPlace says that the role may read ctid, which a grant on some of the columns does not include.
+	// readsCTID is set if the role may read ctid. A grant on only some of the columns does not include that.
 	readsCTID bool
-	// canRead needs the whole key.
+	// canRead is set if the role may read the whole key. Without that it is sent nothing of the table.
 	canRead bool
 	// readable and insertable go by the index of a column.
 	readable, insertable []bool
-	// shown has the cells that the role may read.
+	// readableCells has the columns outside the key that the role may read.
 	readableCells []*column
-	parents       []reference
-	// children has the links that lead here.
-	children         []reference
+	// parents has this table's foreign keys, and children those that lead here.
+	parents  []reference
+	children []reference
+	// equalityPolicies has the read policies, if all of them are simple enough for watch_policies.go.
 	equalityPolicies []equalityPolicy
-	// shape changes when rows that were sent before would now be sent differently.
+	// shapeDigest changes when rows that were sent before would now be sent differently, as with a new column.
 	shapeDigest int64
 	sql         statements
 }
 
-// link is a foreign key whose two ends the role may read.
+// reference is a foreign key of which the role may read both ends.
 type reference struct {
 	*foreignKey
-	child, parent *tableAccess
-	// own are the child's columns, and others the parent's.
+	child, parent               *tableAccess
 	childColumns, parentColumns []*column
 }
 
+// nullableColumns returns the child's columns that can be set to NULL to break the reference.
+func (ref reference) nullableColumns() []*column {
+	return slices.DeleteFunc(slices.Clone(ref.childColumns), func(c *column) bool { return c.NotNull })
+}
+
+// access returns the grants of the transaction's role. It reads them on that role's first request.
 func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*roleAccess, error) {
 	if known, ok := c.roles.Load(tx.Role); ok {
 		return known.(*roleAccess), nil
@@ -55,69 +63,70 @@ func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*roleAccess, er
 	tx.Queue(privilegesSQL, c.oids).Query(func(rows pgx.Rows) error {
 		var oid uint32
 		for rows.Next() {
-			v, texts := &tableAccess{}, []string(nil)
-			if err := rows.Scan(&oid, &v.rowSecurity, &v.canLock, &v.readsCTID, &v.readable, &v.insertable, &texts); err != nil {
+			t, texts := &tableAccess{}, []string(nil)
+			if err := rows.Scan(&oid, &t.rowSecurity, &t.canLock, &t.readsCTID, &t.readable, &t.insertable, &texts); err != nil {
 				return err
 			}
-			byOID[oid], policies[oid] = v, texts
+			byOID[oid], policies[oid] = t, texts
 		}
 		return rows.Err()
 	})
-	// The grants must be those that the fingerprint stands for.
+	// The result is cached with the catalogue, so the grants that were just read must be those of its fingerprint.
 	c.Verify(tx)
 	if err := tx.Flush(ctx); err != nil {
 		return nil, err
 	}
 	a := &roleAccess{byID: map[int64]*tableAccess{}}
-	for _, t := range c.served {
-		v := byOID[t.OID]
-		v.bind(t, c.Epoch)
-		v.findEqualityPolicies(policies[t.OID])
-		a.tables, a.byID[t.ID] = append(a.tables, v), v
+	for _, served := range c.served {
+		t := byOID[served.OID]
+		t.bind(served, c.Epoch)
+		t.findEqualityPolicies(policies[served.OID])
+		a.tables, a.byID[served.ID] = append(a.tables, t), t
 	}
-	for _, v := range a.tables {
-		v.findParents(a)
-		v.sql = v.statements()
+	for _, t := range a.tables {
+		t.findParents(a)
+		t.sql = t.statements()
 	}
 	c.roles.Store(tx.Role, a)
 	return a, nil
 }
 
-func (v *tableAccess) bind(t *table, epoch int64) {
-	v.table = t
-	if v.canRead = v.reads(t.key); !v.canRead {
-		clear(v.readable)
+// bind joins the grants to their table, and works out what follows from both.
+func (t *tableAccess) bind(synced *table, epoch int64) {
+	t.table = synced
+	if t.canRead = t.reads(t.key); !t.canRead {
+		clear(t.readable)
 	}
-	v.canLock = v.canLock && v.canRead
+	t.canLock = t.canLock && t.canRead
 	shape := []any{epoch, t.Generation, t.Name}
 	for _, c := range t.cells {
-		if v.readable[c.index] {
-			v.readableCells, shape = append(v.readableCells, c), append(shape, c.Name)
+		if t.readable[c.index] {
+			t.readableCells, shape = append(t.readableCells, c), append(shape, c.Name)
 		}
 	}
-	v.shapeDigest = digest(shape...)
+	t.shapeDigest = digest(shape...)
 }
 
-func (v *tableAccess) reads(columns []*column) bool {
-	return !slices.ContainsFunc(columns, func(c *column) bool { return !v.readable[c.index] })
+func (t *tableAccess) reads(columns []*column) bool {
+	return !slices.ContainsFunc(columns, func(c *column) bool { return !t.readable[c.index] })
 }
 
-func (v *tableAccess) findParents(a *roleAccess) {
-	for _, fk := range v.Parents {
-		l := reference{foreignKey: fk, child: v, parent: a.byID[fk.TableID]}
-		if l.parent == nil {
+func (t *tableAccess) findParents(a *roleAccess) {
+	for _, fk := range t.Parents {
+		ref := reference{foreignKey: fk, child: t, parent: a.byID[fk.TableID]}
+		if ref.parent == nil {
 			continue
 		}
 		for _, pair := range fk.Columns {
-			l.childColumns, l.parentColumns = append(l.childColumns, v.column(pair.Child)), append(l.parentColumns, l.parent.column(pair.Parent))
+			ref.childColumns, ref.parentColumns = append(ref.childColumns, t.column(pair.Child)), append(ref.parentColumns, ref.parent.column(pair.Parent))
 		}
-		if v.reads(l.childColumns) && l.parent.reads(l.parentColumns) {
-			v.parents, l.parent.children = append(v.parents, l), append(l.parent.children, l)
+		if t.reads(ref.childColumns) && ref.parent.reads(ref.parentColumns) {
+			t.parents, ref.parent.children = append(t.parents, ref), append(ref.parent.children, ref)
 		}
 	}
 }
 
-// digest is never zero, which a ledger takes for "unknown".
+// digest returns a hash that is never zero, because a ledger takes zero for "unknown".
 func digest(parts ...any) int64 {
 	hash := fnv.New64a()
 	for _, part := range parts {

@@ -9,91 +9,112 @@ import (
 
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply/internal/codec"
+	"github.com/syncgate/syncgate/pgapply/internal/columns"
 )
 
-// catalogue is what syncgate.catalogue() returns, and what follows from it. Only roles changes after link.
+// catalogue describes the synced tables. Its exported fields are read from the JSON of syncgate.catalogue(), and prepare
+// works out the others. All requests share it, so only roles and poller change after that.
 type catalogue struct {
-	Epoch, Fingerprint int64
-	RolesDigest        int64
-	Synced             []*table `json:"tables"`
-	// The fingerprint covers these objects.
+	// Epoch changes when the database is restored into another cluster.
+	Epoch int64
+	// Fingerprint is a digest of the schema, its policies and its grants. Each request checks it, in Verify.
+	Fingerprint int64
+	// RolesDigest changes when a role or a membership does.
+	RolesDigest int64
+	Synced      []*table `json:"tables"`
+	// Watched, Types and Functions have the oids of the objects that Fingerprint covers.
 	Watched          []uint32 `json:"relations"`
 	Types, Functions []uint32
-	// Replacements has the tables that have taken the name of a synced one.
+	// Replacements has the tables that have taken the name of a synced one, as when a migration builds a copy and renames it.
 	Replacements []string
 
-	// fault is why no push or pull can be served, until an operator acts.
+	// fault says why no push or pull can be served until an operator acts.
 	fault error
-	// expires is set while triggers await a repair, which the next catalogue tries again.
+	// expires is set while some triggers await a repair. The catalogue is then loaded again, which tries that once more.
 	expires time.Time
-	// schemas has those of the served tables, the first one enabled first.
+	// schemas has those of the served tables, in the order in which they were first enabled.
 	schemas []string
-	// served has parents before their children.
+	// served has the synced tables that can be used now, parents before their children.
 	served []*table
+	// byName has folded names, former ones too.
 	byName map[string]*table
 	oids   []uint32
-	// roles maps the name of a role to its *access.
-	roles sync.Map
+	// roles maps the name of a role to its *roleAccess.
+	roles  sync.Map
+	poller poller
 }
 
+// table is one synced table, whoever uses it. tableAccess is the same table for one role.
 type table struct {
-	ID              int64
-	OID             uint32
-	Name, Schema    string
-	FormerNames     []string
+	ID           int64
+	OID          uint32
+	Name, Schema string
+	FormerNames  []string
+	// Ready is set once every row has a clock, and Captured while the capture triggers are in place.
 	Ready, Captured bool
-	// AwaitsRepair says that some of its triggers are out of order, and that the gateway can put that right.
+	// AwaitsRepair is set if some of its triggers are missing or off, and the gateway can put that right.
 	AwaitsRepair bool
-	// Numbered has the unique columns that take their default from a sequence.
+	// SequenceColumns has the unique columns that take their default from a sequence.
 	SequenceColumns []string `json:"numbered"`
-	// DefaultWhenNull has the columns in which a new row's NULL stands for the default, under names that they had.
+	// DefaultWhenNull has the columns in which a new row's NULL stands for the default. They may have been renamed since.
 	DefaultWhenNull []string
-	// Plain says that no trigger, rule, generated column or cascade adds to an insert or an update.
-	Plain      bool
-	Obstacle   string
+	// Plain is set if an insert or an update stores just what it is given: the table has no trigger, rule, generated column or
+	// cascade that adds to it. See push_shortcuts.go.
+	Plain bool
+	// Obstacle says why the table cannot be synced in its present form, or is empty.
+	Obstacle string
+	// Generation counts the schema changes that have changed what devices must have.
 	Generation int64
-	Rewrites   map[string][]int64 `json:"bumps"`
-	// KeyExpression gives the clock key of the row "t".
+	// Rewrites has, for each name that a column has ever had, the generations in which all of its values may have changed, as
+	// by ALTER COLUMN TYPE. No trigger fires for those, so each counts as one write of that cell in every row.
+	Rewrites map[string][]int64 `json:"bumps"`
+	// KeyExpression is SQL for the text by which the row "t" is known in syncgate.clocks.
 	KeyExpression string
 	KeyLookup     *lookup
-	// OwnerSeesAll says that syncgate.locate_rows can search the table.
+	// OwnerSeesAll is set if no policy binds the owner of the schema syncgate, so that syncgate.locate_rows can search the
+	// table.
 	OwnerSeesAll bool
 	Columns      []*column
 	Parents      []*foreignKey
-	// Opaque says that access can change without a write to the table or to its Dependencies.
+	// Opaque is set if what the read policies depend on is unknown, as when they call a function. Access may then change
+	// without any write that the engine sees. Declared is set if the owner has listed the Dependencies by hand.
 	Opaque, Declared bool
-	Dependencies     []dependency
+	// Dependencies has the tables that the read policies read, such as a table of memberships.
+	Dependencies []dependency
 
 	sqlName string
-	// key and cells divide Columns, and keep their order.
+	// key has the columns of the primary key and cells the others, both in the order of Columns.
 	key, cells []*column
 	// byName has folded names, former ones too. A column that was dropped is there as nil.
-	byName     map[string]*column
+	byName map[string]*column
+	// referenced is set if a synced table has a foreign key to this one.
 	referenced bool
 }
 
+// dependency is a table that a read policy reads. A write to it may show or hide rows that were not written themselves.
 type dependency struct {
-	OID         uint32
+	OID uint32
+	// TouchSource is the name under which a trigger records writes to a table that is not synced, or is empty.
 	TouchSource string
-	synced      *table
+	// synced is set if the table is synced, so that its clocks show its writes.
+	synced *table
 }
 
 type column struct {
-	Name, DeclaredType, Default string
-	FormerNames                 []string
-	Type                        codec.Type
-	// Key is set for a column of the primary key.
-	Key                            *struct{}
-	NotNull, HasDefault, Generated bool
+	columns.Column
+	// Default is the SQL of the column's default.
+	Default               string
+	FormerNames           []string
+	HasDefault, Generated bool
 
-	index   int
-	sqlName string
-	codec   *codec.Codec
-	// names has every name that the column has had. aliases has those of them that no other column has taken.
+	// index is the column's position in its table's Columns.
+	index int
+	// names has every name that the column has had, the present one first. namesOnDevices leaves out those that another column
+	// has taken since.
 	names, namesOnDevices []string
-	// bumps has the generations that count as a write of the column.
+	// rewrites has the table's Rewrites under all of those names.
 	rewrites []int64
-	// defaultWhenNull says that the table's DefaultWhenNull names the column.
+	// defaultWhenNull is set if the table's DefaultWhenNull names the column.
 	defaultWhenNull bool
 }
 
@@ -112,6 +133,7 @@ func (c *catalogue) Schemas() []string { return c.schemas }
 
 func (t *table) isServed() bool { return t.Ready && t.Captured && t.Obstacle == "" }
 
+// prepare works out the fields that are not in the JSON.
 func (c *catalogue) prepare() {
 	c.byName = map[string]*table{}
 	for _, t := range c.Synced {
@@ -137,7 +159,7 @@ func (c *catalogue) prepare() {
 	}
 }
 
-// claim gives a name to value unless something else has it.
+// claim adds a name to a map, unless that has it already. It reports whether it did.
 func claim[T any](byName map[string]*T, name string, value *T) bool {
 	name = payload.FoldName(name)
 	_, taken := byName[name]
@@ -147,6 +169,7 @@ func claim[T any](byName map[string]*T, name string, value *T) bool {
 	return !taken
 }
 
+// serveAfterParents adds a table to served, after the tables that it refers to.
 func (c *catalogue) serveAfterParents(t *table, visited map[*table]bool) {
 	if visited[t] || !t.isServed() {
 		return
@@ -174,7 +197,8 @@ func (t *table) prepare() {
 	t.sqlName = pgx.Identifier{t.Schema, t.Name}.Sanitize()
 	t.byName = map[string]*column{}
 	for i, c := range t.Columns {
-		c.index, c.sqlName, c.codec = i, pgx.Identifier{c.Name}.Sanitize(), codec.For(c.Type)
+		c.Prepare()
+		c.index = i
 		claim(t.byName, c.Name, c)
 		if c.Key != nil {
 			t.key = append(t.key, c)
@@ -199,7 +223,8 @@ func (t *table) prepare() {
 
 func (t *table) column(name string) *column { return t.byName[payload.FoldName(name)] }
 
-// deviceKey returns the key under which devices know a row, or false if the row is from before the table's present key.
+// deviceKey returns the key under which devices know a row. It returns false for the clock of a deleted row whose key had
+// another number of columns than the table's has now.
 func (t *table) deviceKey(c *clock) (payload.Key, bool) {
 	if c.keySpelling != "" {
 		return c.keySpelling, true
@@ -207,9 +232,10 @@ func (t *table) deviceKey(c *clock) (payload.Key, bool) {
 	return t.canonicalKey(c.key)
 }
 
+// canonicalKey converts a clock's key to a device's, as for a row that SQL has inserted.
 func (t *table) canonicalKey(clockKey string) (payload.Key, bool) {
 	if len(t.key) == 1 {
-		return payload.NewKey(t.key[0].codec.FromText(clockKey)), true
+		return payload.NewKey(t.key[0].Codec.FromText(clockKey)), true
 	}
 	var texts []string
 	codec.ScanArray(clockKey, func(byte) {}, func(text string, _ bool) { texts = append(texts, text) })
@@ -218,7 +244,7 @@ func (t *table) canonicalKey(clockKey string) (payload.Key, bool) {
 	}
 	values := make([]payload.Value, len(texts))
 	for i, text := range texts {
-		values[i] = t.key[i].codec.FromText(text)
+		values[i] = t.key[i].Codec.FromText(text)
 	}
 	return payload.NewKey(values...), true
 }

@@ -11,22 +11,36 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-// clock is a row of syncgate.clocks. Its id is zero if there is none.
+// clock is a row of syncgate.clocks: what the engine needs to merge one synced row. It outlives the row, as its tombstone.
+// Its id is zero if the key has no clock.
 type clock struct {
-	id, length, xid, insertXID, writer, generation int64
-
-	key         string
+	id int64
+	// length is the causal length: odd while the row exists, and even once it is deleted.
+	length int64
+	// xid is the transaction that last changed the row, and insertXID the one that last inserted it. In SQL they are
+	// "stamp" and "born".
+	xid, insertXID int64
+	// writer is the device that inserted the row, or zero for SQL.
+	writer int64
+	// generation is the table's when the row was inserted. Schema changes up to it do not count for this row.
+	generation int64
+	// key is the row's key as PostgreSQL writes it.
+	key string
+	// keySpelling is the key as devices have it, if that is not what key converts to, such as a uuid in upper case.
 	keySpelling payload.Key
-	cells       map[string]cellClock
+	// cells has, by name, only the columns that were written after the insert.
+	cells map[string]cellClock
 }
 
-// entry records the writes of a column, under one of its names, since its row was born.
+// cellClock records the writes of one column, under one of its names, since the row was inserted.
 type cellClock struct {
+	// writes counts them, and xid is the transaction of the last.
 	writes, xid int64
-	// writer is the device that wrote the value, or zero for SQL. Minus a device means that the server amended
-	// that device's write, so the device lacks the value, and its next write must win over it.
+	// writer is the device that wrote the value, or zero for SQL. A device is not sent its own writes. It is negative, -7 for
+	// device 7, if the server changed what that device wrote: the device is then sent the value too.
 	writer int64
-	// spelling is the writer's encoded value, and holds for as long as the stored value has this checksum.
+	// spelling is the value as the writer sent it, if PostgreSQL gives it back in another form, as it does a time with an
+	// offset. Devices are sent this for as long as the stored value has the checksum.
 	spelling []byte
 	checksum uint32
 }
@@ -46,7 +60,7 @@ func checksum(v payload.Value) uint32 { return crc32.ChecksumIEEE(payload.Append
 
 func (c *clock) alive() bool { return payload.Alive(c.length) }
 
-// version counts the insert, the writes under all of a column's names, and the schema changes that rewrote it.
+// version returns a cell's version: 1 for the insert, and 1 more for each later write or rewrite of its column.
 func (c *clock) version(col *column) int64 {
 	version := 1 + c.rewritesAfter(col, 0)
 	for _, name := range col.names {
@@ -55,16 +69,18 @@ func (c *clock) version(col *column) int64 {
 	return version
 }
 
+// rewritesAfter counts the schema changes that have rewritten a cell of this row since a generation.
 func (c *clock) rewritesAfter(col *column, generation int64) (count int64) {
-	for _, bump := range col.rewrites {
-		if bump > max(c.generation, generation) {
+	for _, rewrite := range col.rewrites {
+		if rewrite > max(c.generation, generation) {
 			count++
 		}
 	}
 	return count
 }
 
-// lastWrite returns a column's newest entry. Writes go under the name of their time, so the later name has it.
+// lastWrite returns the clock of a cell's last write, which is the insert if there was no other. A write is recorded under
+// the name that the column had then, so the newest name that has a clock has the last.
 func (c *clock) lastWrite(col *column) cellClock {
 	if e, found := c.cells[col.Name]; found {
 		return e
@@ -86,17 +102,18 @@ func (c *clock) set(col *column, version int64, e cellClock) {
 	c.cells[col.Name] = e
 }
 
-// lacksLife reports whether a device that had read up to since has not heard of the row's present life.
-func (c *clock) lacksLife(since ledger.Snapshot, device int64) bool {
+// lacksInsert reports whether someone else has inserted the row since a device's last pull.
+func (c *clock) lacksInsert(since ledger.Snapshot, device int64) bool {
 	return since.Misses(c.insertXID) && c.writer != device
 }
 
-// lacksCell is lacksLife for the last write of a column.
+// lacksCell reports whether someone else has written a cell since a device's last pull.
 func (c *clock) lacksCell(col *column, since ledger.Snapshot, device int64) bool {
 	e := c.lastWrite(col)
 	return since.Misses(e.xid) && e.writer != device
 }
 
+// int8Field reads a bigint or an xid8 in binary form. NULL gives zero.
 func int8Field(raw []byte) int64 {
 	if raw == nil {
 		return 0
@@ -113,68 +130,4 @@ func (c *clock) scan(fields [][]byte) error {
 		return nil
 	}
 	return json.Unmarshal(fields[6], &c.cells)
-}
-
-// storedRow is a row and its clock, as the caller's role sees them.
-type storedRow struct {
-	clock
-	visible bool
-	// place is the ctid of a row that a push has read, if the role may read that.
-	ctid string
-	// ghost is the length at which the device deleted this key before the server had it.
-	unknownKeyDeletedAt int64
-	// values go by the index of a column, and are set for the shown columns of a visible row.
-	values []payload.Value
-	// parents has the id of the visible parent for each of the view's links, or zero.
-	parentIDs []int64
-	// parentSpellings has the foreign keys that must be spelled as their parent's key is.
-	parentSpellings map[*column]payload.Value
-	bytes           int
-}
-
-// scanRow reads sql/row_fields.sql.
-func (v *tableAccess) scanRow(fields [][]byte) (*storedRow, error) {
-	row := &storedRow{visible: fields[0] != nil, unknownKeyDeletedAt: int8Field(fields[3])}
-	row.key, row.keySpelling = string(fields[1]), payload.Key(fields[2])
-	if err := row.scan(fields[4:]); err != nil || !row.visible {
-		return row, err
-	}
-	fields = fields[11:]
-	row.values, row.bytes = make([]payload.Value, len(v.Columns)), len(row.key)
-	for i, c := range v.readableCells {
-		row.values[c.index] = c.codec.Decode(fields[i])
-		row.bytes += 40 + len(row.key) + len(fields[i])
-	}
-	for i, raw := range fields[len(v.readableCells):] {
-		row.parentIDs = append(row.parentIDs, int8Field(raw))
-		if len(raw) > 8 {
-			row.spellLikeParent(v.parents[i], payload.Key(raw[8:]).Values())
-		}
-	}
-	return row, nil
-}
-
-func (r *storedRow) spellLikeParent(l reference, parentKey []payload.Value) {
-	for i, child := range l.childColumns {
-		if at := slices.Index(l.parent.key, l.parentColumns[i]); at >= 0 && at < len(parentKey) {
-			if r.parentSpellings == nil {
-				r.parentSpellings = map[*column]payload.Value{}
-			}
-			r.parentSpellings[child] = parentKey[at]
-		}
-	}
-}
-
-// served returns a cell as every device has it.
-func (r *storedRow) deviceValue(col *column) payload.Value {
-	stored, e := r.values[col.index], r.lastWrite(col)
-	if e.spelling != nil && e.checksum == checksum(stored) {
-		if spelled, err := payload.DecodeValue(e.spelling); err == nil {
-			return spelled
-		}
-	}
-	if spelled, found := r.parentSpellings[col]; found && e.writer <= 0 && col.codec.SameMeaning(spelled, stored) {
-		return spelled
-	}
-	return stored
 }

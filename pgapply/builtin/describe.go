@@ -17,32 +17,31 @@ func (c *catalogue) Tables(ctx context.Context, tx *pgapply.Tx) (tables []pgappl
 	if err != nil {
 		return nil, err
 	}
-	for _, v := range a.tables {
-		if !v.canRead {
+	for _, t := range a.tables {
+		if !t.canRead {
 			continue
 		}
-		t := pgapply.Table{Name: v.Name, Schema: v.Schema}
-		for _, col := range v.Columns {
-			if v.readable[col.index] {
-				t.Columns = append(t.Columns, pgapply.Column{
-					Name: col.Name, PostgresType: col.DeclaredType, SQLiteType: col.codec.SQLiteType,
-					PrimaryKey: col.Key != nil, NotNull: col.NotNull, SQLiteDefault: v.sqliteDefault(col),
-				})
+		described := pgapply.Table{Name: t.Name, Schema: t.Schema}
+		for _, col := range t.Columns {
+			if t.readable[col.index] {
+				column := col.Describe()
+				column.SQLiteDefault = t.sqliteDefault(col)
+				described.Columns = append(described.Columns, column)
 			}
 		}
-		tables = append(tables, t.WithSQLiteSchema())
+		tables = append(tables, described.WithSQLiteSchema())
 	}
 	return tables, nil
 }
 
 var constantDefault = regexp.MustCompile(`^(?:(-?[\d.]+|true|false)|'((?:[^']|'')*)'::[\w ."]+(?:\[\])?)$`)
 
-// sqliteDefault returns a constant default as a SQLite literal. Any other is left to the server.
-func (v *tableAccess) sqliteDefault(col *column) string {
+// sqliteDefault returns a constant default as a SQLite literal. For any other it returns "", and the server fills it in.
+func (t *tableAccess) sqliteDefault(col *column) string {
 	parts := constantDefault.FindStringSubmatch(col.Default)
 	settingsMatter := slices.Contains([]uint32{pgtype.TimestamptzOID, pgtype.TimestampOID, pgtype.DateOID, pgtype.IntervalOID}, col.Type.OID)
-	if parts == nil || !v.insertable[col.index] || col.Key != nil || settingsMatter {
+	if parts == nil || !t.insertable[col.index] || col.Key != nil || settingsMatter {
 		return ""
 	}
-	return col.codec.FromText(parts[1] + strings.ReplaceAll(parts[2], "''", "'")).String()
+	return col.Codec.FromText(parts[1] + strings.ReplaceAll(parts[2], "''", "'")).String()
 }

@@ -1,4 +1,7 @@
-// Package builtin is the engine that runs on stock PostgreSQL. docs/architecture.md explains how it keeps its promises.
+// Package builtin is the engine that runs on plain PostgreSQL. docs/architecture.md explains how it keeps its promises.
+//
+// To read it, start with Push in push.go and Pull in pull.go. Each is a list of steps, which are in the files push_*.go and
+// pull_*.go. The merge rule is in merge.go, and the SQL in the folder sql.
 package builtin
 
 import (
@@ -13,7 +16,7 @@ import (
 	"github.com/syncgate/syncgate/pgapply"
 )
 
-// repairPause is how long a catalogue lasts in which some triggers could not be repaired, because their table was busy.
+// repairPause is how long to wait before trying again to repair the triggers of a table that was locked.
 const repairPause = 5 * time.Second
 
 // Load is the [pgapply.Engine].
@@ -34,7 +37,7 @@ func Load(ctx context.Context, conn *pgx.Conn) (pgapply.Catalogue, error) {
 	return c, nil
 }
 
-// describe reads the catalogue, once the clocks have been reconciled with it.
+// describe reads the catalogue. If the schema has changed, it first has syncgate.reconcile() bring the clocks up to date.
 func describe(ctx context.Context, conn *pgx.Conn) (*catalogue, error) {
 	// A reconcile can itself alter a table, and a migration may be under way.
 	const attempts = 4
@@ -58,8 +61,8 @@ func describe(ctx context.Context, conn *pgx.Conn) (*catalogue, error) {
 	return nil, pgapply.ErrRestart
 }
 
-// runWhole runs a script in a transaction of its own. Scanning a large table may outlast the caller's patience, and the next
-// caller would only start it again, so it goes on when ctx ends.
+// runUninterrupted runs a script in a transaction of its own, and goes on when ctx ends. Scanning a large table may take
+// longer than a request waits, and the next request would only start the scan again.
 func runUninterrupted(ctx context.Context, conn *pgx.Conn, script string) error {
 	ctx = context.WithoutCancel(ctx)
 	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
@@ -72,7 +75,7 @@ func (c *catalogue) awaitsRepair() bool {
 	return slices.ContainsFunc(c.Synced, func(t *table) bool { return t.AwaitsRepair })
 }
 
-// findFault returns the error for a state in which devices would part from a table without anyone noticing, or nil.
+// findFault returns an error if writes to a synced table would go unnoticed, so that devices would silently differ from it.
 func (c *catalogue) findFault() error {
 	if len(c.Replacements) > 0 {
 		return pgapply.Errorf(pgapply.KindPrecondition, "the table %s has taken the name of a synced table; an operator must run "+
@@ -101,6 +104,6 @@ func (c *catalogue) Verify(tx *pgapply.Tx) {
 	})
 }
 
-// BackendState implements [pgapply.Catalogue]. A prepared statement's plan has the role's policies in it, and before
-// the minor releases of August 2026 PostgreSQL kept that plan when the role lost a membership, and so leaked rows.
+// BackendState implements [pgapply.Catalogue]. The plan of a prepared statement has the role's policies built in. Before the
+// minor releases of August 2026, PostgreSQL kept that plan when the role lost a membership, and so leaked rows.
 func (c *catalogue) BackendState() int64 { return c.RolesDigest }

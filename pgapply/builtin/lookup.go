@@ -6,17 +6,19 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// lookup is how rows are found by a primary or foreign key, from syncgate.describe_lookup.
+// lookup describes the index by which rows are found from a primary or a foreign key. It is read from the JSON of
+// syncgate.describe_lookup. "Finding rows" in docs/architecture.md explains why this takes care.
 type lookup struct {
 	Constraint uint32
-	// Children marks the search of a foreign key's own table, for the rows that name a parent.
+	// Children is set if it finds the children of a parent, of which there may be many. Otherwise it finds one row.
 	Children bool
-	// Indexed says that an index has these columns, and Leakproof that row-level security lets a caller search it.
+	// Indexed is set if an index has these columns. Leakproof is set if PostgreSQL will search that index under row-level
+	// security.
 	Indexed, Leakproof bool
-	// Columns are in the table's order. OrderBy names those that are not tested with "equal", in the index's.
+	// Columns are in the table's order. OrderBy has, in the index's order, those whose Test is not "equal".
 	Columns []lookupColumn
 	OrderBy []string
-	// RivalUnderPolicies is another index that the planner might take for a role, though not for the owner.
+	// RivalUnderPolicies names another index that the planner might choose instead once a policy's condition is added.
 	RivalUnderPolicies string
 }
 
@@ -41,13 +43,13 @@ const (
 )
 
 // method returns the cheapest way for the role to search the table. syncgate.slow_lookups warns where that is a scan.
-func (v *tableAccess) method(l *lookup) method {
+func (t *tableAccess) method(l *lookup) method {
 	switch {
-	case !v.canRead:
+	case !t.canRead:
 		return unreadable
-	case l.Indexed && (!v.rowSecurity || l.Leakproof && l.RivalUnderPolicies == ""):
+	case l.Indexed && (!t.rowSecurity || l.Leakproof && l.RivalUnderPolicies == ""):
 		return byIndex
-	case v.canLocate(l):
+	case t.canLocate(l):
 		return byCTID
 	case l.Indexed && l.Leakproof:
 		return byIndex
@@ -55,12 +57,12 @@ func (v *tableAccess) method(l *lookup) method {
 	return byScan
 }
 
-// canLocate reports whether the owner can search for the role, with syncgate.locate_rows.
-func (v *tableAccess) canLocate(l *lookup) bool { return l.Indexed && v.OwnerSeesAll && v.readsCTID }
+// canLocate reports whether rows can be found by ctid: the owner searches the index, and the role fetches what it found.
+func (t *tableAccess) canLocate(l *lookup) bool { return l.Indexed && t.OwnerSeesAll && t.readsCTID }
 
-// find is the data of sql/find.sql.
+// find is the data of sql/find.sql: one part of a WITH query, which looks up a row for each row of the part before.
 type find struct {
-	// Name is this step's, and From that of the step whose rows it looks up.
+	// Name is this part's name, and From that of the part before.
 	Name, From string
 	Method     method
 	Table      string
@@ -83,12 +85,12 @@ type comparison struct {
 // output is something that is read of the row "t".
 type output struct{ SQL, Name string }
 
-// valueSource returns SQL for the value of the lookup's column i, in terms of the row "source".
+// valueSource returns SQL for the value to look for in the lookup's column i. It reads it from the row "source".
 type valueSource func(i int, c lookupColumn) string
 
-func (v *tableAccess) find(name, from string, l *lookup, value valueSource, outputs ...output) find {
+func (t *tableAccess) find(name, from string, l *lookup, value valueSource, outputs ...output) find {
 	f := find{
-		Name: name, From: from, Method: v.method(l), Table: v.sqlName, TableID: v.ID,
+		Name: name, From: from, Method: t.method(l), Table: t.sqlName, TableID: t.ID,
 		Constraint: l.Constraint, Children: l.Children, Columns: l.comparisons(value), Outputs: outputs,
 	}
 	for _, name := range l.OrderBy {
@@ -115,18 +117,18 @@ func (l *lookup) comparisons(value valueSource) (list []comparison) {
 
 // keyFromTexts takes a key from text columns that are numbered from 1, such as "source.k1".
 func (t *table) keyFromTexts(prefix string) valueSource {
-	return func(i int, _ lookupColumn) string { return t.key[i].codec.Cast(fmt.Sprint(prefix, i+1)) }
+	return func(i int, _ lookupColumn) string { return t.key[i].Codec.Cast(fmt.Sprint(prefix, i+1)) }
 }
 
 // keyFromClock takes a key from a clock, where a key of several columns is the text of an array.
 func (t *table) keyFromClock(i int, _ lookupColumn) string {
 	if len(t.key) == 1 {
-		return t.key[i].codec.Cast("source.live_key")
+		return t.key[i].Codec.Cast("source.live_key")
 	}
-	return t.key[i].codec.Cast(fmt.Sprintf("(source.live_key::pg_catalog.text[])[%d]", i+1))
+	return t.key[i].Codec.Cast(fmt.Sprintf("(source.live_key::pg_catalog.text[])[%d]", i+1))
 }
 
-// fromFields takes the values from a row of this table, which an earlier step has read.
+// fromFields takes the values from a row of this table, which an earlier part of the query has read.
 func (t *table) fromFields(_ int, c lookupColumn) string {
 	return "source." + t.column(c.Source).field() + "::" + c.ValueType
 }

@@ -8,148 +8,165 @@ import (
 
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/pgapply"
+	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 )
 
 const (
-	// probeSlack is how many more changed rows than the device holds are looked at one by one. Beyond that it is
-	// cheaper to compare all that the caller can see, so that other users' writes never set the cost of a pull.
+	// maxExtraChanges bounds the changed rows that a pull looks at one by one: as many as the device holds, and this many
+	// more. Beyond that it compares all that the caller can see, so that other users' writes never set the cost of a pull.
 	maxExtraChanges = 200
-	// idleSlack is how many changes that do not concern a device may pile up before its ledger is written to skip them.
+	// maxSkippedChanges is how many changes to other users' rows a pull may look at without saving its snapshot. Saving
+	// costs a write, and not saving means looking at the same changes again next time.
 	maxSkippedChanges = 20
 )
 
+// pull is the state of one call of Pull.
 type pull struct {
 	request
-	visit ledger.Visit
-	// since is what the device has been told of, and now what it will have been after this pull.
+	// since is the snapshot of the last pull, and now that of this one.
 	since, now ledger.Snapshot
 	// changed has, by table id, the held rows of which the device lacks some cells.
 	changed map[int64]*ledger.IDs
-	// worthSaving says that reading the same stamps again would cost more than writing the ledger.
-	worthSaving bool
+	// savesSnapshot is set if now is to replace since in the ledger. An idle pull leaves it, and so writes nothing.
+	savesSnapshot bool
 }
 
-// Pull implements [pgapply.Catalogue].
+// Pull implements [pgapply.Catalogue]. The numbers are those of the steps under "Pull" in docs/architecture.md.
 func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.Device, asked pgapply.Pull) (*pgapply.Page, error) {
 	r, err := c.newRequest(ctx, tx, device)
 	if err != nil {
 		return nil, err
 	}
-	p := &pull{request: r, changed: map[int64]*ledger.IDs{}}
-	p.visit = ledger.Visit{Cursor: asked.Cursor, Acknowledged: device.Acknowledged, Stock: device.Stock, Continuity: &device.Continuity}
-	if p.ledger.Resume(p.visit) {
-		device.LedgerLost = true
-	}
-	p.since = p.ledger.Snapshot
-	if err := p.survey(ctx); err != nil {
-		return nil, err
-	}
-	page, err := p.fill(ctx, asked)
+	// 1. Learn from the cursor whether the last page has arrived.
+	page, resumed := adapter.StartPage(device, r.ledger, asked)
+	device.LedgerLost = device.LedgerLost || resumed.Ahead
+	// 2. Find what has been written since the last pull.
+	p := &pull{request: r, since: r.ledger.Snapshot, changed: map[int64]*ledger.IDs{}}
+	recent, err := p.readRecentChanges(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if p.worthSaving {
+	// 3. Compare what the user may read with what the device holds.
+	if err := p.compareTables(ctx, recent); err != nil {
+		return nil, err
+	}
+	// 4. Fill the page.
+	builder := newPageBuilder(p, page)
+	if err := builder.fill(ctx); err != nil {
+		return nil, err
+	}
+	// 5. Record the page in the ledger.
+	reply := builder.finish()
+	if p.savesSnapshot {
 		p.ledger.Snapshot = p.now
 	}
 	device.Ledger = p.ledger.Encode()
-	return page, nil
+	return reply, nil
 }
 
-// survey finds out what the device lacks, and records it as owed, leaving or changed.
-func (p *pull) survey(ctx context.Context) error {
+func (p *pull) readRecentChanges(ctx context.Context) (*recentChanges, error) {
+	recent := newRecentChanges(maxExtraChanges)
+	recent.queueSnapshot(p.tx)
+	if p.ledger.Epoch == p.catalogue.Epoch {
+		for _, record := range p.ledger.Tables {
+			recent.limit = max(recent.limit, maxExtraChanges+int(record.Held.GetCardinality()))
+		}
+		recent.queueChangedRows(p.tx, p.catalogue.served, p.since)
+	} else {
+		// The device is new, or its snapshot is from another cluster. No digest in its ledger matches, so every table is compared.
+		p.ledger.Epoch, p.since, p.savesSnapshot = p.catalogue.Epoch, ledger.Snapshot{}, true
+	}
+	err := p.tx.Flush(ctx)
+	p.now = recent.now
+	return recent, err
+}
+
+// compareTables finds out what the device lacks. It leaves each such row in Owed, in Leaving or in p.changed.
+//
+// Normally only the rows that were written are checked against the policies. But a row can be hidden without being
+// written, as when its reader's membership is deleted. If that may have happened, all visible rows are listed.
+func (p *pull) compareTables(ctx context.Context, recent *recentChanges) error {
 	for id, record := range p.ledger.Tables {
 		if p.access.byID[id] == nil {
-			// The snapshot moves on without this table, so it starts afresh if it is served again.
+			// This table is not served now, and the snapshot moves on without it. If it comes back, it is sent whole.
 			record.ShapeDigest = 0
 		}
 	}
-	n, err := p.readNews(ctx)
-	if err != nil {
-		return err
-	}
-	access := digest(p.tx.Role, p.tx.Caller.AccessKey, p.catalogue.Fingerprint)
-	var afterwards []func()
-	for _, v := range p.access.tables {
-		record := p.ledger.Table(v.ID)
-		if record.ShapeDigest != v.shapeDigest {
+	accessDigest := digest(p.tx.Role, p.tx.Caller.AccessKey, p.catalogue.Fingerprint)
+	var comparisons []*comparedRows
+	for _, t := range p.access.tables {
+		record, written := p.ledger.Table(t.ID), recent.ids[t.ID]
+		if record.ShapeDigest != t.shapeDigest {
 			record.OweEverything()
 		}
-		stamped := n.ids[v.ID]
-		inDoubt := record.AccessDigest != access || len(stamped) == n.limit || n.couldChangeAccess(v)
-		p.worthSaving = p.worthSaving || inDoubt || len(stamped) > maxSkippedChanges
+		mustListAll := record.AccessDigest != accessDigest || recent.couldChangeAccess(t) || len(written) == recent.limit
+		p.savesSnapshot = p.savesSnapshot || mustListAll || len(written) > maxSkippedChanges
 		switch {
-		case !v.canRead:
+		case !t.canRead:
 			record.Leaving.Or(&record.Held)
 			record.Owed.Clear()
-		case inDoubt || v.accessMayChangeUnseen(p.tx):
-			afterwards = append(afterwards, p.queueComparison(v, record, &record.Held, v.sql.visibleAll))
-		case len(stamped) > 0:
-			among := idSet(stamped)
-			afterwards = append(afterwards, p.queueComparison(v, record, roaring64.And(among, &record.Held), v.sql.visibleAmong, stamped))
+		case mustListAll || t.accessMayChangeUnseen(p.tx):
+			comparisons = append(comparisons, p.queueComparison(t, &record.Held, t.sql.visibleAll))
+		case len(written) > 0:
+			comparisons = append(comparisons, p.queueComparison(t, roaring64.And(idSet(written), &record.Held), t.sql.visibleAmong, written))
 		}
-		record.ShapeDigest, record.AccessDigest = v.shapeDigest, access
+		record.ShapeDigest, record.AccessDigest = t.shapeDigest, accessDigest
 	}
-	if len(afterwards) > 0 {
-		err = p.tx.Flush(ctx)
+	if comparisons == nil {
+		return nil
 	}
-	for _, finish := range afterwards {
-		finish()
+	if err := p.tx.Flush(ctx); err != nil {
+		return err
 	}
-	return err
+	for _, compared := range comparisons {
+		compared.markLeaving()
+	}
+	return nil
 }
 
-func (p *pull) readNews(ctx context.Context) (*recentChanges, error) {
-	n := newRecentChanges(maxExtraChanges)
-	if n.queueSnapshot(p.tx); p.ledger.Epoch == p.catalogue.Epoch {
-		for _, record := range p.ledger.Tables {
-			n.limit = max(n.limit, maxExtraChanges+int(record.Held.GetCardinality()))
-		}
-		n.queueChangedRows(p.tx, p.catalogue.served, p.since)
-	} else {
-		// The device is new, or its snapshot is from another cluster. Either way no table's digests match, and all are compared.
-		p.ledger.Epoch, p.since, p.worthSaving = p.catalogue.Epoch, ledger.Snapshot{}, true
-	}
-	err := p.tx.Flush(ctx)
-	p.now = n.now
-	return n, err
+// comparedRows is the result of asking the policies about some rows of one table.
+type comparedRows struct {
+	record *ledger.Table
+	// held has the rows among them that the device holds, and visible those that the user may read.
+	held, visible *ledger.IDs
 }
 
-// queueComparison reads the clocks of visible rows. Once it has run, finish marks the expected rows that were not among them.
-func (p *pull) queueComparison(v *tableAccess, record *ledger.Table, expected *ledger.IDs, sql string, args ...any) (finish func()) {
-	visible, changed := &ledger.IDs{}, &ledger.IDs{}
-	p.changed[v.ID] = changed
+// markLeaving gives a tombstone to each row that is held and no longer visible, whether it was deleted or hidden.
+func (c *comparedRows) markLeaving() {
+	record := c.record
+	visibleAgain := roaring64.And(&record.Leaving, c.visible)
+	record.Leaving.Or(roaring64.AndNot(c.held, c.visible))
+	record.Leaving.AndNot(visibleAgain)
+	record.Owed.Or(visibleAgain)
+	record.Owed.AndNot(&record.Leaving)
+}
+
+// queueComparison runs a statement that returns the clocks of visible rows, and notes those that the device lacks.
+// The result is complete after the next Flush.
+func (p *pull) queueComparison(t *tableAccess, held *ledger.IDs, sql string, args ...any) *comparedRows {
+	record, changed := p.ledger.Table(t.ID), &ledger.IDs{}
+	compared := &comparedRows{record: record, held: held, visible: &ledger.IDs{}}
+	p.changed[t.ID] = changed
 	var c clock
 	p.tx.QueueRows(sql, args, func(fields [][]byte) error {
-		id := uint64(int8Field(fields[0]))
-		visible.Add(id)
-		if !record.Held.Contains(id) {
-			record.Owed.Add(id)
-			// A row with a floor counts as held again if the device goes back in time, and must still outrank this length then.
-			if unlisted := p.device.Continuity.UnlistedDeleteLengthFor(int64(id)); unlisted > 0 && record.UsedLengths.Get(int64(id)) > 0 {
-				record.MarkLengthUsed(int64(id), unlisted)
-			}
+		id, lastWriteXID := int8Field(fields[0]), int8Field(fields[2])
+		compared.visible.Add(uint64(id))
+		if !record.Held.Contains(uint64(id)) {
+			record.Owed.Add(uint64(id))
+			p.outrankUnlistedDeletesOnReturn(record, id)
 			return nil
 		}
-		if !p.since.Misses(int8Field(fields[2])) {
+		if !p.since.Misses(lastWriteXID) {
 			return nil
 		}
 		err := c.scan(fields)
-		if c.lacksLife(p.since, p.device.ID) {
-			// The device may have deleted this key since it got the row, while the server had that under another spelling.
-			if unlisted := p.device.Continuity.UnlistedDeleteLengthFor(c.id); unlisted >= c.length+record.Offsets.Get(c.id) {
-				record.MarkLengthUsed(c.id, unlisted)
-			}
-			record.Owed.Add(id)
-		} else if slices.ContainsFunc(v.readableCells, func(col *column) bool { return c.lacksCell(col, p.since, p.device.ID) }) {
-			changed.Add(id)
+		if c.lacksInsert(p.since, p.device.ID) {
+			record.Owed.Add(uint64(id))
+			p.outrankUnlistedDeletesOnReinsert(record, &c)
+		} else if slices.ContainsFunc(t.readableCells, func(col *column) bool { return c.lacksCell(col, p.since, p.device.ID) }) {
+			changed.Add(uint64(id))
 		}
 		return err
 	})
-	return func() {
-		back := roaring64.And(&record.Leaving, visible)
-		record.Leaving.Or(roaring64.AndNot(expected, visible))
-		record.Leaving.AndNot(back)
-		record.Owed.Or(back)
-		record.Owed.AndNot(&record.Leaving)
-	}
+	return compared
 }

@@ -6,87 +6,110 @@ import (
 
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/payload"
+	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 	"github.com/syncgate/syncgate/pgapply/internal/codec"
-	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
-// Keys that differ on a device can be one key in PostgreSQL: "rome" and "Rome" as citext, 1.0 and 1.00, a uuid in either case.
-// A device that changes the one into the other sends a delete and an insert. Taken one by one, they would delete the row.
+// Keys that differ on a device can be one key in PostgreSQL: "rome" and "Rome" as citext, 1.0 and 1.00 as numeric, or a uuid
+// in either case. We call them spellings of one key.
+//
+// A device that changes "rome" to "Rome" pushes an insert and a delete. Applied one by one, the insert would be merged into
+// the existing row, and the delete would then remove it. So the two are recognised, and become one update.
 
-// joinSpellings makes one row of the changes without clocks that name one key, so that they count in the order they came.
-func (p *push) joinSpellings(ctx context.Context, v *tableAccess, rows []*pushed.Row) ([]*pushed.Row, error) {
-	clockless := slices.DeleteFunc(slices.Clone(rows), func(row *pushed.Row) bool { return row.Waited || !row.IsClockless(p.writes) })
-	if len(clockless) < 2 || !v.canRead || !slices.ContainsFunc(clockless, func(row *pushed.Row) bool { return v.hasOtherSpellings(row.Key) }) {
+// joinSpellings merges the rows without clocks whose keys PostgreSQL finds equal. Such changes count in the order in which
+// they came, which sorting the push by key would lose.
+func (p *push) joinSpellings(ctx context.Context, t *tableAccess, rows []*adapter.PushedRow) ([]*adapter.PushedRow, error) {
+	clockless := slices.DeleteFunc(slices.Clone(rows), func(row *adapter.PushedRow) bool { return row.Waited || !row.EndsWithoutClocks() })
+	if len(clockless) < 2 || !t.canRead || !slices.ContainsFunc(clockless, func(row *adapter.PushedRow) bool { return t.isUnusualSpelling(row.Key) }) {
 		return rows, nil
 	}
-	var attempts []*attempt
-	for _, row := range clockless {
-		// A bad key is refused later, so the row here is a stand-in.
-		if texts, refusal := v.parseKey(row.Key); refusal == nil {
-			attempts = append(attempts, &attempt{Row: &pushed.Row{}, original: row, keyTexts: texts})
-		}
+	// A bad key is refused later, in its chunk. Here it is only left out, so the checks get stand-ins for the rows.
+	attempts, rowOf := make([]*attempt, len(clockless)), map[*attempt]*adapter.PushedRow{}
+	for i, row := range clockless {
+		attempts[i] = &attempt{PushedRow: &adapter.PushedRow{Key: row.Key}}
+		rowOf[attempts[i]] = row
 	}
-	if err := p.checkKeys(ctx, v, attempts); err != nil {
+	if err := p.parseKeys(ctx, t, attempts); err != nil {
 		return nil, err
 	}
-	if attempts = slices.DeleteFunc(attempts, func(a *attempt) bool { return a.Refusal != nil }); len(attempts) == 0 {
+	if attempts = withoutRefused(attempts); len(attempts) == 0 {
 		return rows, nil
 	}
-	joined := map[*pushed.Row]bool{}
-	p.tx.QueueRows(v.sameKeysStatement(), keyArguments(attempts), func(fields [][]byte) error {
-		later, first := attempts[int8Field(fields[0])-1].original, attempts[int8Field(fields[1])-1].original
+	joined := map[*adapter.PushedRow]bool{}
+	p.tx.QueueRows(t.sameKeysStatement(), keyArguments(attempts), func(fields [][]byte) error {
+		later, first := rowOf[attempts[int8Field(fields[0])-1]], rowOf[attempts[int8Field(fields[1])-1]]
 		first.Join(later)
 		joined[later] = true
 		return nil
 	})
 	err := p.tx.Flush(ctx)
-	return slices.DeleteFunc(rows, func(row *pushed.Row) bool { return joined[row] }), err
+	return slices.DeleteFunc(rows, func(row *adapter.PushedRow) bool { return joined[row] }), err
 }
 
-// hasOtherSpellings reports whether a key could equal one that is spelled otherwise, and of which this is false.
-func (t *table) hasOtherSpellings(key payload.Key) bool {
+// isUnusualSpelling reports whether a key may be spelled in another way than PostgreSQL would store it. Two different keys
+// can only be equal if this holds for one of them, so most pushes need not ask the database.
+func (t *table) isUnusualSpelling(key payload.Key) bool {
 	values := key.Values()
-	// A table with a collation that ignores some differences is not plain.
+	// Plain also rules out a collation that ignores case or accents.
 	if !t.Plain || len(values) != len(t.key) {
 		return true
 	}
 	for i, col := range t.key {
-		// Zero has two signs.
-		if !col.codec.IsCanonical(values[i]) || values[i].Type() == payload.TypeFloat {
+		// A float is never safe, because 0.0 equals -0.0.
+		if !col.Codec.IsCanonical(values[i]) || values[i].Type() == payload.TypeFloat {
 			return true
 		}
 	}
 	return false
 }
 
-// mergeRespelled is merge for a write under a spelling that the device did not know the row by. If the push also deletes
-// the known spelling, the two are a change of the key, and update the row where it is, so that its children stay.
-func (p *push) mergeRespelled(v *tableAccess, record *ledger.Table, a *attempt, s deviceState) plan {
-	known, _ := v.deviceKey(&a.before.clock)
-	removal := p.deleteOf(v, known)
+// mergeMisspelled is merge for a write under another spelling than the one that devices know the row by. If the push also
+// deletes the known spelling, the two are a change of key. The row is then updated in place, so that its children stay.
+func (p *push) mergeMisspelled(t *tableAccess, record *ledger.Table, a *attempt) plan {
+	known, _ := t.deviceKey(&a.before.clock)
+	removal := p.deleteOf(t, known)
 	if removal == nil {
-		return v.merge(a.intent, a.before, s)
+		return t.merge(a.intent, a.before, a.device)
 	}
-	p.respellings[removal], a.changesSpelling = a.Row, true
-	in, deletedAt := a.intent, removal.Intent(p.writes).Length
+	p.newSpellings[removal], a.changesSpelling = a.PushedRow, true
+	in, deletedAt := a.intent, removal.Intent().Length
 	length := deletedAt - record.OffsetAt(a.before.id, deletedAt)
 	if length <= a.before.length {
-		// The delete has come before, or has lost to a later life of the row.
-		return v.merge(in, a.before, s)
+		// The delete was applied before, or someone has inserted the row again since. What is left is an ordinary write.
+		return t.merge(in, a.before, a.device)
 	}
 	in.Length = length + 1
 	if length == a.before.length+1 {
 		a.oldSpellingDeletedAt = deletedAt
 	}
-	return v.withNewKey(p.sparingUnseenEdits(v.merge(in, a.before, s), a.before), a)
+	return t.withNewKey(p.sparingUnseenEdits(t.merge(in, a.before, a.device), a.before), a)
 }
 
-// asEdit turns the plan for a row's new life into an edit of the cells that differ. It is for a change between spellings
-// that PostgreSQL stores alike, such as a uuid's. The row keeps its clock, so a new life would undo others' offline edits.
-func (v *tableAccess) asEdit(newLife plan, row *storedRow) plan {
+// adjustForNewSpelling corrects the plan of a change of key, once the row has been read back. It reports whether the row
+// now has another clock.
+func (t *tableAccess) adjustForNewSpelling(record *ledger.Table, a *attempt) (hasNewClock bool) {
+	before := a.before
+	if a.plan.respelled != nil && a.after.id != before.id {
+		// Clocks go by the key's stored text, so to them "Rome" is a new row and "rome" a deleted one.
+		a.plan.newLife, a.plan.length = true, a.intent.Length
+		return true
+	}
+	if deletedAt := a.oldSpellingDeletedAt; deletedAt > 0 && a.plan.op == opUpdate {
+		a.plan = t.asEdit(a.plan, before)
+		// The device gets the row back above its own delete. With the new offset, that delete loses on the server.
+		record.SetOffset(before.id, deletedAt+1-before.length)
+		record.ResetOnDevice(before.id, deletedAt)
+	}
+	return false
+}
+
+// asEdit turns the plan for a new life into an edit of the cells that differ. It is for a change between spellings that
+// PostgreSQL stores alike, such as a uuid's case. To other devices the row is unchanged, and a new life would undo their
+// offline edits.
+func (t *tableAccess) asEdit(newLife plan, row *storedRow) plan {
 	edit := plan{op: opUpdate, length: row.length, droppedColumn: newLife.droppedColumn}
 	for _, w := range newLife.writes {
-		if !v.readable[w.column.index] || w.Value != row.deviceValue(w.column) {
+		if !t.readable[w.column.index] || w.Value != row.deviceValue(w.column) {
 			w.Version, w.raised = max(w.Version, row.version(w.column)+1), true
 			edit.writes = append(edit.writes, w)
 		}
@@ -94,8 +117,8 @@ func (v *tableAccess) asEdit(newLife plan, row *storedRow) plan {
 	return edit
 }
 
-// sparingUnseenEdits keeps the cells that others have changed since the device's last pull. A change of key sends every
-// cell, and only one above version 1 is known to be an edit.
+// sparingUnseenEdits keeps the cells that others have changed since the device's last pull. A change of key pushes every
+// cell of the row, edited or not, and only one above version 1 is known to be an edit.
 func (p *push) sparingUnseenEdits(merged plan, row *storedRow) plan {
 	if merged.op != opUpdate {
 		return merged
@@ -112,17 +135,17 @@ func (p *push) sparingUnseenEdits(merged plan, row *storedRow) plan {
 }
 
 // deleteOf returns the push's delete of a key, or nil.
-func (p *push) deleteOf(v *tableAccess, key payload.Key) *pushed.Row {
-	if p.deletesByKey[v] == nil {
-		p.deletesByKey[v] = map[payload.Key]*pushed.Row{}
-		for _, row := range p.deletes[v] {
-			p.deletesByKey[v][row.Key] = row
+func (p *push) deleteOf(t *tableAccess, key payload.Key) *adapter.PushedRow {
+	if p.deletesByKey[t] == nil {
+		p.deletesByKey[t] = map[payload.Key]*adapter.PushedRow{}
+		for _, row := range p.deletes[t] {
+			p.deletesByKey[t][row.Key] = row
 		}
 	}
-	return p.deletesByKey[v][key]
+	return p.deletesByKey[t][key]
 }
 
-// withNewKey makes the plan for a live row also write those columns of the key that the device has spelled anew.
+// withNewKey makes the plan for a live row also write those columns of the key that the device spells differently.
 func (t *table) withNewKey(p plan, a *attempt) plan {
 	if p.refusal != nil || !a.before.visible {
 		return p
@@ -140,22 +163,23 @@ func (t *table) withNewKey(p plan, a *attempt) plan {
 	return p
 }
 
-// raiseFloorsOfSpellings is for writes that were merged into a row with another spelling. The device will get a tombstone
-// for its own. If that spelling has a clock from earlier, its row must return above the tombstone, and not through a repeat.
-func (p *push) markSpellingsUsed(ctx context.Context, v *tableAccess, record *ledger.Table, attempts []*attempt) error {
-	var strays []*attempt
+// markSpellingsUsed is for writes to "rome" that were merged into "Rome", after which the device gets a tombstone for
+// "rome". If the row was once called "rome", that spelling still has a clock. Its length is marked as used, so that the row
+// reaches the device above the tombstone if it is ever changed back.
+func (p *push) markSpellingsUsed(ctx context.Context, t *tableAccess, record *ledger.Table, attempts []*attempt) error {
+	var misspelled []*attempt
 	for _, a := range attempts {
 		if a.misspelled && a.Refusal == nil && !a.intent.Deletes() && a.plan.respelled == nil {
-			strays = append(strays, a)
+			misspelled = append(misspelled, a)
 		}
 	}
-	if strays == nil {
+	if misspelled == nil {
 		return nil
 	}
-	p.tx.QueueRows(v.clocksBySpellingStatement(), keyArguments(strays), func(fields [][]byte) error {
-		a := strays[int8Field(fields[0])-1]
+	p.tx.QueueRows(t.clocksBySpellingStatement(), keyArguments(misspelled), func(fields [][]byte) error {
+		a := misspelled[int8Field(fields[0])-1]
 		c := clock{key: string(fields[1]), keySpelling: payload.Key(fields[2]), id: int8Field(fields[3])}
-		if known, _ := v.deviceKey(&c); known == a.Key && c.id != a.before.id {
+		if known, _ := t.deviceKey(&c); known == a.Key && c.id != a.before.id {
 			record.MarkLengthUsed(c.id, a.intent.Length+1)
 		}
 		return nil
@@ -163,8 +187,21 @@ func (p *push) markSpellingsUsed(ctx context.Context, v *tableAccess, record *le
 	return p.tx.Flush(ctx)
 }
 
-// awaitsRespelling reports whether a delete is one half of a change of key whose other half has not landed.
-func (p *push) awaitsRespelling(removal *pushed.Row) bool {
-	write := p.respellings[removal]
+// awaitsNewSpelling reports whether a delete is one half of a change of key whose other half is refused and waits.
+func (p *push) awaitsNewSpelling(removal *adapter.PushedRow) bool {
+	write := p.newSpellings[removal]
 	return write != nil && write.Refusal != nil && !write.Refusal.Final
+}
+
+// removeMisspelledKey owes the device a tombstone for its own spelling of a key, which it holds at this length.
+func (p *push) removeMisspelledKey(record *ledger.Table, key payload.Key, length int64) {
+	record.AddMisspelledKey(key, length)
+	p.noteDeletedSpelling(record, key, ledger.DeletedAtOrAbove(length))
+}
+
+// noteDeletedSpelling records that the device has a tombstone for a spelling that has no clock. If a row gets that
+// spelling later, whoever inserts it, it must reach this device above the tombstone.
+func (p *push) noteDeletedSpelling(record *ledger.Table, key payload.Key, length int64) {
+	p.device.Continuity.NoteUnlistedDelete(length)
+	record.NoteDeletedSpelling(key, length)
 }

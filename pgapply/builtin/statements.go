@@ -50,9 +50,9 @@ type columnSQL struct {
 }
 
 // Cast returns SQL that turns a text into the column's type.
-func (c columnSQL) Cast(text string) string { return c.column.codec.Cast(text) }
+func (c columnSQL) Cast(text string) string { return c.column.Codec.Cast(text) }
 
-func (c *column) forTemplate() columnSQL { return columnSQL{c.sqlName, c.DeclaredType, c} }
+func (c *column) forTemplate() columnSQL { return columnSQL{c.SQLName, c.DeclaredType, c} }
 
 func forTemplate(columns []*column) (list []columnSQL) {
 	for _, c := range columns {
@@ -70,7 +70,8 @@ type readSQL struct {
 	tableSQL
 	Find find
 
-	// The rest is for sql/row_fields.sql. Values and Sizes have an entry for each shown column.
+	// The rest is for sql/row_fields.sql. Values and Sizes have an entry for each readable cell. LastStep names the last part
+	// of the WITH query.
 	Values, Sizes   []string
 	Parents         []find
 	LastStep        string
@@ -82,53 +83,53 @@ func (c *column) field() string { return fmt.Sprint("f", c.index) }
 
 func fields(columns []*column) (outputs []output) {
 	for _, c := range columns {
-		outputs = append(outputs, output{"t." + c.sqlName, c.field()})
+		outputs = append(outputs, output{"t." + c.SQLName, c.field()})
 	}
 	return outputs
 }
 
-func (v *tableAccess) statements() statements {
-	visible, rowKey, place := output{"true", "visible"}, output{v.KeyExpression, "row_key"}, output{"t.ctid", "place"}
-	if !v.readsCTID {
+func (t *tableAccess) statements() statements {
+	visible, rowKey, place := output{"true", "visible"}, output{t.KeyExpression, "row_key"}, output{"t.ctid", "place"}
+	if !t.readsCTID {
 		place.SQL = "NULL::pg_catalog.tid"
 	}
-	values := fields(slices.DeleteFunc(slices.Clone(v.Columns), func(c *column) bool { return !v.readable[c.index] }))
+	values := fields(slices.DeleteFunc(slices.Clone(t.Columns), func(c *column) bool { return !t.readable[c.index] }))
 	read := func(key valueSource, outputs ...output) readSQL {
-		return readSQL{tableSQL: v.forTemplate(), Find: v.find("found", "given", v.KeyLookup, key, outputs...)}
+		return readSQL{tableSQL: t.forTemplate(), Find: t.find("found", "given", t.KeyLookup, key, outputs...)}
 	}
-	givenKey := v.keyFromTexts("source.k")
+	givenKey := t.keyFromTexts("source.k")
 
 	lock, lockTemplate := read(givenKey, visible, rowKey), "lock_rows"
 	if lock.Find.Lock = true; lock.Find.Method == byScan {
 		lockTemplate = "lock_rows_by_scan"
 	}
-	byKey := v.withRowFields(read(givenKey, append([]output{visible, rowKey, place}, values...)...), len(v.key)+1)
-	byID := v.withRowFields(read(v.keyFromClock, append([]output{visible}, values...)...), 3)
+	byKey := t.withRowFields(read(givenKey, append([]output{visible, rowKey, place}, values...)...), len(t.key)+1)
+	byID := t.withRowFields(read(t.keyFromClock, append([]output{visible}, values...)...), 3)
 	return statements{
 		lockRows:       templates.Render(lockTemplate, lock),
-		rowsByKey:      templates.Render("rows_by_key", v.withParents(byKey)),
+		rowsByKey:      templates.Render("rows_by_key", t.withParents(byKey)),
 		rowsAfterWrite: templates.Render("rows_by_key", byKey),
-		rowsByID:       templates.Render("rows_by_id", v.withParents(byID)),
-		clocksByKey:    templates.Render("clocks_by_key", v.forTemplate()),
-		visibleAmong:   templates.Render("visible_among", read(v.keyFromClock, visible)),
-		visibleAll:     templates.Render("visible_all", v.forTemplate()),
+		rowsByID:       templates.Render("rows_by_id", t.withParents(byID)),
+		clocksByKey:    templates.Render("clocks_by_key", t.forTemplate()),
+		visibleAmong:   templates.Render("visible_among", read(t.keyFromClock, visible)),
+		visibleAll:     templates.Render("visible_all", t.forTemplate()),
 	}
 }
 
 // withRowFields adds what sql/row_fields.sql needs of the row itself.
-func (v *tableAccess) withRowFields(r readSQL, deviceParameter int) readSQL {
+func (t *tableAccess) withRowFields(r readSQL, deviceParameter int) readSQL {
 	r.DeviceParameter, r.LastStep = fmt.Sprint("$", deviceParameter), "clocked"
-	for _, c := range v.readableCells {
-		r.Values, r.Sizes = append(r.Values, c.codec.Read(c.field())), append(r.Sizes, c.codec.Size(c.field()))
+	for _, c := range t.readableCells {
+		r.Values, r.Sizes = append(r.Values, c.Codec.Read(c.field())), append(r.Sizes, c.Codec.Size(c.field()))
 	}
 	return r
 }
 
-// withParents adds a step that finds each of the row's parents.
-func (v *tableAccess) withParents(r readSQL) readSQL {
-	for i, l := range v.parents {
+// withParents adds a part to the query for each foreign key, which finds the row's parent.
+func (t *tableAccess) withParents(r readSQL) readSQL {
+	for i, ref := range t.parents {
 		step := fmt.Sprint("parent", i+1)
-		r.Parents = append(r.Parents, l.parent.find(step, r.LastStep, l.ParentLookup, v.fromFields, output{l.parent.KeyExpression, step + "_key"}))
+		r.Parents = append(r.Parents, ref.parent.find(step, r.LastStep, ref.ParentLookup, t.fromFields, output{ref.parent.KeyExpression, step + "_key"}))
 		r.LastStep = step
 	}
 	return r
@@ -142,34 +143,34 @@ type childrenSQL struct {
 }
 
 // refersToKey reports whether the foreign key's values are those of the parent's primary key, which its clock has too.
-func (l reference) refersToKey() bool {
-	return !slices.ContainsFunc(l.parentColumns, func(c *column) bool { return c.Key == nil })
+func (ref reference) refersToKey() bool {
+	return !slices.ContainsFunc(ref.parentColumns, func(c *column) bool { return c.Key == nil })
 }
 
-func (l reference) forTemplate() childrenSQL {
-	childKey := output{l.child.KeyExpression, "child_key"}
-	if l.refersToKey() {
+func (ref reference) forTemplate() childrenSQL {
+	childKey := output{ref.child.KeyExpression, "child_key"}
+	if ref.refersToKey() {
 		fromClock := func(_ int, c lookupColumn) string {
-			return l.parent.keyFromClock(slices.Index(l.parent.key, l.parent.column(c.Source)), c) + "::" + c.ValueType
+			return ref.parent.keyFromClock(slices.Index(ref.parent.key, ref.parent.column(c.Source)), c) + "::" + c.ValueType
 		}
-		return childrenSQL{Children: l.child.find("children", "given", l.ChildLookup, fromClock, childKey)}
+		return childrenSQL{Children: ref.child.find("children", "given", ref.ChildLookup, fromClock, childKey)}
 	}
 	return childrenSQL{
-		new(l.parent.find("parents", "given", l.parent.KeyLookup, l.parent.keyFromClock, fields(l.parentColumns)...)),
-		l.child.find("children", "parents", l.ChildLookup, l.parent.fromFields, childKey),
+		new(ref.parent.find("parents", "given", ref.parent.KeyLookup, ref.parent.keyFromClock, fields(ref.parentColumns)...)),
+		ref.child.find("children", "parents", ref.ChildLookup, ref.parent.fromFields, childKey),
 	}
 }
 
-func (l reference) childrenStatement(scan bool) string {
-	data := l.forTemplate()
+func (ref reference) childrenStatement(scan bool) string {
+	data := ref.forTemplate()
 	if scan {
 		data.Children.Method = byScan
 	}
 	return templates.Render("children_of", data)
 }
 
-func (l reference) countChildrenStatement() string {
-	return templates.Render("count_children", l.forTemplate())
+func (ref reference) countChildrenStatement() string {
+	return templates.Render("count_children", ref.forTemplate())
 }
 
 // orphansSQL is the data of a statement that goes from all the rows of a table to their parents.
@@ -179,17 +180,17 @@ type orphansSQL struct {
 	Parents    find
 }
 
-func (l reference) orphansStatement() string {
-	parents := l.parent.find("parents", "children", l.ParentLookup, l.child.fromFields, output{"true", "visible"})
-	return templates.Render("orphans", orphansSQL{l.child.forTemplate(), fields(l.childColumns), parents})
+func (ref reference) orphansStatement() string {
+	parents := ref.parent.find("parents", "children", ref.ParentLookup, ref.child.fromFields, output{"true", "visible"})
+	return templates.Render("orphans", orphansSQL{ref.child.forTemplate(), fields(ref.childColumns), parents})
 }
 
-func (v *tableAccess) sameKeysStatement() string {
-	return templates.Render("same_keys", readSQL{tableSQL: v.forTemplate(), Find: v.find("", "", v.KeyLookup, v.keyFromTexts("source.k"))})
+func (t *tableAccess) sameKeysStatement() string {
+	return templates.Render("same_keys", readSQL{tableSQL: t.forTemplate(), Find: t.find("", "", t.KeyLookup, t.keyFromTexts("source.k"))})
 }
 
-func (v *tableAccess) clocksBySpellingStatement() string {
-	return templates.Render("clocks_by_spelling", v.forTemplate())
+func (t *tableAccess) clocksBySpellingStatement() string {
+	return templates.Render("clocks_by_spelling", t.forTemplate())
 }
 
 // writeSQL is the data of a statement that writes rows.
@@ -209,25 +210,25 @@ type writeSQL struct {
 	OnlyWrite bool
 }
 
-// writeMethod is how an UPDATE or DELETE finds its rows. They have just been read, so their places need no search.
-func (v *tableAccess) writeMethod() method {
-	if v.canRead && v.readsCTID {
+// writeMethod is how an UPDATE or DELETE finds its rows. They have just been read, so their ctids are known.
+func (t *tableAccess) writeMethod() method {
+	if t.canRead && t.readsCTID {
 		return byCTID
 	}
-	return v.method(v.KeyLookup)
+	return t.method(t.KeyLookup)
 }
 
 var writeTemplates = map[operation]string{opInsert: "insert_rows", opUpdate: "update_rows", opDelete: "delete_rows"}
 
 // writeStatement returns SQL for syncgate.cloudsync_payload_apply.
-func (v *tableAccess) writeStatement(op operation, written, reset []*column, onlyWrite bool) string {
+func (t *tableAccess) writeStatement(op operation, written, reset []*column, onlyWrite bool) string {
 	w := writeSQL{
-		tableSQL: v.forTemplate(), Cells: forTemplate(slices.Concat(v.key, written)), Written: forTemplate(written), Reset: forTemplate(reset),
-		Method: v.writeMethod(), Match: v.KeyLookup.comparisons(v.keyFromTexts("cells.c")), Unnest: "pg_catalog.unnest", OnlyWrite: onlyWrite,
-		Scan: v.method(v.KeyLookup) == byScan,
+		tableSQL: t.forTemplate(), Cells: forTemplate(slices.Concat(t.key, written)), Written: forTemplate(written), Reset: forTemplate(reset),
+		Method: t.writeMethod(), Match: t.KeyLookup.comparisons(t.keyFromTexts("cells.c")), Unnest: "pg_catalog.unnest", OnlyWrite: onlyWrite,
+		Scan: t.method(t.KeyLookup) == byScan,
 	}
-	if v.canLocate(v.KeyLookup) {
-		w.LocateBy = v.KeyLookup.Constraint
+	if t.canLocate(t.KeyLookup) {
+		w.LocateBy = t.KeyLookup.Constraint
 	}
 	if w.Method == byCTID && !onlyWrite {
 		w.Unnest = "syncgate.unnest_as_one"
@@ -235,10 +236,10 @@ func (v *tableAccess) writeStatement(op operation, written, reset []*column, onl
 	return templates.Render(writeTemplates[op], w)
 }
 
-func (v *tableAccess) checkRowsStatement(lock bool) string {
-	rows := v.find("found", "given", v.KeyLookup, v.keyFromTexts("source.k"), output{"true", "visible"})
+func (t *tableAccess) checkRowsStatement(lock bool) string {
+	rows := t.find("found", "given", t.KeyLookup, t.keyFromTexts("source.k"), output{"true", "visible"})
 	rows.Lock = lock
-	return templates.Render("check_rows", readSQL{tableSQL: v.forTemplate(), Find: rows})
+	return templates.Render("check_rows", readSQL{tableSQL: t.forTemplate(), Find: rows})
 }
 
 func (t *table) directUpdateStatement(written []*column) string {

@@ -12,125 +12,157 @@ import (
 	"github.com/syncgate/syncgate/pgapply"
 )
 
+// A poll finds the rows that were written since the last one, and pokes each stream that they may concern. A row concerns
+// a stream if its device holds the row, or if its user can see it. Poking too many streams only costs time, because each
+// then checks for itself. Poking too few would leave a device waiting.
+
 const (
-	// routedRows is the most changed rows of a table that one poll routes. With more, every stream looks for itself.
-	routedRows = 2000
-	// ledgerInterval is how often the watched devices' ledgers are looked at, while there are recent changes.
+	// maxPolledRows is the most changed rows of one table that a poll looks at. With more, it pokes every stream.
+	maxPolledRows = 2000
+	// ledgerInterval is how often the ledgers of the watching devices are read again, while there are recent changes.
 	ledgerInterval = 500 * time.Millisecond
-	// recentFor outlasts a pull, which may commit a row to its ledger after that row has changed again.
+	// recentFor is how long changed rows are remembered. A pull may read a row, and commit it to its ledger only after the row
+	// has changed again. The poll that saw that change did not know yet that the device holds the row.
 	recentFor = 30 * time.Second
 )
 
-// polled is what one poll leaves for the next.
-type polled struct {
+// poller is what a catalogue remembers from one poll to the next. Only Poll uses it, and polls never overlap.
+type poller struct {
+	// since is the snapshot of the last poll.
 	since ledger.Snapshot
-	// recent and earlier have the rows that changed in this period of recentFor and in the one before.
-	recent, earlier     *ledger.IDs
-	turned, ledgersRead time.Time
+	// recent has the rows that have changed since recentFrom, and earlier those of the period before.
+	recent, earlier *ledger.IDs
+	recentFrom      time.Time
+	ledgersReadAt   time.Time
+	streams         map[*pgapply.Watcher]*stream
 }
 
-// interest is the rows whose changes concern a watcher whether or not it can still see them.
-type interest struct {
-	ids ledger.IDs
-	// concerned is set during a poll, so that a watcher is poked once however many reasons there are.
+// stream is what the poller knows of one watcher.
+type stream struct {
+	*pgapply.Watcher
+	// rows has those that the device may have. A change to one concerns it even if the user can no longer see the row.
+	rows ledger.IDs
+	// ledgerVersion identifies the stored ledger that rows was last filled from. It is empty until one has been read.
+	ledgerVersion string
+	isNew         bool
+	// callerHashes has, for a table with equality policies, the hash of this caller's side of each.
+	callerHashes map[*tableAccess][]int64
+	// concerned is set during a poll, so that the stream is poked once however many reasons there are.
 	concerned bool
-	// edition identifies the version of the ledger that ids includes.
-	edition string
-	// hashes has the watcher's side of each route of a view.
-	hashes map[*tableAccess][]int64
 }
 
 // Poll implements [pgapply.Catalogue].
 func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.Polling) error {
-	defer pokeConcerned(polling.Watchers)
-	state, continued := polling.State.(*polled)
-	if !continued {
-		state = &polled{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, turned: time.Now()}
-		polling.State = state
+	p, resumed := &c.poller, polling.Resume()
+	if !resumed {
+		*p = poller{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, recentFrom: time.Now(), streams: map[*pgapply.Watcher]*stream{}}
 	}
-	n := newRecentChanges(routedRows)
-	if n.queueSnapshot(tx); continued {
-		n.queueChangedRows(tx, c.served, state.since)
+	streams := p.streamsOf(polling.Watchers)
+	defer pokeConcerned(streams)
+
+	recent := newRecentChanges(maxPolledRows)
+	recent.queueSnapshot(tx)
+	if resumed {
+		recent.queueChangedRows(tx, c.served, p.since)
 	}
 	if err := tx.Flush(ctx); err != nil {
 		return err
 	}
-	changed := &ledger.IDs{}
-	for _, ids := range n.ids {
-		changed.Or(idSet(ids))
-	}
-	if state.since = n.now; time.Since(state.turned) > recentFor {
-		state.recent, state.earlier, state.turned = &ledger.IDs{}, state.recent, time.Now()
-	}
-	state.recent.Or(changed)
-	if err := state.readLedgers(ctx, tx, polling.Watchers, continued); err != nil || changed.IsEmpty() && len(n.writtenDependencies) == 0 && !polling.Recheck {
+	changed := p.remember(recent)
+	if err := p.readLedgers(ctx, tx, streams); err != nil {
 		return err
 	}
-	byRole := map[string][]*pgapply.Watcher{}
-	for _, w := range polling.Watchers {
-		if w.Notes.(*interest).ids.Intersects(changed) {
-			w.Notes.(*interest).concerned = true
-		}
-		byRole[w.Caller.Role] = append(byRole[w.Caller.Role], w)
+	if changed.IsEmpty() && len(recent.writtenDependencies) == 0 && !polling.Recheck {
+		return nil
 	}
-	for role, watchers := range byRole {
-		if err := c.route(ctx, tx, role, watchers, n, polling.Recheck); err != nil {
+	byRole := map[string][]*stream{}
+	for _, s := range streams {
+		s.concerned = s.concerned || s.rows.Intersects(changed)
+		byRole[s.Caller.Role] = append(byRole[s.Caller.Role], s)
+	}
+	for role, streams := range byRole {
+		if err := c.askPolicies(ctx, tx, role, streams, recent, polling.Recheck); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func pokeConcerned(watchers []*pgapply.Watcher) {
-	for _, w := range watchers {
-		if notes, known := w.Notes.(*interest); known && notes.concerned {
-			notes.concerned = false
-			w.Poke()
+// streamsOf returns the state of each watcher, and forgets the watchers that have gone.
+func (p *poller) streamsOf(watchers []*pgapply.Watcher) []*stream {
+	streams := make([]*stream, len(watchers))
+	for i, w := range watchers {
+		if streams[i] = p.streams[w]; streams[i] == nil {
+			streams[i] = &stream{Watcher: w, isNew: true, callerHashes: map[*tableAccess][]int64{}}
+			p.streams[w] = streams[i]
+		}
+	}
+	if len(p.streams) > len(streams) {
+		clear(p.streams)
+		for _, s := range streams {
+			p.streams[s.Watcher] = s
+		}
+	}
+	return streams
+}
+
+func pokeConcerned(streams []*stream) {
+	for _, s := range streams {
+		if s.concerned {
+			s.concerned = false
+			s.Poke()
 		}
 	}
 }
 
-// readLedgers learns of the rows that devices have pushed or pulled since, on any replica.
-func (s *polled) readLedgers(ctx context.Context, tx *pgapply.Tx, watchers []*pgapply.Watcher, continued bool) error {
-	due := !continued || time.Since(s.ledgersRead) > ledgerInterval && (!s.recent.IsEmpty() || !s.earlier.IsEmpty())
-	if due {
-		s.ledgersRead = time.Now()
+// remember moves the poller on to a new snapshot, and returns the rows that have changed since the last.
+func (p *poller) remember(recent *recentChanges) *ledger.IDs {
+	changed := &ledger.IDs{}
+	for _, ids := range recent.ids {
+		changed.Or(idSet(ids))
 	}
-	var asked []*pgapply.Watcher
+	p.since = recent.now
+	if time.Since(p.recentFrom) > recentFor {
+		p.recent, p.earlier, p.recentFrom = &ledger.IDs{}, p.recent, time.Now()
+	}
+	p.recent.Or(changed)
+	return changed
+}
+
+// readLedgers learns which rows the devices have pushed or pulled meanwhile, through this replica or another.
+func (p *poller) readLedgers(ctx context.Context, tx *pgapply.Tx, streams []*stream) error {
+	isDue := p.ledgersReadAt.IsZero() || time.Since(p.ledgersReadAt) > ledgerInterval && (!p.recent.IsEmpty() || !p.earlier.IsEmpty())
+	if isDue {
+		p.ledgersReadAt = time.Now()
+	}
+	var asked []*stream
 	var devices []int64
-	var editions []string
-	for _, w := range watchers {
-		if w.Notes == nil {
-			w.Notes = &interest{hashes: map[*tableAccess][]int64{}}
-		} else if !due {
-			continue
+	var versions []string
+	for _, s := range streams {
+		if isDue || s.isNew {
+			s.isNew = false
+			asked, devices, versions = append(asked, s), append(devices, s.DeviceID), append(versions, s.ledgerVersion)
 		}
-		if !continued {
-			clear(w.Notes.(*interest).hashes)
-		}
-		asked, devices, editions = append(asked, w), append(devices, w.DeviceID), append(editions, w.Notes.(*interest).edition)
 	}
 	if asked == nil {
 		return nil
 	}
-	tx.Queue("SELECT * FROM syncgate.changed_ledgers($1, $2)", devices, editions).Query(func(rows pgx.Rows) error {
-		var place int
-		var edition string
+	tx.Queue("SELECT * FROM syncgate.changed_ledgers($1, $2)", devices, versions).Query(func(rows pgx.Rows) error {
+		var n int
+		var version string
 		var data []byte
-		_, err := pgx.ForEachRow(rows, []any{&place, &edition, &data}, func() error {
+		_, err := pgx.ForEachRow(rows, []any{&n, &version, &data}, func() error {
 			l, err := ledger.Decode(data)
 			if err != nil {
 				return err
 			}
-			w, learned := asked[place-1], &ledger.IDs{}
-			notes := w.Notes.(*interest)
-			for _, t := range l.Tables {
-				learned.Or(&t.Held)
+			s, learned := asked[n-1], &ledger.IDs{}
+			for _, record := range l.Tables {
+				learned.Or(&record.Held)
 			}
-			if learned.AndNot(&notes.ids); learned.Intersects(s.recent) || learned.Intersects(s.earlier) {
-				w.Notes.(*interest).concerned = true
-			}
-			notes.edition, notes.ids = edition, *roaring64.Or(&notes.ids, learned)
+			learned.AndNot(&s.rows)
+			s.concerned = s.concerned || learned.Intersects(p.recent) || learned.Intersects(p.earlier)
+			s.ledgerVersion, s.rows = version, *roaring64.Or(&s.rows, learned)
 			return nil
 		})
 		return err
@@ -138,50 +170,55 @@ func (s *polled) readLedgers(ctx context.Context, tx *pgapply.Tx, watchers []*pg
 	return tx.Flush(ctx)
 }
 
-// route pokes the watchers of one role to whom a row may have become visible, or whose access may have changed.
-func (c *catalogue) route(ctx context.Context, tx *pgapply.Tx, role string, watchers []*pgapply.Watcher, n *recentChanges, recheck bool) error {
+// askPolicies marks the streams of one role whose user can see a changed row, or whose access may have changed.
+func (c *catalogue) askPolicies(ctx context.Context, tx *pgapply.Tx, role string, streams []*stream, recent *recentChanges, recheck bool) error {
 	tx.Enter(role)
 	if err := tx.Flush(ctx); err != nil {
 		return err
 	}
-	a, err := c.access(ctx, tx)
+	access, err := c.access(ctx, tx)
 	if err != nil {
 		return err
 	}
-	views := slices.DeleteFunc(slices.Clone(a.tables), func(v *tableAccess) bool { return !v.canRead })
-	if slices.ContainsFunc(views, func(v *tableAccess) bool {
-		count := len(n.ids[v.ID])
-		return count == n.limit || n.couldChangeAccess(v) || v.accessMayChangeUnseen(tx) && recheck || v.rowSecurity && (v.Opaque || tx.PreRequest) && count > 0
-	}) {
-		for _, w := range watchers {
-			w.Notes.(*interest).concerned = true
+	tables := slices.DeleteFunc(slices.Clone(access.tables), func(t *tableAccess) bool { return !t.canRead })
+	if slices.ContainsFunc(tables, func(t *tableAccess) bool { return t.concernsEveryone(tx, recent, recheck) }) {
+		for _, s := range streams {
+			s.concerned = true
 		}
 		return nil
 	}
-	for _, v := range views {
-		if ids := n.ids[v.ID]; len(ids) > 0 {
-			candidates, err := v.candidates(ctx, tx, ids, watchers)
+	for _, t := range tables {
+		if ids := recent.ids[t.ID]; len(ids) > 0 {
+			candidates, err := t.candidates(ctx, tx, ids, streams)
 			if err != nil {
 				return err
 			}
-			queueVisible(tx, v, ids, candidates)
+			queueVisible(tx, t, ids, candidates)
 		}
 	}
 	return tx.Flush(ctx)
 }
 
-// queueVisible asks the policies about some rows, once for all the watchers that have the same claims.
-func queueVisible(tx *pgapply.Tx, v *tableAccess, ids []int64, watchers []*pgapply.Watcher) {
-	byIdentity := map[string][]*pgapply.Watcher{}
-	for _, w := range watchers {
-		byIdentity[w.Caller.AccessKey] = append(byIdentity[w.Caller.AccessKey], w)
+// concernsEveryone reports whether a poll cannot tell whom the table's changes concern.
+func (t *tableAccess) concernsEveryone(tx *pgapply.Tx, recent *recentChanges, recheck bool) bool {
+	count := len(recent.ids[t.ID])
+	// A poll does not run the pre-request function, so it might not get the same answer from such a policy as a request.
+	cannotAsk := t.rowSecurity && (t.Opaque || tx.PreRequest)
+	return count == recent.limit || recent.couldChangeAccess(t) || recheck && t.accessMayChangeUnseen(tx) || cannotAsk && count > 0
+}
+
+// queueVisible asks the policies about some rows, once for all the streams that have the same claims.
+func queueVisible(tx *pgapply.Tx, t *tableAccess, ids []int64, streams []*stream) {
+	byClaims := map[string][]*stream{}
+	for _, s := range streams {
+		byClaims[s.Caller.AccessKey] = append(byClaims[s.Caller.AccessKey], s)
 	}
-	for _, alike := range byIdentity {
+	for _, alike := range byClaims {
 		tx.QueueSettings(alike[0].Caller.Settings)
-		tx.QueueRows(v.sql.visibleAmong, []any{ids}, func(fields [][]byte) error {
-			for _, w := range alike {
-				w.Notes.(*interest).ids.Add(uint64(int8Field(fields[0])))
-				w.Notes.(*interest).concerned = true
+		tx.QueueRows(t.sql.visibleAmong, []any{ids}, func(fields [][]byte) error {
+			for _, s := range alike {
+				s.rows.Add(uint64(int8Field(fields[0])))
+				s.concerned = true
 			}
 			return nil
 		})

@@ -1,6 +1,7 @@
 // Package extension is the engine for databases that run the cloudsync extension, release 1.0.12.
 //
-// The extension merges and keeps the clocks. This package guards against its faults; docs/engines.md lists them.
+// The extension merges changes and keeps the clocks. This package hands it only what it handles safely, and checks what it
+// did; docs/engines.md lists its faults. To read it, start with Push in push.go and Pull in pull.go.
 package extension
 
 import (
@@ -9,26 +10,31 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
-	"github.com/syncgate/syncgate/pgapply/internal/codec"
+	"github.com/syncgate/syncgate/pgapply/internal/adapter"
+	"github.com/syncgate/syncgate/pgapply/internal/columns"
 )
 
-// catalogue is what syncgate.extension_catalogue() returns. Its names of objects are quoted for SQL.
+// catalogue is read from the JSON of syncgate.extension_catalogue().
 type catalogue struct {
-	Fingerprint   int64
+	Fingerprint int64
+	// Schema is the extension's schema, and Sites its table of site ids. Both are quoted for SQL.
 	Schema, Sites string
 	Synced        []*table `json:"tables"`
+
+	// polledVersions has, by role, the newest db version that the last poll saw. Only Poll uses it.
+	polledVersions map[string]int64
 }
 
 type table struct {
 	OID uint32
-	// Name and Schema are bare.
-	Name, Schema     string
+	// Name and Schema are as the user wrote them.
+	Name, Schema string
+	// Relation is the table, and Clocks the extension's table of its clocks. Both are quoted for SQL.
 	Relation, Clocks string
 	Columns          []*column
 	// Parents has the table's foreign keys, with their columns in the order of the parent's.
@@ -40,14 +46,7 @@ type table struct {
 	key, cells []*column
 }
 
-type column struct {
-	Name, DeclaredType string
-	Type               codec.Type
-	Key                *struct{ Equality string }
-	NotNull            bool
-
-	codec *codec.Codec
-}
+type column struct{ columns.Column }
 
 // Load is the [pgapply.Engine].
 func Load(ctx context.Context, conn *pgx.Conn) (pgapply.Catalogue, error) {
@@ -64,7 +63,7 @@ func Load(ctx context.Context, conn *pgx.Conn) (pgapply.Catalogue, error) {
 	}
 	for _, t := range c.Synced {
 		for _, col := range t.Columns {
-			if col.codec = codec.For(col.Type); col.Key != nil {
+			if col.Prepare(); col.Key != nil {
 				t.key = append(t.key, col)
 			} else {
 				t.cells = append(t.cells, col)
@@ -104,17 +103,16 @@ func (c *catalogue) table(name string) *table {
 	return c.Synced[at]
 }
 
-// column also finds the column of one block of a text that merges line by line.
+// column returns the column that a cell belongs to, or nil. For one line of a text that merges line by line, that is the
+// text's.
 func (t *table) column(name string) *column {
-	name, _, _ = strings.Cut(name, blockSeparator)
+	name, _ = adapter.SplitBlock(name)
 	at := slices.IndexFunc(t.cells, func(c *column) bool { return payload.FoldName(c.Name) == payload.FoldName(name) })
 	if at < 0 {
 		return nil
 	}
 	return t.cells[at]
 }
-
-const blockSeparator = "\x1f"
 
 // rights is what the caller's role may do with a table. The extension reads every column, so a role needs them all.
 type rights struct{ canRead, rowSecurity bool }
@@ -143,9 +141,7 @@ func (c *catalogue) Tables(ctx context.Context, tx *pgapply.Tx) (tables []pgappl
 		}
 		described := pgapply.Table{Name: t.Name, Schema: t.Schema}
 		for _, col := range t.Columns {
-			described.Columns = append(described.Columns, pgapply.Column{
-				Name: col.Name, PostgresType: col.DeclaredType, SQLiteType: col.codec.SQLiteType, PrimaryKey: col.Key != nil, NotNull: col.NotNull,
-			})
+			described.Columns = append(described.Columns, col.Describe())
 		}
 		tables = append(tables, described.WithSQLiteSchema())
 	}

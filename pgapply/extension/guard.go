@@ -2,16 +2,13 @@ package extension
 
 import (
 	"maps"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
+	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
@@ -21,7 +18,7 @@ type plan struct {
 	length  int64
 	// cells are in order, and have the names of the columns.
 	cells []namedCell
-	// certain says that the row must change. A cell that only ties may be judged otherwise by the extension.
+	// certain is set if the row must change. If its cells only tie with the stored ones, the extension may let them lose.
 	certain bool
 }
 
@@ -30,8 +27,8 @@ type namedCell struct {
 	payload.Cell
 }
 
-// screen keeps from the extension what it would mishandle. It is a pure function.
-// known says that the device has had the row, so that it may be told of its deletion.
+// screen decides what to give the extension of a row, and leaves out what it would mishandle. It changes nothing itself.
+// known is set if the device has had the row, so that it may learn that the row was deleted.
 func (t *table) screen(in pushed.Intent, row *storedRow, known bool) plan {
 	current := row.length()
 	in = t.withClocks(in, row)
@@ -60,11 +57,11 @@ func (t *table) screen(in pushed.Intent, row *storedRow, known bool) plan {
 	return p
 }
 
-// pinned gives changes without clocks the clocks that make them win now.
+// withClocks gives a row without clocks the clocks that make it win now.
 func (t *table) withClocks(in pushed.Intent, row *storedRow) pushed.Intent {
 	length := row.length()
 	if in.HasNoClocks() && in.Replaces && !in.Deletes() && payload.Alive(length) {
-		// The extension keeps the values of an earlier life, so they must be cleared by name.
+		// When a row is inserted again, the extension keeps its old values. So each column that is not sent is set to NULL.
 		length, in.Cells = length+1, maps.Clone(in.Cells)
 		for _, col := range t.cells {
 			if name := payload.FoldName(col.Name); !col.NotNull {
@@ -85,21 +82,19 @@ func (t *table) withClocks(in pushed.Intent, row *storedRow) pushed.Intent {
 	})
 }
 
-// add takes a cell if it can win.
+// add puts a cell in the plan if it can win.
 func (p *plan) add(t *table, name string, in pushed.Intent, row *storedRow) *pushed.Refusal {
 	col, cell := t.column(name), in.Cells[name]
 	if col == nil {
 		return pushed.UnknownColumn(name)
 	}
-	_, block, isBlock := strings.Cut(name, blockSeparator)
-	if name = col.Name; isBlock {
-		name += blockSeparator + block
-	}
+	_, block := adapter.SplitBlock(name)
+	name = col.Name + block
 	var current payload.Cell
 	if p.length == row.length() {
 		current = payload.Cell{Version: row.versions[name], Value: row.values[name]}
 	}
-	text, refusal := col.parse(cell.Value)
+	text, refusal := col.parseCell(cell.Value)
 	if text != nil && col.Type.OID == pgtype.TimestamptzOID {
 		// The extension would read a time without a zone as local.
 		cell.Value = payload.Text(*text)
@@ -113,29 +108,6 @@ func (p *plan) add(t *table, name string, in pushed.Intent, row *storedRow) *pus
 	p.certain = p.certain || cell.Version > current.Version
 	p.cells = append(p.cells, namedCell{name, cell})
 	return refusal
-}
-
-var limitedText = regexp.MustCompile(`^character(?: varying)?\((\d+)\)$`)
-
-// parse returns a value as text for PostgreSQL, or nil for NULL. It refuses what the extension would silently cut short.
-func (c *column) parse(v payload.Value) (*string, *pushed.Refusal) {
-	if v.IsNull() {
-		return nil, nil
-	}
-	text, err := c.codec.Parse(v)
-	if c.Type.Element != nil && v.Type() == payload.TypeText && strings.HasPrefix(v.Data(), "{") && !strings.Contains(v.Data(), "\x00") {
-		// The extension spells arrays as PostgreSQL does.
-		text, err = v.Data(), nil
-	}
-	if err != nil {
-		return nil, pushed.InvalidValue(c.Name, c.DeclaredType, err.Error())
-	}
-	if parts := limitedText.FindStringSubmatch(c.DeclaredType); parts != nil {
-		if limit, _ := strconv.Atoi(parts[1]); utf8.RuneCountInString(text) > limit {
-			return nil, pushed.InvalidValue(c.Name, c.DeclaredType, "the value is too long")
-		}
-	}
-	return &text, nil
 }
 
 func denial(isFinal bool) *pushed.Refusal {
@@ -159,7 +131,8 @@ const (
 	forged
 )
 
-// judge compares a row before and after the extension has had it. The count that the extension returns says nothing.
+// judge compares a row before and after the extension was given it. The extension's own count of applied changes includes
+// those that failed.
 func (p *plan) judge(before, after *storedRow) verdict {
 	written := after.ctid != before.ctid
 	switch clocked := !maps.Equal(before.versions, after.versions); {

@@ -8,6 +8,7 @@ import (
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/codec"
+	"github.com/syncgate/syncgate/pgapply/internal/columns"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
@@ -17,8 +18,8 @@ var text = codec.For(codec.Type{OID: pgtype.TextOID, Name: "text", Textual: true
 
 var notes = &table{
 	Name:  "notes",
-	key:   []*column{{Name: "id", codec: codec.For(codec.Type{OID: pgtype.Int8OID})}},
-	cells: []*column{{Name: "body", DeclaredType: "character varying(3)", codec: text}},
+	key:   []*column{{columns.Column{Name: "id", Codec: codec.For(codec.Type{OID: pgtype.Int8OID})}}},
+	cells: []*column{{columns.Column{Name: "body", DeclaredType: "character varying(3)", Codec: text}}},
 }
 
 func row(place string, versions map[string]int64) *storedRow {

@@ -9,64 +9,69 @@ import (
 
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/pgapply"
+	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
-// chunkRows is small because the extension slows down with each row of one site id, and a failure repeats the chunk.
+// chunkRows is small, because the extension gets slower with each row of one site id, and because a failure repeats the
+// chunk.
 const chunkRows = 40
 
-// pushLock is "cloudsyn" in ASCII.
+// pushLock is the advisory lock that every push takes. It is "cloudsyn" in ASCII.
 const pushLock = 0x636c6f756473796e
 
 type push struct {
 	*catalogue
 	tx     *pgapply.Tx
 	device *pgapply.Device
-	writes pgapply.Writes
 	counts pgapply.Counts
 	// version is the db version of this push's changes, and seq counts them.
 	version, seq   int64
 	chunks, landed int
-	// occupied has the digests of parents that a refused write has failed to take a child away from.
+	// parentsInUse has the digests of the rows that must not be deleted, because a child could not be moved away from them.
 	parentsInUse map[int64]bool
 	// hasDeletes has the tables from which the push deletes.
 	hasDeletes map[*table]bool
-	// respelled has the rows, by table and place, that the push has tried to write under another spelling of their key.
+	// respelled has the rows, by table and ctid, that the push has tried to write under another spelling of their key.
 	respelled map[string]bool
 }
 
+// pendingRows is the rows of one table that are still to be tried.
 type pendingRows struct {
 	table *table
-	rows  []*pushed.Row
-	// refused has the rows that have been refused at some time.
-	refused []*pushed.Row
+	rows  []*adapter.PushedRow
+	// refused has the rows that were refused on their first try.
+	refused []*adapter.PushedRow
 }
 
-// Push implements [pgapply.Catalogue].
+// Push implements [pgapply.Catalogue]. It has the same outline as the built-in engine's.
 func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.Device, writes pgapply.Writes) (pgapply.Counts, error) {
 	record, err := ledger.Decode(device.Ledger)
 	if err != nil {
 		return pgapply.Counts{}, err
 	}
 	if writes.Upgraded && device.SchemaHash != 0 {
-		// The old app dropped what it had no place for.
-		record.Position, record.PendingPosition = "", ""
+		// The old version of the app silently dropped what it had no place for, so pulls start from the beginning again.
+		record.Bookmark = ledger.Bookmark{}
 	}
-	p := &push{catalogue: c, tx: tx, device: device, writes: writes, hasDeletes: map[*table]bool{}, respelled: map[string]bool{}}
-	tables := pushed.Group(writes)
-	upserts, deletes, err := p.route(ctx, tables, record)
+	p := &push{catalogue: c, tx: tx, device: device, hasDeletes: map[*table]bool{}, respelled: map[string]bool{}}
+	tables := adapter.ReadRows(writes)
+	upserts, deletes, err := p.orderRows(ctx, tables, record)
 	if err == nil && upserts != nil {
-		err = p.run(ctx, upserts, deletes)
+		err = p.applyUntilSettled(ctx, upserts, deletes)
 	}
-	if err == nil {
-		err = pushed.Keep(ctx, writes, device.Site, tables)
+	if err != nil {
+		return p.counts, err
 	}
+	// This engine undoes nothing on the device, so it need not know whether the rows could be stored.
+	_, err = writes.Keep(ctx, adapter.Refused(tables, device.Site))
 	record.NoteResend(writes.RepeatsFrom)
 	device.Ledger = record.Encode()
 	return p.counts, err
 }
 
-func (p *push) route(ctx context.Context, tables [][]*pushed.Row, record *ledger.Ledger) (upserts, deletes []*pendingRows, err error) {
+// orderRows puts the deletes after the other writes, and refuses the rows of tables that the caller cannot use.
+func (p *push) orderRows(ctx context.Context, tables [][]*adapter.PushedRow, record *ledger.Ledger) (upserts, deletes []*pendingRows, err error) {
 	all, err := p.rights(ctx, p.tx)
 	if err != nil {
 		return nil, nil, err
@@ -79,10 +84,10 @@ func (p *push) route(ctx context.Context, tables [][]*pushed.Row, record *ledger
 			case row.IsRepeat():
 				p.counts.Stale++
 			case t == nil:
-				row.Refusal = pushed.UnknownTable(row, p.writes)
+				row.RefuseUnknownTable()
 			case !all[t].canRead:
 				row.Refusal = pushed.Denied()
-			case row.IsDelete(p.writes):
+			case row.IsDelete():
 				remove.rows, p.hasDeletes[t] = append(remove.rows, row), true
 			default:
 				upsert.rows = append(upsert.rows, row)
@@ -90,14 +95,15 @@ func (p *push) route(ctx context.Context, tables [][]*pushed.Row, record *ledger
 		}
 		if t != nil && all[t].canRead {
 			p.queueGrantCheck(t)
-			record.Anchor = ledger.Anchor{Table: t.Name, KeyColumns: int64(len(t.key))}
+			adapter.NotePushedTable(record, t.Name, len(t.key))
 			upserts, deletes = append(upserts, upsert), append(deletes, remove)
 		}
 	}
 	return upserts, deletes, nil
 }
 
-// queueGrantCheck fails the push where the extension would roll it back and still report success.
+// queueGrantCheck fails the push if the role lacks a grant on the extension's tables. The extension would roll the write
+// back, and still report success.
 func (p *push) queueGrantCheck(t *table) {
 	p.tx.Queue("SELECT syncgate.extension_missing_grant($1::oid, current_user)", t.OID).QueryRow(func(row pgx.Row) error {
 		var missing *string
@@ -108,24 +114,32 @@ func (p *push) queueGrantCheck(t *table) {
 	})
 }
 
-// run takes turns with every other push until the commit, so that db versions become visible in their order.
-// It also chooses the version, because the extension's own idea of the newest one is cached and may be old.
-func (p *push) run(ctx context.Context, upserts, deletes []*pendingRows) error {
+// applyUntilSettled tries refused rows again for as long as others land, and the deletes once the other writes have settled.
+//
+// Pushes run one at a time from here to their commit, so that db versions become visible in order and no pull skips one. The
+// version is chosen here too, because the extension's own idea of the newest one is cached and may be old.
+func (p *push) applyUntilSettled(ctx context.Context, upserts, deletes []*pendingRows) error {
 	if err := p.tx.Flush(ctx); err != nil {
 		return err
 	}
 	p.tx.Queue("SELECT pg_catalog.pg_advisory_xact_lock($1)", pushLock)
 	p.tx.QueueRow(newestVersionSQL(p.Synced)+" + 1", nil, &p.version)
-	return pushed.Settle(func() (bool, error) { return p.pass(ctx, upserts) }, func() (bool, error) {
-		p.findParentsInUse(upserts)
-		return p.pass(ctx, deletes)
-	})
+	for {
+		again, err := p.tryAll(ctx, upserts)
+		if err == nil && !again {
+			p.findParentsInUse(upserts)
+			again, err = p.tryAll(ctx, deletes)
+		}
+		if err != nil || !again {
+			return err
+		}
+	}
 }
 
 func (p *push) findParentsInUse(upserts []*pendingRows) {
 	p.parentsInUse = map[int64]bool{}
-	for _, b := range upserts {
-		for _, row := range b.refused {
+	for _, pending := range upserts {
+		for _, row := range pending.refused {
 			if row.Refusal == nil {
 				continue
 			}
@@ -136,20 +150,20 @@ func (p *push) findParentsInUse(upserts []*pendingRows) {
 	}
 }
 
-// pass tries every row once, and reports whether any landed, which may let others follow.
-func (p *push) pass(ctx context.Context, backlogs []*pendingRows) (again bool, err error) {
+// tryAll tries every pending row once, and reports whether any landed, which may let others follow.
+func (p *push) tryAll(ctx context.Context, tables []*pendingRows) (again bool, err error) {
 	landedBefore := p.landed
-	for _, b := range backlogs {
-		for rows := range slices.Chunk(b.rows, chunkRows) {
-			if err := p.writeChunk(ctx, b.table, rows); err != nil {
+	for _, pending := range tables {
+		for rows := range slices.Chunk(pending.rows, chunkRows) {
+			if err := p.writeChunk(ctx, pending.table, rows); err != nil {
 				return false, err
 			}
 		}
-		b.rows = slices.DeleteFunc(b.rows, func(row *pushed.Row) bool { return row.Refusal == nil })
-		if b.refused == nil {
-			b.refused = slices.Clone(b.rows)
+		pending.rows = slices.DeleteFunc(pending.rows, func(row *adapter.PushedRow) bool { return row.Refusal == nil })
+		if pending.refused == nil {
+			pending.refused = slices.Clone(pending.rows)
 		}
-		b.rows = slices.DeleteFunc(b.rows, func(row *pushed.Row) bool { return !row.Refusal.WorthRetrying() })
+		pending.rows = slices.DeleteFunc(pending.rows, func(row *adapter.PushedRow) bool { return !row.Refusal.WorthRetrying() })
 	}
 	return p.landed > landedBefore, nil
 }

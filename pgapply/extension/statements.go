@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply/internal/sqltemplate"
 )
@@ -35,13 +33,13 @@ type columnSQL struct {
 }
 
 // Cast returns SQL that turns a text into the column's type.
-func (c columnSQL) Cast(text string) string { return c.column.codec.Cast(text) }
+func (c columnSQL) Cast(text string) string { return c.column.Cast(text) }
 
 func (t *table) forTemplate(cells []*column) tableSQL {
 	data := tableSQL{Table: t.Relation, Clocks: t.Clocks, NameLiteral: "'" + strings.ReplaceAll(t.Name, "'", "''") + "'"}
 	describe := func(col *column) columnSQL {
 		given := fmt.Sprintf("$1[%d][1]", len(data.Key)+len(data.Cells)+1)
-		return columnSQL{Name: pgx.Identifier{col.Name}.Sanitize(), Given: col.codec.Cast(given), column: col}
+		return columnSQL{Name: col.SQLName, Given: col.Cast(given), column: col}
 	}
 	for _, col := range t.key {
 		described := describe(col)

@@ -4,28 +4,28 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/json"
-	"fmt"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
+	"github.com/syncgate/syncgate/pgapply/internal/columns"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
 // stored is a row and its clocks, as the caller's role sees them.
 type storedRow struct {
-	// place changes with every write to the row. It is empty if the row is not visible.
+	// ctid changes with every write to the row. It is empty if the row is not visible.
 	ctid string
-	// versions and values have the names of the columns. versions has the row marker too.
+	// versions and values are by column name. versions also has the row marker, whose version is the causal length.
 	versions map[string]int64
 	values   map[string]payload.Value
 }
 
 func (s *storedRow) visible() bool { return s.ctid != "" }
 
-// length is the causal length. The extension keeps no marker for a row's first life.
+// length returns the causal length. The extension stores no marker until a row is first deleted.
 func (s *storedRow) length() int64 {
 	if length, marked := s.versions[payload.RowMarker]; marked {
 		return length
@@ -33,39 +33,26 @@ func (s *storedRow) length() int64 {
 	return int64(min(len(s.versions), 1))
 }
 
-// lookup is a key to read, with its texts for PostgreSQL.
+// parsedKey is a device's key, together with its texts for PostgreSQL.
 type parsedKey struct {
 	key   payload.Key
 	texts []string
 }
 
-func (t *table) lookup(key payload.Key) (parsedKey, *pushed.Refusal) {
-	l, values := parsedKey{key: key}, key.Values()
-	if len(values) != len(t.key) {
-		return l, pushed.WrongKeyLength(len(values), len(t.key))
-	}
-	for i, col := range t.key {
-		text, refusal := col.parse(values[i])
-		if refusal != nil {
-			return l, refusal
-		}
-		if text == nil {
-			return l, pushed.InvalidValue(col.Name, col.DeclaredType, "a key cannot be NULL")
-		}
-		l.texts = append(l.texts, *text)
-	}
-	return l, nil
+func (t *table) parseKey(key payload.Key) (parsedKey, *pushed.Refusal) {
+	texts, refusal := columns.ParseKey(t.key, key)
+	return parsedKey{key, texts}, refusal
 }
 
-// queueRead fills the returned list, which has an entry for each lookup, on the next Flush.
-func (c *catalogue) queueRead(tx *pgapply.Tx, t *table, lookups []parsedKey) []*storedRow {
-	keys, texts := make([][]byte, len(lookups)), make([]string, len(lookups))
-	for i, l := range lookups {
+// queueRead reads some rows with their clocks. The returned list has an entry for each key, after the next Flush.
+func (c *catalogue) queueRead(tx *pgapply.Tx, t *table, parsed []parsedKey) []*storedRow {
+	keys, texts := make([][]byte, len(parsed)), make([]string, len(parsed))
+	for i, l := range parsed {
 		// Strings always encode.
 		encoded, _ := json.Marshal(l.texts)
 		keys[i], texts[i] = []byte(l.key), string(encoded)
 	}
-	found := make([]*storedRow, len(lookups))
+	found := make([]*storedRow, len(parsed))
 	tx.Queue(c.readStatement(t), keys, texts).Query(func(rows pgx.Rows) (err error) {
 		for i := 0; rows.Next(); i++ {
 			var cells [][]byte
@@ -84,21 +71,9 @@ func (c *catalogue) queueRead(tx *pgapply.Tx, t *table, lookups []parsedKey) []*
 	return found
 }
 
-func decodeValue(field []byte) (payload.Value, error) {
-	if field == nil {
-		return payload.Value{}, nil
-	}
-	value, err := payload.DecodeValue(field)
-	if err != nil {
-		// Not wrapped: the damage is not the caller's.
-		return value, fmt.Errorf("the extension returned a value that cannot be read: %s", err.Error())
-	}
-	return value, nil
-}
-
 // keyDigest names a row in syncgate.known_keys. The extension writes the integers of a key as text, and devices do not.
 func keyDigest(t *table, key payload.Key) int64 {
-	if l, refusal := t.lookup(key); refusal == nil {
+	if l, refusal := t.parseKey(key); refusal == nil {
 		key = payload.Key(strings.Join(l.texts, "\x00"))
 	}
 	sum := sha256.Sum256([]byte(t.Name + "\x00" + string(key)))
@@ -108,9 +83,11 @@ func keyDigest(t *table, key payload.Key) int64 {
 // sitePrefixBytes is the part of a site id that names the device. The rest numbers a chunk of one push.
 const sitePrefixBytes = 14
 
-// siteFor returns the site id under which the extension gets a device's chunk. It rewrites its row for that site
-// with each cell, which grows slower with every rewrite in one transaction; so each chunk has its own.
-// The id depends on the subject too, so that nobody can keep changes from a device by borrowing its id.
+// siteFor returns the site id under which the extension gets one chunk of a device's push.
+//
+// The extension rewrites its row for that site with each cell, and each rewrite in one transaction is slower than the last.
+// So each chunk has an id of its own. The id also depends on the subject, so that nobody can hide changes from a device by
+// pushing them under its site id.
 func siteFor(subject string, site payload.SiteID, chunk int) (id payload.SiteID) {
 	sum := sha256.Sum256(append(site[:], subject...))
 	copy(id[:sitePrefixBytes], sum[:])

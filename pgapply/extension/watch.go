@@ -7,9 +7,12 @@ import (
 	"github.com/syncgate/syncgate/pgapply"
 )
 
-// Poll implements [pgapply.Catalogue]. When the newest version moves, every stream looks for itself.
+// Poll implements [pgapply.Catalogue]. It cannot tell whom a change concerns, so it pokes every stream whose role can read a
+// newer version than before.
 func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.Polling) error {
-	before, _ := polling.State.(map[string]int64)
+	if !polling.Resume() {
+		c.polledVersions = nil
+	}
 	// The login has no grants of its own, so each role reads the clocks that it may.
 	newest := map[string]int64{}
 	for _, w := range polling.Watchers {
@@ -27,10 +30,10 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 			}
 			newest[role] = version
 		}
-		if version, known := before[role]; !known || version != newest[role] {
+		if version, known := c.polledVersions[role]; !known || version != newest[role] {
 			w.Poke()
 		}
 	}
-	polling.State = newest
+	c.polledVersions = newest
 	return nil
 }

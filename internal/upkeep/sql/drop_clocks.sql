@@ -1,5 +1,5 @@
--- Drops those of the clocks $1 that are still as dead_clocks found them, dead since $2 or before, and counts them.
--- A clock that is locked is about to live again.
+-- Drops those of the clocks $1 that are still as dead_clocks found them, dead since $2 or before, and counts them. A locked
+-- clock is skipped, because its key is being inserted again.
 WITH dropped AS (
   DELETE FROM syncgate.clocks
   WHERE id = ANY (ARRAY(

@@ -1,5 +1,5 @@
--- A step of a WITH query. It passes on each row of the step .From, which numbers them as n, together with .Outputs of the
--- row of the table that it names. Those are NULL if the role can see no such row. lookup.go chooses the method.
+-- One part of a WITH query. It passes on each row of the part .From, which numbers them as n, together with .Outputs of the
+-- table's row that it names. Those are NULL if the role can see no such row. lookup.go chooses the method.
 {{.Name}} AS (
   SELECT source.*{{range .Outputs}}, r.{{.Name}}{{end}}
   FROM {{.From}} AS source

@@ -1,4 +1,4 @@
--- A step of a WITH query: the keys in the first parameters, which are an array of texts for each column.
+-- One part of a WITH query: the keys in the first parameters, which are an array of texts for each column.
 given AS (
   SELECT *
   FROM unnest({{range $i, $c := .Key}}{{if $i}}, {{end}}${{add $i 1}}::pg_catalog.text[]{{end}})

@@ -1,6 +1,6 @@
--- What scanRow reads, from a step that has each row together with its clock.
--- The device's id is NULL unless it has deleted a key that the server never had.
--- A parent is the id of its clock, as 8 bytes, and then the spelling of its key.
+-- What scanRow reads, from a part of the query that has each row together with its clock. The fourth field is the length at
+-- which the device deleted this key while the server had no such row. The device's id is NULL if it has never done that. A
+-- parent is the id of its clock, as 8 bytes, and then the spelling of its key.
 clock.visible, clock.key, clock.key_spelling,
   CASE WHEN {{.DeviceParameter}}::pg_catalog.int8 IS NOT NULL THEN (
     SELECT ghost.length FROM syncgate.gateway_ghosts AS ghost

@@ -1,5 +1,6 @@
--- Updates the locked row at the place $1, as a statement that can be prepared. The other parameters are the written columns.
--- If the row is not written, dividing by zero fails the transaction, so that the gateway need not wait for the answer.
+-- Updates the locked row with the ctid $1, as a statement that can be prepared. The other parameters are the written
+-- columns. If the row is not written, dividing by zero fails the transaction, so that the gateway need not wait for the
+-- answer.
 WITH written AS (
   UPDATE {{.Table}}
   SET {{range $i, $c := .Written}}{{if $i}},

@@ -1,5 +1,5 @@
--- Updates many rows at once, in the same columns. $1 is as for write_cells.
--- A row that starts a new life with no cells sets its key to itself, because its clock moves only with a write by the role.
+-- Updates many rows at once, in the same columns. $1 is as for write_cells. If there is no column to write, the key is set
+-- to itself. The policies must still be asked before the row's clock changes.
 UPDATE {{.Table}} AS t
 SET {{range $i, $c := .Written}}{{if $i}},
   {{end}}{{.Name}} = {{.Cast (printf "given.c%d" (add (len $.Key) (add $i 1)))}}{{end}}

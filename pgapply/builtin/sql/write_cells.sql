@@ -1,5 +1,5 @@
--- The rows in $1, which is texts[column][row]: the key, the written columns, and the place and clock key that the row was read with.
--- OFFSET 0 computes the values to compare first, as in find_values.
+-- The rows in $1, which is texts[column][row]: the key, the written columns, and the ctid and clock key that the row was
+-- read with. OFFSET 0 computes the values to compare first, as in find_values.
 (
     SELECT cells.*{{range .Match}}, {{.Value}} AS {{.Name}}{{end}}
       {{- if eq .Method "ctid"}}, cells.place_text::pg_catalog.tid AS read_at{{end}}

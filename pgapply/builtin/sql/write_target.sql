@@ -1,6 +1,6 @@
--- The end of an UPDATE or DELETE: the given rows, and how each finds its row t.
--- The method "place" goes by the row's ctid. The planner expects one row, and nothing is cheaper than fetching it.
--- The key is compared as well, because each partition has the same places.
+-- The end of an UPDATE or DELETE: the given rows, and how each finds its row t. With the method "ctid", the planner expects
+-- one row, and nothing is cheaper than fetching it. The key is compared as well, because rows of different partitions can
+-- have the same ctid.
 {{if and (eq .Method "ctid") .OnlyWrite -}}
 -- The row is locked, and nothing has been written since it was read. This form is quicker to plan than the next.
 {{template "write_cells" .}}
@@ -25,11 +25,11 @@ WHERE t.ctid = given.read_at AND {{template "write_match" .}}
 ) AS given
 WHERE t.ctid = given.place AND {{template "write_match" .}}
 {{- else if eq .Method "index" -}}
--- The role may not read places. The planner knows how many rows are given, and reads the caller's rows once at the worst.
+-- The role may not read ctid. The planner knows how many rows are given, and reads the caller's rows once at the worst.
 {{template "write_cells" .}}
 WHERE {{template "write_match" .}}
 {{- else -}}
--- The role may neither read places nor search by the key. This is one pass over the caller's rows, of which only the given
+-- The role may neither read ctid nor search by the key. This is one pass over the caller's rows, of which only the given
 -- ones enter the join.
 {{template "write_cells" .}}
 WHERE {{.KeyText}} = given.clock_key

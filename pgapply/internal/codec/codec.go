@@ -28,20 +28,22 @@ type Type struct {
 type Codec struct {
 	// SQLiteType is what a device should declare.
 	SQLiteType string
-	// Checked says that PostgreSQL accepts every text that Parse returns, as long as the column's modifiers allow it.
+	// Checked is set if Parse finds every bad value, so that PostgreSQL need not be asked. A limit of the column, such as the
+	// 20 of varchar(20), is not checked.
 	Checked bool
 
 	oid      uint32
 	typeName string
-	// read is SQL around a column, and decode takes its binary result.
+	// read is the SQL that selects a column, with %s for its name. decode converts the binary result.
 	read   string
 	decode func(raw []byte) payload.Value
-	// unstable marks a type whose text form depends on settings.
+	// unstable is set for a type whose text form depends on settings, such as DateStyle.
 	unstable bool
 	parse    func(payload.Value) (string, error)
-	// fromText takes syncgate.fixed_text of a value. If it is nil, that text is the value.
+	// fromText converts what syncgate.fixed_text returns for a value. If it is nil, devices get that text as it is.
 	fromText func(text string) payload.Value
-	// meaning reduces what parse returns to a form that equal values share. If it is nil, parse has done that.
+	// meaning reduces what parse returns to a form that equal values share, such as JSON without spaces. If it is nil, parse
+	// has done that.
 	meaning func(text string) string
 }
 
@@ -137,7 +139,7 @@ func (c *Codec) FromText(text string) payload.Value {
 // Parse returns a device's value as text for PostgreSQL. Its errors are fit for the caller, and quote no value.
 func (c *Codec) Parse(v payload.Value) (string, error) { return c.parse(v) }
 
-// IsCanonical reports whether a column without modifiers is sure to give v back unchanged.
+// IsCanonical reports whether PostgreSQL is sure to give v back unchanged, from a column without a length or a precision.
 func (c *Codec) IsCanonical(v payload.Value) bool {
 	switch oid, kind := c.oid, v.Type(); {
 	case kind == payload.TypeInteger:

@@ -7,12 +7,13 @@ import (
 	"github.com/syncgate/syncgate/pgapply"
 )
 
-// QueueApply runs a statement over rows of texts, with nil for NULL, and reports each row that fails.
+// QueueApply runs a statement for many rows at once, and calls failed for each row that it fails on. The other rows are
+// written. A row is a list of texts, with nil for NULL, and the statement gets them all in $1, as texts[column][row].
 func QueueApply(tx *pgapply.Tx, statement string, rows [][]*string, failed func(Failure)) {
 	QueueApplyAndRead(tx, statement, "", rows, failed)
 }
 
-// QueueApplyAndRead is QueueApply with a second statement over the same rows, whose failure also counts as theirs.
+// QueueApplyAndRead is QueueApply with a second statement that runs after the first. A row also fails if that one does.
 func QueueApplyAndRead(tx *pgapply.Tx, statement, readBack string, rows [][]*string, failed func(Failure)) {
 	tx.Queue("SELECT * FROM syncgate.cloudsync_payload_apply($1, $2, 0, $3)", statement, byColumn(rows), readBack).Query(func(result pgx.Rows) error {
 		var f Failure
@@ -26,6 +27,7 @@ func QueueApplyAndRead(tx *pgapply.Tx, statement, readBack string, rows [][]*str
 	})
 }
 
+// byColumn turns rows into the array texts[column][row].
 func byColumn(rows [][]*string) pgtype.Array[pgtype.Text] {
 	width := len(rows[0])
 	cells := pgtype.Array[pgtype.Text]{
@@ -41,18 +43,4 @@ func byColumn(rows [][]*string) pgtype.Array[pgtype.Text] {
 		}
 	}
 	return cells
-}
-
-// Settle tries refused rows again for as long as a pass reports that this could help. Deletes wait until the writes
-// have settled, because one of those may move a child away from a parent whose delete would cascade.
-func Settle(passWrites, passDeletes func() (again bool, err error)) error {
-	for {
-		again, err := passWrites()
-		if err == nil && !again {
-			again, err = passDeletes()
-		}
-		if err != nil || !again {
-			return err
-		}
-	}
 }

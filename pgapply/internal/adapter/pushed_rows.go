@@ -1,0 +1,178 @@
+package adapter
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"iter"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/syncgate/syncgate/internal/ledger"
+	"github.com/syncgate/syncgate/internal/rowindex"
+	"github.com/syncgate/syncgate/internal/rowindex/runs"
+	"github.com/syncgate/syncgate/payload"
+	"github.com/syncgate/syncgate/pgapply"
+	"github.com/syncgate/syncgate/pgapply/internal/pushed"
+	"github.com/syncgate/syncgate/pgapply/internal/stock"
+)
+
+// PushedRow is one row of a push. It points into the payloads and copies no cell, so that a large push is not held twice.
+type PushedRow struct {
+	Table string
+	Key   payload.Key
+	// Fresh is set if the row is in this push, and Waited if it was refused earlier and is being tried again. It can be both.
+	Fresh, Waited bool
+	// Tries counts the engine's attempts in this transaction, and Refusal is set while the last one has failed.
+	Tries   int32
+	Refusal *pushed.Refusal
+
+	from *sources
+	// runs has the row's changes in the order in which they came. The first waitingRuns of them are in from.waiting.
+	runs        []runs.Run
+	waitingRuns int
+}
+
+// sources is the two payloads of a push.
+type sources struct{ waiting, fresh source }
+
+type source struct {
+	changes *payload.Payload
+	index   *runs.Index
+}
+
+// ReadRows groups the cells of a push into rows, and the rows by table. Both are in the order in which they first appear.
+func ReadRows(w pgapply.Writes) (tables [][]*PushedRow) {
+	type rowName struct {
+		table string
+		key   payload.Key
+	}
+	from := &sources{source{w.Waiting, rowindex.Of(w.Waiting)}, source{w.Fresh, rowindex.Of(w.Fresh)}}
+	tableAt, rows := map[string]int{}, map[rowName]*PushedRow{}
+	rowOf := func(s source, run runs.Run) *PushedRow {
+		first := s.changes.At(int(s.index.Positions(run)[0]))
+		table := shortName(first.Table)
+		name := rowName{payload.FoldName(table), first.Key}
+		if row := rows[name]; row != nil {
+			return row
+		}
+		at, known := tableAt[name.table]
+		if !known {
+			at = len(tables)
+			tableAt[name.table], tables = at, append(tables, nil)
+		}
+		row := &PushedRow{Table: table, Key: first.Key, from: from}
+		rows[name], tables[at] = row, append(tables[at], row)
+		return row
+	}
+	for i, run := range from.waiting.index.Runs {
+		row := rowOf(from.waiting, run)
+		row.Waited = true
+		row.addRun(from.waiting, i)
+		row.waitingRuns++
+	}
+	for i, run := range from.fresh.index.Runs {
+		row := rowOf(from.fresh, run)
+		row.Fresh = true
+		// A change with clocks is safe to merge twice. One without would be applied again, so a repeated push drops it.
+		if run.CausalLength > 0 || !w.Repeat {
+			row.addRun(from.fresh, i)
+		}
+	}
+	return tables
+}
+
+// addRun adds the run i of a payload. Most rows have just one, which shares the index's memory.
+func (r *PushedRow) addRun(s source, i int) {
+	if r.runs == nil {
+		r.runs = s.index.Runs[i : i+1 : i+1]
+	} else {
+		r.runs = append(r.runs, s.index.Runs[i])
+	}
+}
+
+// shortName bounds a name from a device, which is stored with a refused row. PostgreSQL's names have 63 bytes at most, so a
+// longer one is unknown anyway. The digest keeps two such names apart.
+func shortName(name string) string {
+	const maxBytes, keptBytes = 255, 64
+	if len(name) <= maxBytes {
+		return name
+	}
+	if column, block := stock.SplitBlock(name); block != "" && len(column) <= keptBytes {
+		return name
+	}
+	return fmt.Sprintf("%s…%.8x", strings.ToValidUTF8(name[:keptBytes], ""), sha256.Sum256([]byte(payload.FoldName(name))))
+}
+
+// changes yields the row's changes in the order in which they came.
+func (r *PushedRow) changes() iter.Seq[payload.Change] {
+	return func(yield func(payload.Change) bool) {
+		for i, run := range r.runs {
+			s := r.from.fresh
+			if i < r.waitingRuns {
+				s = r.from.waiting
+			}
+			for _, position := range s.index.Positions(run) {
+				if !yield(s.changes.At(int(position))) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Intent reads the row's cells, and merges them into what the device wants the row to be.
+func (r *PushedRow) Intent() pushed.Intent {
+	cells := 0
+	for _, run := range r.runs {
+		cells += run.Len()
+	}
+	builder := pushed.NewIntentBuilder(cells)
+	for c := range r.changes() {
+		if builder.AddLength(c.CausalLength) && c.Column != payload.RowMarker {
+			builder.AddCell(payload.FoldName(shortName(c.Column)), payload.Cell{Value: c.Value, Version: c.ColumnVersion})
+		}
+	}
+	return builder.Intent()
+}
+
+// IsDelete is Intent().Deletes(), without reading any cell.
+func (r *PushedRow) IsDelete() bool {
+	var builder pushed.IntentBuilder
+	for _, run := range r.runs {
+		builder.AddLength(run.CausalLength)
+	}
+	return builder.Intent().Deletes()
+}
+
+// IsRepeat reports whether nothing is left of the row: it had only changes without clocks, in a push that came before.
+func (r *PushedRow) IsRepeat() bool { return r.runs == nil }
+
+// EndsWithoutClocks reports whether the row's last change has no clocks.
+func (r *PushedRow) EndsWithoutClocks() bool { return r.lastRun().CausalLength < 1 }
+
+func (r *PushedRow) lastRun() runs.Run { return r.runs[len(r.runs)-1] }
+
+// FirstVersion returns the lowest of the device's own versions at which it made the row's changes.
+func (r *PushedRow) FirstVersion() int64 {
+	first := int64(math.MaxInt64)
+	for c := range r.changes() {
+		first = min(first, c.DBVersion)
+	}
+	return first
+}
+
+// Join takes over the changes of another row whose key PostgreSQL finds equal, such as "rome" and "Rome". They count in
+// the order in which they came, and the spelling that came last becomes the key. Neither row may have waited.
+func (r *PushedRow) Join(other *PushedRow) {
+	if runs.Compare(other.lastRun(), r.lastRun()) > 0 {
+		r.Key = other.Key
+	}
+	r.runs = slices.Concat(r.runs, other.runs)
+	slices.SortFunc(r.runs, runs.Compare)
+}
+
+// NotePushedTable tells the adapters that the device has a table under this name.
+func NotePushedTable(l *ledger.Ledger, name string, keyColumns int) {
+	stock.NotePushedTable(&l.Adapter, ledger.TableName{Name: name, KeyColumns: int64(keyColumns)})
+}

@@ -1,0 +1,130 @@
+// Package pushed has what both engines need to apply a push: what a device wants a row to be, the reasons to refuse
+// that, and a way to run a statement that finds the rows at fault.
+package pushed
+
+import (
+	"github.com/syncgate/syncgate/payload"
+	"github.com/syncgate/syncgate/pgapply"
+)
+
+// Intent is what a device wants one row to be, after all its changes to that row have been merged with each other.
+//
+// Most changes come with clocks: a causal length, and a version for each cell. A caller of the RPCs may leave them out,
+// which means "write this now" or "delete this now", whatever the server has.
+type Intent struct {
+	// Length is the device's causal length, or pgapply.WriteNow or pgapply.DeleteNow if there are no clocks.
+	Length int64
+	// Cells is by folded column name. It is empty for a delete.
+	Cells map[string]payload.Cell
+	// Replaces is set for a write without clocks that follows a delete of the same row. The columns that it leaves out go
+	// back to their defaults.
+	Replaces bool
+	// ClockedLength is set where changes without clocks follow changes with clocks. It is the length of the earlier ones,
+	// which are the cells that have a version.
+	ClockedLength int64
+}
+
+// HasNoClocks reports whether the row is to be written or deleted now, whatever the server has.
+func (in Intent) HasNoClocks() bool { return in.Length < 1 }
+
+// Deletes reports whether the row is to be deleted.
+func (in Intent) Deletes() bool { return isDelete(in.Length) }
+
+func isDelete(length int64) bool {
+	return length == pgapply.DeleteNow || length > 0 && !payload.Alive(length)
+}
+
+// IsUpdate reports whether the intent is certainly an edit of a row that the device already had. An insert has all of
+// the table's columns, or at least one cell at version 1.
+func (in Intent) IsUpdate(columns int) bool {
+	for _, cell := range in.Cells {
+		if cell.Version <= 1 {
+			return false
+		}
+	}
+	return len(in.Cells) > 0 && len(in.Cells) < columns
+}
+
+// WithClocks gives an intent without clocks the clocks that would make it win now. If it is refused and tried again next
+// week, it then loses to what others have written meanwhile.
+//
+// length is the causal length to give it. current returns the server's cell for a column, and whether its value is known.
+func (in Intent) WithClocks(length int64, current func(name string) (payload.Cell, bool)) Intent {
+	if !in.HasNoClocks() {
+		return in
+	}
+	clocked := Intent{Length: length, Cells: map[string]payload.Cell{}}
+	for name, cell := range in.Cells {
+		switch stored, known := current(name); {
+		case cell.Version > 0 && in.ClockedLength == length:
+			clocked.Cells[name] = cell
+		case cell.Version == 0 && (!known || cell.Value != stored.Value):
+			clocked.Cells[name] = payload.Cell{Value: cell.Value, Version: stored.Version + 1}
+		}
+	}
+	return clocked
+}
+
+// Origin says whether a pushed cell is an edit.
+type Origin int
+
+const (
+	// ByVersion is the normal case: the cell's version decides.
+	ByVersion Origin = iota
+	// Edited is a cell that is known to be an edit, though its version is too low to show it.
+	Edited
+	// NotEdited is a cell that the device has sent although nobody wrote it.
+	NotEdited
+)
+
+// IntentBuilder merges the changes to one row into an Intent. The zero IntentBuilder takes lengths, but no cells.
+//
+// Changes with clocks merge by the usual rule, in any order. From the first change without clocks on, each one simply
+// replaces what came before.
+type IntentBuilder struct {
+	in      Intent
+	started bool
+}
+
+// NewIntentBuilder returns a builder with room for a number of cells.
+func NewIntentBuilder(cells int) IntentBuilder {
+	return IntentBuilder{in: Intent{Cells: make(map[string]payload.Cell, cells)}}
+}
+
+// AddLength takes the causal length of the next change. It reports whether that change's cell should go to AddCell.
+func (b *IntentBuilder) AddLength(length int64) (takesCell bool) {
+	in := &b.in
+	hasClocks := length > 0 && (!b.started || !in.HasNoClocks())
+	b.started = true
+	if hasClocks {
+		if length > in.Length {
+			in.Length = length
+			clear(in.Cells)
+		}
+		return length == in.Length && !in.Deletes()
+	}
+	in.Replaces = in.Replaces || in.Deletes()
+	if payload.Alive(in.Length) {
+		in.ClockedLength = in.Length
+	}
+	if isDelete(length) {
+		in.Length = pgapply.DeleteNow
+		clear(in.Cells)
+		return false
+	}
+	in.Length = pgapply.WriteNow
+	return true
+}
+
+// AddCell takes the cell of the change whose length was just added.
+func (b *IntentBuilder) AddCell(column string, cell payload.Cell) {
+	if b.in.HasNoClocks() {
+		cell.Version = 0
+	} else if earlier, found := b.in.Cells[column]; found && !cell.Beats(earlier) {
+		return
+	}
+	b.in.Cells[column] = cell
+}
+
+// Intent returns the result so far.
+func (b *IntentBuilder) Intent() Intent { return b.in }
