@@ -64,7 +64,7 @@ func TestAnEngineResumesFromItsSecondPoll(t *testing.T) {
 	}
 }
 
-//nolint:staticcheck // The deprecated fields are released, and must keep working.
+// The deprecated fields are released, and must keep working.
 func TestStateAndNotesLastFromOnePollToTheNext(t *testing.T) {
 	got := firstPolls(t, func(polling *pgapply.Polling) bool {
 		kept := polling.State == "state" && polling.Watchers[0].Notes == "notes"
