@@ -10,6 +10,8 @@ import (
 )
 
 // MaxTokenBytes bounds the work that a caller can cause before it is known.
+//
+// Only syncgate's own packages need it.
 const MaxTokenBytes = 32 << 10
 
 // Each of these refuses a key of another kind, so a token cannot choose how its key is read.

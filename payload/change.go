@@ -87,6 +87,8 @@ func (k Key) scan(visit func(Value)) error {
 }
 
 // FoldName returns the form in which table and column names are compared. SQLite folds ASCII letters only.
+//
+// Only syncgate's own packages need it.
 func FoldName(name string) string {
 	var folded []byte
 	for i := range len(name) {

@@ -14,6 +14,8 @@ import (
 )
 
 // HeaderSize is the size of the header that precedes the changes.
+//
+// Only syncgate's own packages need it.
 const HeaderSize = 32
 
 const (
@@ -43,7 +45,10 @@ func ExpandedSize(data []byte) int64 {
 
 // Decode checks all of data, which may take at most maxBytes both as sent and as expanded.
 // The result may share data's memory, so the caller must not change it afterwards.
-func Decode(data []byte, maxBytes int64) (*Payload, error) {
+func Decode(data []byte, maxBytes int64) (*Payload, error) { return decode(data, maxBytes, nil) }
+
+// decode also records the rows in index, unless that is nil.
+func decode(data []byte, maxBytes int64, index *runs.Index) (*Payload, error) {
 	switch {
 	case int64(len(data)) > maxBytes:
 		return nil, fmt.Errorf("%w: it has %d bytes and the limit is %d", ErrTooLarge, len(data), maxBytes)
@@ -75,19 +80,17 @@ func Decode(data []byte, maxBytes int64) (*Payload, error) {
 			return nil, err
 		}
 	}
-	declared := int64(binary.BigEndian.Uint32(data[14:]))
-	if err := p.readChanges(declared); err != nil {
+	if err := p.readChanges(index); err != nil {
 		return nil, err
 	}
-	if declared != int64(p.count) {
+	if declared := binary.BigEndian.Uint32(data[14:]); int64(declared) != int64(p.count) {
 		return nil, damaged("its header counts %d changes and its body has %d", declared, p.count)
 	}
 	return p, nil
 }
 
-// readChanges checks, counts and indexes the changes in one pass. The count from the header only sizes the index.
-func (p *Payload) readChanges(declared int64) error {
-	index := runs.New(int(min(declared, int64(len(p.body)/len(SiteID{})))))
+// readChanges checks, counts and indexes the changes in one pass.
+func (p *Payload) readChanges(index *runs.Index) error {
 	for r := p.readerAt(0); r.rest != ""; {
 		p.count++
 		position := len(p.body) - len(r.rest)
@@ -98,9 +101,11 @@ func (p *Payload) readChanges(declared int64) error {
 		if r.err != nil {
 			return damaged("change %d: %v", p.count, r.err)
 		}
-		index.Add(position, c.Table, string(c.Key), c.CausalLength)
+		if index != nil {
+			index.Add(position, c.Table, string(c.Key), c.CausalLength)
+		}
 	}
-	private.Set(p, index)
+	private.Get(p).Index = index
 	return nil
 }
 

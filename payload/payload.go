@@ -4,9 +4,6 @@ import (
 	"iter"
 	"slices"
 	"unsafe"
-
-	"github.com/syncgate/syncgate/internal/private"
-	"github.com/syncgate/syncgate/internal/rowindex/runs"
 )
 
 // Payload is a list of changes. It keeps them encoded, which takes a third of the memory of a []Change.
@@ -22,9 +19,6 @@ type Payload struct {
 	count int
 	indexSlot
 }
-
-// indexSlot holds where the rows are, from Decode until the payload changes. See internal/rowindex.
-type indexSlot = private.Slot[*runs.Index]
 
 // New returns a payload holding changes.
 func New(changes ...Change) *Payload {
@@ -43,6 +37,8 @@ func (p *Payload) Append(c Change) {
 }
 
 // Extend adds all of other's changes at the end.
+//
+// Only syncgate's own packages need it.
 func (p *Payload) Extend(other *Payload) {
 	p.body = append(p.body, other.body...)
 	p.count += other.count
@@ -78,6 +74,8 @@ func (p *Payload) All() iter.Seq2[int, Change] {
 }
 
 // At returns the change at a position that All yielded, or that Size returned just before its Append.
+//
+// Only syncgate's own packages need it.
 func (p *Payload) At(position int) Change {
 	r := p.readerAt(position)
 	return r.change()

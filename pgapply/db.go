@@ -89,7 +89,7 @@ type DB struct {
 func Open(config Config) (*DB, error) {
 	config.Limits = config.Limits.withDefaults()
 	db := &DB{config: config, loading: make(chan struct{}, 1)}
-	private.Set(db, uploads{db})
+	*private.Get(db) = uploads{db}
 	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, checking: make(chan struct{}, concurrentChecks)}
 	poolConfig, err := db.poolConfig()
 	if err != nil {
@@ -160,6 +160,8 @@ func (db *DB) sweepRegularly(ctx context.Context) {
 }
 
 // Sweep removes what has expired, and moves sequences past numbers that devices have taken. A DB does this by itself every few minutes.
+//
+// Only syncgate's own packages need it.
 func (db *DB) Sweep(ctx context.Context) error {
 	return classify(db.withConn(ctx, func(conn *pgx.Conn) error {
 		_, err := conn.Exec(ctx, "SELECT syncgate.sweep($1), syncgate.fold_touches(), syncgate.skip_nearby_numbers()", db.config.Limits.RejectionAge)

@@ -9,9 +9,10 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-// Engine merges changes and reads them back. An app passes one to [Config], and needs nothing else in this file.
+// Engine merges changes and reads them back. An app passes builtin.Load or extension.Load to [Config].
 //
-// The function loads a Catalogue. It is called, outside any transaction, whenever the last one is out of date.
+// The function loads a Catalogue, which belongs to the one DB that has called it. It is called, outside any transaction,
+// whenever the last one is out of date.
 type Engine func(ctx context.Context, conn *pgx.Conn) (Catalogue, error)
 
 // Catalogue is an engine's description of the synced tables at one moment, with the methods that work on them. They run

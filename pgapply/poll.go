@@ -29,6 +29,8 @@ type Polling struct {
 // a failure, or after a time without watchers. The engine then starts afresh, and every watcher is poked afterwards.
 //
 // An engine that remembers anything calls Resume once in each poll. Polls never run concurrently.
+//
+// Only syncgate's own packages need it.
 func (p *Polling) Resume() bool {
 	canResume := p.canResume
 	p.canResume = true

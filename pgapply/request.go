@@ -88,6 +88,8 @@ const (
 	ReasonUnknownColumn Reason = "unknown_column"
 	// ReasonCancelled marks the delete of a row that was waiting because its table is not synced. The delete is stored in that
 	// row's place, in case the table is ever enabled, and is never shown.
+	//
+	// Only syncgate's own packages need it.
 	ReasonCancelled Reason = "cancelled"
 )
 

@@ -20,7 +20,7 @@ const (
 
 // Tx is one caller's transaction. Statements are queued, and each Flush sends them in one round trip.
 //
-// Only syncgate's own packages need it.
+// Only syncgate's own packages need it and its methods.
 type Tx struct {
 	Caller Caller
 	// Role is current_user, from the first Flush on.

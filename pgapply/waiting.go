@@ -84,9 +84,9 @@ func (e *exchange) loadWaitingRows(ctx context.Context, fresh *payload.Payload, 
 }
 
 func rowDigests(changes *payload.Payload) map[int64]bool {
-	digests, index := map[int64]bool{}, rowindex.Of(changes)
-	for _, run := range index.Runs {
-		first := changes.At(int(index.Positions(run)[0]))
+	digests := map[int64]bool{}
+	for _, run := range rowindex.Of(changes).Runs {
+		first := changes.At(int(run.Position))
 		digests[nameRow(first.Table, first.Key).digest()] = true
 	}
 	return digests

@@ -27,7 +27,7 @@ const LatestCursor int64 = -1
 
 // Watcher is one open stream.
 //
-// Only syncgate's own packages need it.
+// Only syncgate's own packages need it and its methods.
 type Watcher struct {
 	Caller Caller
 	// DeviceID is set before an engine sees the watcher.

@@ -48,7 +48,7 @@ func (s *server) decodePayload(ctx context.Context, data []byte) (*payload.Paylo
 	if err := s.reserveExpanded(ctx, payload.ExpandedSize(data)); err != nil {
 		return nil, err
 	}
-	changes, err := payload.Decode(data, s.MaxPayloadBytes)
+	changes, err := rowindex.Decode(data, s.MaxPayloadBytes)
 	if err != nil {
 		return nil, err
 	}

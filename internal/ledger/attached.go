@@ -2,10 +2,10 @@ package ledger
 
 // The types here belong to other packages. They are stored inside the ledger so that each copy of a device's file has its own.
 
-// Bookmark lets an engine remember how far a page went, in text that only the engine can read.
+// Bookmark lets an engine remember how far a page went, in text that only the engine understands.
 //
-// The ledger only keeps it in step with the cursor: Pending becomes Confirmed when the device confirms the page, and both
-// are cleared when the device must be sent everything again.
+// The ledger keeps it in step with the cursor. A Pending that is not empty counts as an unconfirmed page, and becomes
+// Confirmed when the device confirms that. Both are cleared when the device must be sent everything again.
 type Bookmark struct{ Confirmed, Pending string }
 
 // AdapterState is what the adapters remember of a device. The ledger's rules neither read nor change it.

@@ -49,8 +49,8 @@ func (l *Ledger) oweAllItEverHad() {
 	for id, t := range l.Tables {
 		removed := t.UsedLengths.IDs()
 		for _, other := range l.Copies {
-			// The device may be a backup of that copy, which was sent the row again after its tombstone. Repeating the
-			// old tombstone would not remove it, so it gets a new one.
+			// Say this ledger sent a tombstone at 2, and the other copy has the row again at 3. The device may be a backup of that
+			// copy, where a repeat at 2 would do nothing. So it gets a new tombstone, or the row if that is visible.
 			o := other.Table(id)
 			t.oweAll(roaring64.And(removed, roaring64.AndNot(&o.Held, &o.RepeatedTombstones)))
 		}

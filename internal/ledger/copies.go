@@ -109,8 +109,8 @@ func (l *Ledger) OwePushToCopies(device *Continuity) {
 		for _, other := range l.Copies {
 			o := other.Table(id)
 			if l.hasLiveCopies() {
-				// The row is about to be held, and only rows that are not held are sent above the unlisted delete length. This copy
-				// may have deleted the key, so the length is recorded for the row itself.
+				// Say that copy has deleted "a" at 2, "a" was pruned, and the sender now inserts "a" at 1. That copy must get it at
+				// 3. UnlistedDeleteLength sees to that only for rows that are not held, and this one is about to be.
 				for row := range roaring64.Values(roaring64.AndNot(&t.Pushed, &o.Held)) {
 					t.MarkLengthUsed(int64(row), device.UnlistedDeleteLengthFor(int64(row)))
 				}

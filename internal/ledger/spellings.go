@@ -11,7 +11,8 @@ import (
 // inserts "rome" while the server has "Rome", its write is merged into "Rome". The device is then sent "Rome", and a
 // tombstone for "rome".
 
-// MisspelledKey is a key that the device must delete, because the server has its row under another spelling.
+// MisspelledKey is a key that the device must delete, and that has no row id to go in Leaving. Usually the server has its
+// row under another spelling. It is also used if a trigger has changed the key, or if the server never had the row.
 type MisspelledKey struct {
 	Key payload.Key
 	// Length is that of the tombstone.

@@ -18,8 +18,9 @@ type Table struct {
 	Pushed, PushedBeforePage IDs
 	// Orphaned has the held rows whose parent the device lacks. If it enforces foreign keys, it has dropped these too.
 	Orphaned IDs
-	// RepeatedTombstones has rows that are in Held only so that their tombstone is sent again, in case a backup lacks it.
-	// The tombstone keeps its first length. A higher one would delete a new row with that key on a device that did get it.
+	// RepeatedTombstones has rows that are in Held only so that their tombstone is sent again, in case a backup lacks it. The
+	// tombstone keeps its first length. Say the device did get it at 2, and has inserted that key again at 3: a repeat at 2
+	// does nothing there, while a new tombstone at 4 would delete the new row.
 	RepeatedTombstones IDs
 	// ReferencesCleared has the leaving rows whose foreign keys have been set to NULL on the device, ahead of their tombstone.
 	ReferencesCleared IDs
@@ -36,7 +37,7 @@ type Table struct {
 
 	// Keys that the device spells differently from the server; see spellings.go.
 
-	// MisspelledKeys has the keys that the device must delete, because it gets their rows under another spelling.
+	// MisspelledKeys has the keys that the device must delete, mostly because it gets their rows under another spelling.
 	MisspelledKeys []MisspelledKey
 	// DeletedSpellings is UsedLengths for such keys. They have no row id, so it goes by a checksum of the key.
 	DeletedSpellings NumberByID

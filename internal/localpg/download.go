@@ -66,8 +66,15 @@ func (d downloader) install(ctx context.Context, version string) (binDir string,
 		return "", err
 	}
 	unpacked := filepath.Join(staging, "unpacked")
-	if err := unpack(archive, unpacked); err != nil {
+	if err := unpack(ctx, archive, unpacked); err != nil {
 		return "", fmt.Errorf("unpack %s: %w", name, err)
+	}
+	if !exists(filepath.Join(unpacked, name, "bin", "postgres")) {
+		return "", fmt.Errorf("%s has no bin/postgres", name)
+	}
+	// Other programs that use this cache, such as earlier releases of syncgate, refuse an entry without this file.
+	if err := os.WriteFile(filepath.Join(unpacked, ".complete"), []byte(checksum), 0o644); err != nil {
+		return "", err
 	}
 	// The rename fails if another program has installed the same release meanwhile, and then that one is used.
 	if err := os.Rename(unpacked, entry); err != nil && !exists(binDir) {

@@ -80,6 +80,9 @@ func TestDownloadIsUnpackedForEveryUserAndThenComesFromTheCache(t *testing.T) {
 			t.Errorf("%s is %v %q, want %s", name, info.Mode(), content, want)
 		}
 	}
+	if marker, _ := os.ReadFile(filepath.Join(bin, "../../.complete")); string(marker) != d.Checksums[:64] {
+		t.Errorf("the entry is marked with %q, want its checksum", marker)
+	}
 	if again, err := d.install(t.Context(), testVersion); again != bin || err != nil || requests.Load() != 2 {
 		t.Errorf("the second install gave %q and %v, after %d requests; want %q after 2", again, err, requests.Load(), bin)
 	}
@@ -112,6 +115,7 @@ func TestBadDownloadLeavesNothingInTheCache(t *testing.T) {
 	}{
 		"has the checksum": {escaping, good, 0},
 		"path escapes":     {escaping, escaping, 0},
+		"no bin/postgres":  {release(t), release(t), 0},
 		"502 Bad Gateway":  {good, good, downloadAttempts},
 	} {
 		d, _ := mirror(t, c.served, c.pinned, c.failures)

@@ -3,6 +3,7 @@ package localpg
 import (
 	"archive/tar"
 	"compress/gzip"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +13,7 @@ import (
 )
 
 // unpack extracts a .tar.gz into a new directory, and writes nothing outside that.
-func unpack(archive, dir string) error {
+func unpack(ctx context.Context, archive, dir string) error {
 	file, err := os.Open(archive)
 	if err != nil {
 		return err
@@ -30,7 +31,7 @@ func unpack(archive, dir string) error {
 		return err
 	}
 	defer root.Close()
-	for entries := tar.NewReader(expanded); ; {
+	for entries := tar.NewReader(expanded); ctx.Err() == nil; {
 		header, err := entries.Next()
 		if errors.Is(err, io.EOF) {
 			return makeReadable(root)
@@ -41,6 +42,7 @@ func unpack(archive, dir string) error {
 			return err
 		}
 	}
+	return ctx.Err()
 }
 
 func unpackEntry(root *os.Root, header *tar.Header, content io.Reader) error {

@@ -1,26 +1,38 @@
 // Package rowindex says where the rows of a payload are, so that a push is decoded once.
 //
-// A payload is a list of cells, each with its table and key. payload.Decode has to read them all to check them, and notes
-// on the way where each row starts. The handler, the audit log and the engine then look at that index, and the cells of
-// a row are not read again until the row is merged.
+// A payload is a list of cells, each with its table and key. Decoding has to read them all to check them, and [Decode]
+// notes on the way where each row starts. The handler, the audit log and the engine then look at that index, and only
+// read a row's cells when they need its values.
 package rowindex
 
 import (
+	"iter"
+
 	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/internal/rowindex/runs"
 	"github.com/syncgate/syncgate/payload"
 )
 
+// Decode is [payload.Decode], but the result carries its index until it is changed.
+func Decode(data []byte, maxBytes int64) (*payload.Payload, error) {
+	return private.Get(&payload.Payload{}).Decode(data, maxBytes)
+}
+
 // Of returns the index of a payload. It has to read one that neither Decode nor a Builder has made.
 func Of(p *payload.Payload) *runs.Index {
-	if index := private.Get(p); index != nil {
+	if index := private.Get(p).Index; index != nil {
 		return index
 	}
-	index := runs.New(p.Len())
+	index := &runs.Index{}
 	for position, c := range p.All() {
 		index.Add(position, c.Table, string(c.Key), c.CausalLength)
 	}
 	return index
+}
+
+// Changes yields the changes of one of a payload's runs.
+func Changes(p *payload.Payload, run runs.Run) iter.Seq[payload.Change] {
+	return private.Get(p).Changes(p, run)
 }
 
 // Builder makes a payload together with its index. The zero Builder is ready to use.
@@ -37,6 +49,6 @@ func (b *Builder) Append(c payload.Change) {
 
 // Payload returns what has been appended so far.
 func (b *Builder) Payload() *payload.Payload {
-	private.Set(&b.changes, &b.index)
+	private.Get(&b.changes).Index = &b.index
 	return &b.changes
 }

@@ -2,6 +2,8 @@ package rowindex_test
 
 import (
 	"fmt"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -14,12 +16,11 @@ func cell(table, key, column string, length int64) payload.Change {
 }
 
 func describe(p *payload.Payload) string {
-	index := rowindex.Of(p)
 	var lines []string
-	for _, run := range index.Runs {
-		line := fmt.Sprint(index.Tables[run.Table], "@", run.CausalLength)
-		for _, position := range index.Positions(run) {
-			line += " " + p.At(int(position)).Column
+	for _, run := range rowindex.Of(p).Runs {
+		line := fmt.Sprint(p.At(int(run.Position)).Table, "@", run.CausalLength)
+		for c := range rowindex.Changes(p, run) {
+			line += " " + c.Column
 		}
 		lines = append(lines, line)
 	}
@@ -35,7 +36,7 @@ func TestIndexIsTheSameHoweverThePayloadWasMade(t *testing.T) {
 	for _, c := range changes {
 		builder.Append(c)
 	}
-	decoded, err := payload.Decode(payload.New(changes...).Encode(), 1<<20)
+	decoded, err := rowindex.Decode(payload.New(changes...).Encode(), 1<<20)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -43,6 +44,9 @@ func TestIndexIsTheSameHoweverThePayloadWasMade(t *testing.T) {
 	for name, p := range map[string]*payload.Payload{"appended": payload.New(changes...), "built": builder.Payload(), "decoded": decoded} {
 		if got := describe(p); got != want {
 			t.Errorf("%s: got %q, want %q", name, got, want)
+		}
+		if got := rowindex.Of(p).Tables; !slices.Equal(got, []string{"notes", "tasks"}) {
+			t.Errorf("%s: the tables are %q", name, got)
 		}
 	}
 }
@@ -53,7 +57,7 @@ func TestIndexFollowsChangesToADecodedPayload(t *testing.T) {
 		"notes@1 a c": func(p *payload.Payload) { p.Extend(payload.New(cell("notes", "1", "c", 1))) },
 		"":            (*payload.Payload).Reset,
 	} {
-		p, err := payload.Decode(payload.New(cell("notes", "1", "a", 1)).Encode(), 1<<20)
+		p, err := rowindex.Decode(payload.New(cell("notes", "1", "a", 1)).Encode(), 1<<20)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -61,5 +65,13 @@ func TestIndexFollowsChangesToADecodedPayload(t *testing.T) {
 		if got := describe(p); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
+	}
+}
+
+func TestThePublicDecodeMakesNoIndex(t *testing.T) {
+	made := payload.New(cell("notes", "1", "a", 1))
+	made.Format = 1
+	if decoded, err := payload.Decode(made.Encode(), 1<<20); err != nil || !reflect.DeepEqual(decoded, made) {
+		t.Errorf("got %+v and %v, want %+v", decoded, err, made)
 	}
 }

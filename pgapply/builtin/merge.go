@@ -170,9 +170,9 @@ func (t *tableAccess) mergeCell(w *cellWrite, in pushed.Intent, row *storedRow, 
 		}
 		return loses
 	}
-	// Some versions are not anyone's edit: a change of the column's type, and the server's rework of this device's last
-	// write. Say the device writes "ann" at 2, a trigger makes that "Ann" at 3, and the device, still offline, writes "bob"
-	// at 3. That must not lose to "Ann".
+	// Some versions are not anyone's edit: a change of the column's type, and the server's rework of this device's last write.
+	// Say the device writes "zoe" at 2, and a trigger makes that "Zoe" at 3. Before it pulls, the device writes "Abe" at 3. By
+	// value that would lose the tie, although it is the later edit.
 	serverVersions := row.rewritesAfter(col, d.generation)
 	if lastWrite.writer == -d.id && !d.repeat {
 		serverVersions++

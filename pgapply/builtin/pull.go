@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// maxExtraChanges bounds the changed rows that a pull looks at one by one: as many as the device holds, and this many
-	// more. Beyond that it compares all that the caller can see, so that other users' writes never set the cost of a pull.
+	// maxExtraChanges bounds the changed rows of a table that a pull looks at one by one: as many as the device holds in its
+	// largest table, and this many more. Beyond that it compares all that the caller can see, so that other users' writes
+	// never set the cost of a pull.
 	maxExtraChanges = 200
 	// maxSkippedChanges is how many changes to other users' rows a pull may look at without saving its snapshot. Saving
 	// costs a write, and not saving means looking at the same changes again next time.
@@ -153,7 +154,7 @@ func (p *pull) queueComparison(t *tableAccess, held *ledger.IDs, sql string, arg
 		compared.visible.Add(uint64(id))
 		if !record.Held.Contains(uint64(id)) {
 			record.Owed.Add(uint64(id))
-			p.outrankUnlistedDeletesOnReturn(record, id)
+			p.raiseReturningRow(record, id)
 			return nil
 		}
 		if !p.since.Misses(lastWriteXID) {
@@ -162,7 +163,7 @@ func (p *pull) queueComparison(t *tableAccess, held *ledger.IDs, sql string, arg
 		err := c.scan(fields)
 		if c.lacksInsert(p.since, p.device.ID) {
 			record.Owed.Add(uint64(id))
-			p.outrankUnlistedDeletesOnReinsert(record, &c)
+			p.raiseReinsertedRow(record, &c)
 		} else if slices.ContainsFunc(t.readableCells, func(col *column) bool { return c.lacksCell(col, p.since, p.device.ID) }) {
 			changed.Add(uint64(id))
 		}

@@ -62,7 +62,6 @@ func takeChunk(rows []*adapter.PushedRow) (attempts []*attempt) {
 		for _, cell := range a.intent.Cells {
 			bytes += len(cell.Value.Data())
 		}
-		row.Tries++
 		attempts = append(attempts, a)
 	}
 	return attempts

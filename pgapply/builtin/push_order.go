@@ -137,7 +137,8 @@ func (p *push) tryAll(ctx context.Context, tables []*pendingRows) (again bool, e
 			switch {
 			case row.Refusal == nil:
 			case row.Refusal.WorthRetrying():
-				retry, again = append(retry, row), again || row.Refusal.Raced && row.Tries == 1
+				again = again || row.Refusal.Raced && !row.IsRetry
+				row.IsRetry, retry = true, append(retry, row)
 			default:
 				pending.givenUp = append(pending.givenUp, row)
 			}

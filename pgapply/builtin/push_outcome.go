@@ -57,8 +57,9 @@ func (p *push) recordWrite(t *tableAccess, record *ledger.Table, a *attempt, clo
 		return nil
 	}
 	hasNewClock := t.adjustForNewSpelling(record, a)
-	// A push leaves out the cells that the device has got from others. If it starts a life at a length that the device has
-	// had before, as a repeated change of key or an insert by a copy can, those old cells could beat the new row's.
+	// A push only has the cells that this device wrote. Say it changes the key "rome" to "Rome" for the second time. The cells
+	// that others wrote to the first "Rome" may still be on the device, at versions that beat the new row's. An insert by a
+	// copy of the file can do the same. Resetting the row on the device clears them.
 	mayReuseLength := hasNewClock || a.plan.op == opInsert && before.id != 0 && len(p.ledger.Copies) > 0
 	if mayReuseLength && !a.intent.HasNoClocks() && len(a.intent.Cells) < len(t.readableCells) {
 		a.plan.resetsDevice = true
@@ -91,17 +92,18 @@ func (p *push) recordInLedger(t *tableAccess, record *ledger.Table, a *attempt, 
 		record.ResetOnDevice(c.id, length)
 	default:
 		if a.intent.HasNoClocks() {
-			// The caller chose no length, so it has the one that a pull would give it. If that had to be raised, the
-			// ledger keeps the old offset, and the pull sends the row.
+			// A write without clocks names no length, so the caller counts as having the one that a pull would give it. If it
+			// deleted this key at 4 earlier, that is 5, although the server has the row at 1. The row is then owed, and the next
+			// pull sets the offset.
 			length, _ = record.LiveLength(c.id, c.length, max(a.before.unknownKeyDeletedAt, p.unlistedDeleteLength(record, a.after)))
 			a.plan.newLife = a.plan.newLife && length == a.deviceLength(record, c)
 		}
 		if a.plan.newLife {
-			p.outrankCopies(t, record, a, length)
+			p.sendAboveCopies(t, record, a, length)
 			record.SetOffset(c.id, length-c.length)
 		}
 		if wasNotHeld := record.Held.CheckedAdd(uint64(c.id)); wasNotHeld {
-			p.outrankEarlierTombstone(record, a, c.id, length)
+			p.sendAboveEarlierTombstone(record, a, c.id, length)
 			if !a.plan.newLife {
 				// The device has written some cells of a row that it was never sent.
 				record.Owed.Add(uint64(c.id))
@@ -143,7 +145,7 @@ func (p *push) recordStale(t *tableAccess, record *ledger.Table, a *attempt) {
 		record.Owe(row.id)
 		notePushed(record, a, row.id)
 		if row.alive() {
-			p.outrankEarlierTombstone(record, a, row.id, length)
+			p.sendAboveEarlierTombstone(record, a, row.id, length)
 		}
 	case p.ledger.CopiesHolding(t.ID, row.id) < len(p.ledger.Copies):
 		// The sender may be a copy whose ledger does not hold the row. That copy would never get its tombstone.

@@ -41,7 +41,7 @@ func (t *tableAccess) predict(a *attempt, c clock) *storedRow {
 // canUpdateDirectly reports whether the rows are a few simple updates, which can be sent together with the commit.
 func (p *push) canUpdateDirectly(t *tableAccess, attempts []*attempt) bool {
 	return len(attempts) <= maxDirectUpdates && !p.tx.Careful && !slices.ContainsFunc(attempts, func(a *attempt) bool {
-		return a.plan.op != opUpdate || a.plan.newLife || a.Waited || a.Tries > 1 || !a.locked || a.before.ctid == "" || !t.isPredictable(a)
+		return a.plan.op != opUpdate || a.plan.newLife || a.Waited || a.IsRetry || !a.locked || a.before.ctid == "" || !t.isPredictable(a)
 	})
 }
 

@@ -48,27 +48,29 @@ func (r *request) unlistedDeleteLength(record *ledger.Table, row *storedRow) int
 	return max(row.unknownKeyDeletedAt, r.device.Continuity.UnlistedDeleteLengthFor(row.id))
 }
 
-// outrankUnlistedDeletesOnReturn is for a visible row that the device has had and lost. Rows that are not held are sent
-// above the unlisted delete length anyway. But this one would count as held again if the device turned out to be a backup,
-// so the length is recorded for the row itself.
-func (p *pull) outrankUnlistedDeletesOnReturn(record *ledger.Table, id int64) {
+// raiseReturningRow is for a visible row that the device has had and lost. Say it lost the row at 2, and has deleted some
+// pruned key at 4. The row is to go out at 5, like any that is not held. But if the device is restored before that, every
+// row that it has lost counts as held again, and this one would go out at 3. Marking 4 as used for the row itself prevents
+// that.
+func (p *pull) raiseReturningRow(record *ledger.Table, id int64) {
 	if length := p.device.Continuity.UnlistedDeleteLengthFor(id); length > 0 && record.UsedLengths.Get(id) > 0 {
 		record.MarkLengthUsed(id, length)
 	}
 }
 
-// outrankUnlistedDeletesOnReinsert is for a held row that someone else has deleted and inserted again. In between, the
-// server may have had the row under another spelling, and the device may have deleted this key without the ledger listing it.
-func (p *pull) outrankUnlistedDeletesOnReinsert(record *ledger.Table, c *clock) {
+// raiseReinsertedRow is for a held row that someone else has deleted and inserted again. Say the device holds "rome", and
+// deletes it at 4 while the server has it as "Rome". No row id records that delete. If "rome" then returns at 3, the device
+// would ignore it, so it is sent at 5.
+func (p *pull) raiseReinsertedRow(record *ledger.Table, c *clock) {
 	if length := p.device.Continuity.UnlistedDeleteLengthFor(c.id); length >= c.length+record.Offsets.Get(c.id) {
 		record.MarkLengthUsed(c.id, length)
 	}
 }
 
-// outrankEarlierTombstone is for a row that becomes held through a push. The device may have a tombstone for its key all the
-// same: one may have been sent after it made the write, or be on its way, or be in a copy of its file. The device is then
-// sent the row again, above that tombstone.
-func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, length int64) {
+// sendAboveEarlierTombstone is for a row that becomes held through a push. The device may have a tombstone for its key all
+// the same: one may have been sent after it made the write, or be on its way, or be in a copy of its file. The device is
+// then sent the row again, above that tombstone.
+func (p *push) sendAboveEarlierTombstone(record *ledger.Table, a *attempt, id, length int64) {
 	isLate := a.Waited || p.writes.Repeat || p.writes.RepeatsFrom > 0
 	tombstone := record.SpellingDeletedAt(a.Key)
 	if isLate || len(record.MisspelledKeys) > 0 {
@@ -79,9 +81,9 @@ func (p *push) outrankEarlierTombstone(record *ledger.Table, a *attempt, id, len
 	}
 }
 
-// outrankCopies is for an insert over a deleted row, which its sender made at this length. Another copy of the file may
+// sendAboveCopies is for an insert over a deleted row, which its sender made at this length. Another copy of the file may
 // still have the old row at the same length or a higher one, and would ignore the new one. So all copies get it above that.
-func (p *push) outrankCopies(t *tableAccess, record *ledger.Table, a *attempt, length int64) {
+func (p *push) sendAboveCopies(t *tableAccess, record *ledger.Table, a *attempt, length int64) {
 	if len(p.ledger.Copies) == 0 {
 		return
 	}
@@ -128,7 +130,9 @@ func (p *push) isOldDelete(record *ledger.Table, a *attempt) bool {
 // pruned, the write is refused and kept, since it might be a row that the server never had.
 func (p *push) planForDeletedRow(t *tableAccess, a *attempt) (plan, bool) {
 	forgotten := p.device.Continuity.Forgotten
-	// The ledger under a former subject keeps the device's rows from being pruned. So there, a row without a clock is new.
+	// Three kinds of device may have rows that their ledger lacks: a forgotten one, one restored from before a prune, and one
+	// that has synced under another subject. The last still has its old ledger, which keeps its rows from being pruned. So a
+	// row of its that has no clock really is new.
 	mayHaveOldRows := forgotten.Was || p.ledger.MayHoldPruned || p.device.Continuity.ChangedSubject && a.before.id != 0
 	if a.intent.HasNoClocks() || a.before.alive() || !mayHaveOldRows {
 		return plan{}, false

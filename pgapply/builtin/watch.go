@@ -55,7 +55,7 @@ type stream struct {
 func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.Polling) error {
 	p, resumed := &c.poller, polling.Resume()
 	if !resumed {
-		*p = poller{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, recentFrom: time.Now(), streams: map[*pgapply.Watcher]*stream{}}
+		p.restart()
 	}
 	streams := p.streamsOf(polling.Watchers)
 	defer pokeConcerned(streams)
@@ -86,6 +86,17 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 		}
 	}
 	return nil
+}
+
+// restart is for the first poll, and one after a gap. The streams keep their rows, which saves reading every ledger again.
+func (p *poller) restart() {
+	*p = poller{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, recentFrom: time.Now(), streams: p.streams}
+	if p.streams == nil {
+		p.streams = map[*pgapply.Watcher]*stream{}
+	}
+	for _, s := range p.streams {
+		clear(s.callerHashes)
+	}
 }
 
 // streamsOf returns the state of each watcher, and forgets the watchers that have gone.

@@ -45,11 +45,11 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*adapter.PushedR
 	}
 	var writing []*attempt
 	for i, a := range attempts {
-		a.before, a.plan = before[i], t.screen(a.Intent(), before[i], known[a.digest])
+		a.before, a.plan = before[i], t.choosePlan(a.Intent(), before[i], known[a.digest])
 		if p.parentsInUse[a.digest] && a.plan.cells != nil && !payload.Alive(a.plan.length) {
 			a.plan = plan{refusal: pushed.ParentInUse()}
 		}
-		if refusal := p.screenRespelling(t, a); refusal != nil {
+		if refusal := p.refuseRespelling(t, a); refusal != nil {
 			a.plan = plan{refusal: refusal}
 		}
 		if a.Refusal = a.plan.refusal; a.plan.cells != nil {
@@ -85,9 +85,9 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*adapter.PushedR
 	return nil
 }
 
-// screenRespelling refuses both halves of a change between two keys that PostgreSQL finds equal, such as "rome" and "Rome"
+// refuseRespelling refuses both halves of a change between two keys that PostgreSQL finds equal, such as "rome" and "Rome"
 // in a citext column. The extension would write the row, and then delete it.
-func (p *push) screenRespelling(t *table, a *attempt) *pushed.Refusal {
+func (p *push) refuseRespelling(t *table, a *attempt) *pushed.Refusal {
 	switch ctid := t.Name + a.before.ctid; {
 	case !a.before.visible() || !p.hasDeletes[t]:
 	case a.IsDelete() && p.respelled[ctid]:

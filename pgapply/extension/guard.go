@@ -27,9 +27,9 @@ type namedCell struct {
 	payload.Cell
 }
 
-// screen decides what to give the extension of a row, and leaves out what it would mishandle. It changes nothing itself.
+// choosePlan decides what to give the extension of a row, and leaves out what it would mishandle. It changes nothing itself.
 // known is set if the device has had the row, so that it may learn that the row was deleted.
-func (t *table) screen(in pushed.Intent, row *storedRow, known bool) plan {
+func (t *table) choosePlan(in pushed.Intent, row *storedRow, known bool) plan {
 	current := row.length()
 	in = t.withClocks(in, row)
 	p := plan{length: in.Length}
@@ -121,13 +121,15 @@ func final(refusal *pushed.Refusal) *pushed.Refusal {
 	return refusal
 }
 
+// verdict is what the extension has done with a row.
 type verdict int
 
 const (
+	// landed is a row that was written, along with its clock.
 	landed verdict = iota
 	// unchanged may be a failure that the extension has swallowed, or a tie that it has judged otherwise.
 	unchanged
-	// forged is a clock that has changed without a write by the caller's role.
+	// forged is a clock that has changed without its row, or the reverse. The extension does that when a policy skips a write.
 	forged
 )
 

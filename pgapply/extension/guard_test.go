@@ -52,7 +52,7 @@ func TestScreenKeepsFromTheExtensionWhatItWouldMishandle(t *testing.T) {
 		"a NUL":                          {writing(1, 1, "\x00"), row("", nil), false, 0, pgapply.ReasonInvalidValue},
 		"a version out of reach":         {writing(1, 1<<40, "a"), row("(0,1)", live), true, 0, pgapply.ReasonInvalidValue},
 	} {
-		p := notes.screen(c.in, c.row, c.known)
+		p := notes.choosePlan(c.in, c.row, c.known)
 		var reason pgapply.Reason
 		if p.refusal != nil {
 			reason = p.refusal.Reason

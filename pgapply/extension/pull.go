@@ -127,8 +127,8 @@ func (p *pull) read(ctx context.Context, after position, newest int64) (position
 }
 
 // addVisible adds the changes that the caller may learn of. The extension tells every role about inserts and deletes of all
-// rows, which would leak their keys. So an insert is sent only if the row is visible, and a delete only if the device had
-// the row.
+// rows, which would leak their keys. So an insert is sent only if the row is visible. Under row-level security, a delete is
+// sent only if the device had the row.
 func (p *pull) addVisible(ctx context.Context, changes []payload.Change) error {
 	withValues := len(p.readable) == len(p.Synced)
 	digests, asked := make([]int64, len(changes)), map[*table][]parsedKey{}

@@ -14,7 +14,7 @@ import (
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
 
-// stored is a row and its clocks, as the caller's role sees them.
+// storedRow is a row and its clocks, as the caller's role sees them.
 type storedRow struct {
 	// ctid changes with every write to the row. It is empty if the row is not visible.
 	ctid string
@@ -25,7 +25,7 @@ type storedRow struct {
 
 func (s *storedRow) visible() bool { return s.ctid != "" }
 
-// length returns the causal length. The extension stores no marker until a row is first deleted.
+// length returns the causal length, which is the row marker's version. A row with cells has no marker in its first life.
 func (s *storedRow) length() int64 {
 	if length, marked := s.versions[payload.RowMarker]; marked {
 		return length

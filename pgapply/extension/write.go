@@ -81,7 +81,8 @@ func (p *push) encode(t *table, attempts []*attempt) []byte {
 		}
 	}
 	// The extension stores the last change's version as a checkpoint, in a row that gets slower with each rewrite. It skips
-	// that for a lower version, so the payload ends in a change that does nothing, at version -1.
+	// that for a lower version, so the payload ends in a change that does nothing, at version -1. It shares its format with
+	// the stock client, so the same filler serves.
 	filler := stock.Filler(ledger.TableName{Name: t.Name, KeyColumns: int64(len(t.key))})
 	filler.DBVersion = -1
 	changes.Append(filler)

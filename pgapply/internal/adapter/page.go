@@ -122,8 +122,12 @@ func (p *Page) encode(row PulledRow) {
 		if len(row.Cells) == 0 {
 			put(payload.RowMarker, payload.Cell{Version: row.Length})
 		}
-		for _, cell := range row.Cells {
+		for i := range row.Cells {
+			cell := &row.Cells[i]
 			put(cell.Column, cell.Cell)
+			if len(cell.FormerNames) == 0 {
+				continue
+			}
 			for _, name := range p.format.ExtraNames(cell.FormerNames) {
 				put(name, cell.Cell)
 			}

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"iter"
@@ -21,24 +22,18 @@ import (
 type PushedRow struct {
 	Table string
 	Key   payload.Key
-	// Fresh is set if the row is in this push, and Waited if it was refused earlier and is being tried again. It can be both.
-	Fresh, Waited bool
-	// Tries counts the engine's attempts in this transaction, and Refusal is set while the last one has failed.
-	Tries   int32
+	// Refusal is set while the engine's last attempt at the row has failed.
 	Refusal *pushed.Refusal
 
-	from *sources
-	// runs has the row's changes in the order in which they came. The first waitingRuns of them are in from.waiting.
+	from *pgapply.Writes
+	// runs has the row's changes in the order in which they came. The first waitingRuns of them are in from.Waiting.
 	runs        []runs.Run
-	waitingRuns int
-}
+	waitingRuns int32
 
-// sources is the two payloads of a push.
-type sources struct{ waiting, fresh source }
-
-type source struct {
-	changes *payload.Payload
-	index   *runs.Index
+	// Fresh is set if the row is in this push, and Waited if it was refused earlier and is being tried again. It can be both.
+	Fresh, Waited bool
+	// IsRetry is set by an engine that tries the row more than once in this transaction.
+	IsRetry bool
 }
 
 // ReadRows groups the cells of a push into rows, and the rows by table. Both are in the order in which they first appear.
@@ -47,10 +42,10 @@ func ReadRows(w pgapply.Writes) (tables [][]*PushedRow) {
 		table string
 		key   payload.Key
 	}
-	from := &sources{source{w.Waiting, rowindex.Of(w.Waiting)}, source{w.Fresh, rowindex.Of(w.Fresh)}}
+	waiting, fresh := rowindex.Of(w.Waiting).Runs, rowindex.Of(w.Fresh).Runs
 	tableAt, rows := map[string]int{}, map[rowName]*PushedRow{}
-	rowOf := func(s source, run runs.Run) *PushedRow {
-		first := s.changes.At(int(s.index.Positions(run)[0]))
+	rowOf := func(changes *payload.Payload, run runs.Run) *PushedRow {
+		first := changes.At(int(run.Position))
 		table := shortName(first.Table)
 		name := rowName{payload.FoldName(table), first.Key}
 		if row := rows[name]; row != nil {
@@ -61,33 +56,33 @@ func ReadRows(w pgapply.Writes) (tables [][]*PushedRow) {
 			at = len(tables)
 			tableAt[name.table], tables = at, append(tables, nil)
 		}
-		row := &PushedRow{Table: table, Key: first.Key, from: from}
+		row := &PushedRow{Table: table, Key: first.Key, from: &w}
 		rows[name], tables[at] = row, append(tables[at], row)
 		return row
 	}
-	for i, run := range from.waiting.index.Runs {
-		row := rowOf(from.waiting, run)
+	for i, run := range waiting {
+		row := rowOf(w.Waiting, run)
 		row.Waited = true
-		row.addRun(from.waiting, i)
+		row.addRun(waiting, i)
 		row.waitingRuns++
 	}
-	for i, run := range from.fresh.index.Runs {
-		row := rowOf(from.fresh, run)
+	for i, run := range fresh {
+		row := rowOf(w.Fresh, run)
 		row.Fresh = true
 		// A change with clocks is safe to merge twice. One without would be applied again, so a repeated push drops it.
 		if run.CausalLength > 0 || !w.Repeat {
-			row.addRun(from.fresh, i)
+			row.addRun(fresh, i)
 		}
 	}
 	return tables
 }
 
-// addRun adds the run i of a payload. Most rows have just one, which shares the index's memory.
-func (r *PushedRow) addRun(s source, i int) {
+// addRun adds the run i of a payload's index. Most rows have just one, which shares the index's memory.
+func (r *PushedRow) addRun(all []runs.Run, i int) {
 	if r.runs == nil {
-		r.runs = s.index.Runs[i : i+1 : i+1]
+		r.runs = all[i : i+1 : i+1]
 	} else {
-		r.runs = append(r.runs, s.index.Runs[i])
+		r.runs = append(r.runs, all[i])
 	}
 }
 
@@ -108,12 +103,12 @@ func shortName(name string) string {
 func (r *PushedRow) changes() iter.Seq[payload.Change] {
 	return func(yield func(payload.Change) bool) {
 		for i, run := range r.runs {
-			s := r.from.fresh
-			if i < r.waitingRuns {
-				s = r.from.waiting
+			changes := r.from.Fresh
+			if i < int(r.waitingRuns) {
+				changes = r.from.Waiting
 			}
-			for _, position := range s.index.Positions(run) {
-				if !yield(s.changes.At(int(position))) {
+			for c := range rowindex.Changes(changes, run) {
+				if !yield(c) {
 					return
 				}
 			}
@@ -125,7 +120,7 @@ func (r *PushedRow) changes() iter.Seq[payload.Change] {
 func (r *PushedRow) Intent() pushed.Intent {
 	cells := 0
 	for _, run := range r.runs {
-		cells += run.Len()
+		cells += int(run.Changes)
 	}
 	builder := pushed.NewIntentBuilder(cells)
 	for c := range r.changes() {
@@ -165,11 +160,11 @@ func (r *PushedRow) FirstVersion() int64 {
 // Join takes over the changes of another row whose key PostgreSQL finds equal, such as "rome" and "Rome". They count in
 // the order in which they came, and the spelling that came last becomes the key. Neither row may have waited.
 func (r *PushedRow) Join(other *PushedRow) {
-	if runs.Compare(other.lastRun(), r.lastRun()) > 0 {
+	if other.lastRun().Position > r.lastRun().Position {
 		r.Key = other.Key
 	}
 	r.runs = slices.Concat(r.runs, other.runs)
-	slices.SortFunc(r.runs, runs.Compare)
+	slices.SortFunc(r.runs, func(a, b runs.Run) int { return cmp.Compare(a.Position, b.Position) })
 }
 
 // NotePushedTable tells the adapters that the device has a table under this name.

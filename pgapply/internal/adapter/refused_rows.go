@@ -11,8 +11,8 @@ import (
 
 // RefuseUnknownTable refuses a row of a table that is not synced.
 //
-// If the device deletes such a row while it waits, the delete waits in its place and is not shown. The server must learn
-// of it if the table is ever enabled.
+// Say a device inserts such a row, and deletes it while it waits. The insert is dropped, and the delete waits in its place,
+// hidden from lists. If the table is enabled later, that delete tells the engine that this device has used the key.
 func (r *PushedRow) RefuseUnknownTable() {
 	r.Refusal = pushed.Refuse(pgapply.ReasonUnknownTable, "the table %.100q is not synced", r.Table)
 	switch {

@@ -19,8 +19,8 @@ type Intent struct {
 	// Replaces is set for a write without clocks that follows a delete of the same row. The columns that it leaves out go
 	// back to their defaults.
 	Replaces bool
-	// ClockedLength is set where changes without clocks follow changes with clocks. It is the length of the earlier ones,
-	// which are the cells that have a version.
+	// ClockedLength is set if changes without clocks follow some with, as when a waiting row is written again without any. It
+	// is the length of the earlier changes. Their cells keep their versions, and the later cells have version 0.
 	ClockedLength int64
 }
 
