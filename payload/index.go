@@ -1,8 +1,6 @@
 package payload
 
 import (
-	"iter"
-
 	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/internal/rowindex/runs"
 )
@@ -20,14 +18,9 @@ func (indexing) Decode(data []byte, maxBytes int64) (*Payload, error) {
 	return decode(data, maxBytes, &runs.Index{})
 }
 
-// Changes yields the changes of one run.
-func (indexing) Changes(p *Payload, run runs.Run) iter.Seq[Change] {
-	return func(yield func(Change) bool) {
-		r := p.readerAt(int(run.Position))
-		for range run.Changes {
-			if !yield(r.change()) {
-				return
-			}
-		}
-	}
+// Read is [Payload.At], and also returns the position of the next change.
+func (indexing) Read(p *Payload, position int) (c Change, next int) {
+	r := p.readerAt(position)
+	c = r.change()
+	return c, len(p.body) - len(r.rest)
 }

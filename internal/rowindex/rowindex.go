@@ -6,8 +6,6 @@
 package rowindex
 
 import (
-	"iter"
-
 	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/internal/rowindex/runs"
 	"github.com/syncgate/syncgate/payload"
@@ -30,9 +28,14 @@ func Of(p *payload.Payload) *runs.Index {
 	return index
 }
 
-// Changes yields the changes of one of a payload's runs.
-func Changes(p *payload.Payload, run runs.Run) iter.Seq[payload.Change] {
-	return private.Get(p).Changes(p, run)
+// EachChange calls visit with each change of one of a payload's runs.
+func EachChange(p *payload.Payload, run runs.Run, visit func(payload.Change)) {
+	position := int(run.Position)
+	for range run.Changes {
+		var c payload.Change
+		c, position = private.Get(p).Read(p, position)
+		visit(c)
+	}
 }
 
 // Builder makes a payload together with its index. The zero Builder is ready to use.

@@ -19,9 +19,7 @@ func describe(p *payload.Payload) string {
 	var lines []string
 	for _, run := range rowindex.Of(p).Runs {
 		line := fmt.Sprint(p.At(int(run.Position)).Table, "@", run.CausalLength)
-		for c := range rowindex.Changes(p, run) {
-			line += " " + c.Column
-		}
+		rowindex.EachChange(p, run, func(c payload.Change) { line += " " + c.Column })
 		lines = append(lines, line)
 	}
 	return strings.Join(lines, ", ")

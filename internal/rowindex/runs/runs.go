@@ -7,7 +7,8 @@ type Index struct {
 	// Tables has each table's name once, in the order in which they first appear.
 	Tables []string
 
-	seenTables         map[string]bool
+	// laterTables has those of Tables after the first. Most payloads have none.
+	laterTables        map[string]bool
 	lastTable, lastKey string
 }
 
@@ -22,15 +23,25 @@ type Run struct {
 // Add records the next change of the payload.
 func (x *Index) Add(position int, table, key string, causalLength int64) {
 	isNewTable := len(x.Runs) == 0 || table != x.lastTable
-	if isNewTable && !x.seenTables[table] {
-		if x.seenTables == nil {
-			x.seenTables = map[string]bool{}
-		}
-		x.seenTables[table], x.Tables = true, append(x.Tables, table)
+	if isNewTable {
+		x.addTable(table)
 	}
 	if isNewTable || key != x.lastKey || causalLength != x.Runs[len(x.Runs)-1].CausalLength {
 		x.Runs = append(x.Runs, Run{CausalLength: causalLength, Position: int32(position)})
 		x.lastTable, x.lastKey = table, key
 	}
 	x.Runs[len(x.Runs)-1].Changes++
+}
+
+func (x *Index) addTable(name string) {
+	switch {
+	case len(x.Tables) == 0:
+	case name == x.Tables[0] || x.laterTables[name]:
+		return
+	case x.laterTables == nil:
+		x.laterTables = map[string]bool{name: true}
+	default:
+		x.laterTables[name] = true
+	}
+	x.Tables = append(x.Tables, name)
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"fmt"
-	"iter"
 	"math"
 	"slices"
 	"strings"
@@ -99,19 +98,13 @@ func shortName(name string) string {
 	return fmt.Sprintf("%s…%.8x", strings.ToValidUTF8(name[:keptBytes], ""), sha256.Sum256([]byte(payload.FoldName(name))))
 }
 
-// changes yields the row's changes in the order in which they came.
-func (r *PushedRow) changes() iter.Seq[payload.Change] {
-	return func(yield func(payload.Change) bool) {
-		for i, run := range r.runs {
-			changes := r.from.Fresh
-			if i < int(r.waitingRuns) {
-				changes = r.from.Waiting
-			}
-			for c := range rowindex.Changes(changes, run) {
-				if !yield(c) {
-					return
-				}
-			}
+// eachChange calls visit with the row's changes, in the order in which they came.
+func (r *PushedRow) eachChange(visit func(payload.Change)) {
+	for i, run := range r.runs {
+		if i < int(r.waitingRuns) {
+			rowindex.EachChange(r.from.Waiting, run, visit)
+		} else {
+			rowindex.EachChange(r.from.Fresh, run, visit)
 		}
 	}
 }
@@ -123,11 +116,11 @@ func (r *PushedRow) Intent() pushed.Intent {
 		cells += int(run.Changes)
 	}
 	builder := pushed.NewIntentBuilder(cells)
-	for c := range r.changes() {
+	r.eachChange(func(c payload.Change) {
 		if builder.AddLength(c.CausalLength) && c.Column != payload.RowMarker {
 			builder.AddCell(payload.FoldName(shortName(c.Column)), payload.Cell{Value: c.Value, Version: c.ColumnVersion})
 		}
-	}
+	})
 	return builder.Intent()
 }
 
@@ -151,9 +144,7 @@ func (r *PushedRow) lastRun() runs.Run { return r.runs[len(r.runs)-1] }
 // FirstVersion returns the lowest of the device's own versions at which it made the row's changes.
 func (r *PushedRow) FirstVersion() int64 {
 	first := int64(math.MaxInt64)
-	for c := range r.changes() {
-		first = min(first, c.DBVersion)
-	}
+	r.eachChange(func(c payload.Change) { first = min(first, c.DBVersion) })
 	return first
 }
 
