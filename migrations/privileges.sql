@@ -19,7 +19,9 @@ BEGIN
     syncgate.new_stamps, syncgate.open_device, syncgate.reconcile, syncgate.rejections_beside, syncgate.rejections_to_retry,
     syncgate.repair_triggers, syncgate.require_gateway, syncgate.require_row_security, syncgate.run_pre_request,
     syncgate.save_device, syncgate.skip_nearby_numbers, syncgate.skip_written_numbers, syncgate.slow_lookups,
-    syncgate.stamp_clocks, syncgate.start_transfer, syncgate.sweep, syncgate.unnest_as_one
+    syncgate.stamp_clocks, syncgate.start_transfer, syncgate.sweep, syncgate.unnest_as_one,
+    syncgate.find_inserts, syncgate.keep_inserts, syncgate.open_client, syncgate.release_rejections, syncgate.retire_device,
+    syncgate.save_client
   TO PUBLIC;
   RAISE NOTICE 'Restored the privileges of the schema syncgate, under which every login was a gateway. %',
     'Make yours one with --bootstrap, or: GRANT EXECUTE ON FUNCTION syncgate.gateway() TO its_name;';

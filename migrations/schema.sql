@@ -1051,6 +1051,15 @@ CREATE FUNCTION syncgate.extension_tables() RETURNS TABLE(relation regclass, clo
   ORDER BY t.oid
 $$;
 
+CREATE FUNCTION syncgate.find_inserts(p_file bytea, p_ids bigint[]) RETURNS bigint[]
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN ARRAY(SELECT unnest(p_ids) INTERSECT SELECT unnest(ids) FROM syncgate.landed_inserts WHERE file = p_file);
+END $$;
+
 CREATE FUNCTION syncgate.find_known_keys(p_device bigint, p_digests bigint[]) RETURNS SETOF bigint
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1292,6 +1301,15 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.keep_ghosts(p_device bigint, p_table integer, p_keys text[], p_lengths bigint[]) IS 'Records a device''s deletes of keys that the server never had. Returns the highest length of those that there was no room for, or 0.';
+
+CREATE FUNCTION syncgate.keep_inserts(p_file bytea, p_upload bytea, p_ids bigint[]) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  INSERT INTO syncgate.landed_inserts VALUES (p_file, p_upload, p_ids) ON CONFLICT DO NOTHING;
+END $$;
 
 CREATE FUNCTION syncgate.keep_rejections(p_device bigint, p_tried bigint[], p_tried_all boolean, p_tables text[], p_reasons text[], p_messages text[], p_causes text[], p_will_retry boolean[], p_changes bytea[], p_rows bigint[], p_linked boolean[]) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
@@ -1643,6 +1661,25 @@ $$;
 
 COMMENT ON FUNCTION syncgate.obstacle(p_relation oid) IS 'Why a table cannot sync, or NULL.';
 
+CREATE FUNCTION syncgate.open_client(p_subject text, p_site bytea, OUT database_id text, OUT tables bytea, OUT record bytea) RETURNS record
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  PERFORM syncgate.lock_device(p_subject, p_site);
+  -- The built-in engine has made this row by now. On the extension's, nothing else needs it.
+  IF NOT EXISTS (SELECT FROM syncgate.cluster) THEN
+    PERFORM syncgate.reconcile();
+  END IF;
+  SELECT c.database_id INTO database_id FROM syncgate.cluster c;
+  SELECT c.tables, c.record INTO tables, record
+  FROM syncgate.devices d JOIN syncgate.clients c ON c.device_id = d.id
+  WHERE d.subject = p_subject AND d.site = p_site;
+END $$;
+
+COMMENT ON FUNCTION syncgate.open_client(p_subject text, p_site bytea, OUT database_id text, OUT tables bytea, OUT record bytea) IS 'Locks a device, and reads what is kept for it as an offline client. That is NULL for any other.';
+
 CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT changed_subject boolean, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) RETURNS record
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1901,6 +1938,30 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.rejections_to_retry(p_device bigint, p_rows bigint[], p_sample_after interval, p_all_after interval) IS 'The waiting rows to try now: all, if they are few or were last tried together so long ago; otherwise those that a push bears on, and a sample if that is overdue.';
 
+CREATE FUNCTION syncgate.release_rejections(p_device bigint, p_former_site bytea, p_uploaded bigint[], p_dismissed bigint[]) RETURNS bigint[]
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_former bigint;
+BEGIN
+  PERFORM syncgate.require_gateway();
+  SELECT former.id INTO v_former
+  FROM syncgate.devices d JOIN syncgate.devices former ON former.subject = d.subject AND former.site = p_former_site
+  WHERE d.id = p_device AND former.id <> p_device;
+  IF FOUND THEN
+    UPDATE syncgate.devices SET retry_at = NULL WHERE id = v_former;
+    DELETE FROM syncgate.rejections
+    WHERE device_id = v_former AND digest IN (SELECT digest FROM syncgate.rejections WHERE device_id = p_device);
+    UPDATE syncgate.rejections SET device_id = p_device WHERE device_id = v_former;
+  END IF;
+  DELETE FROM syncgate.rejections WHERE device_id = p_device AND row_digest IN (SELECT unnest(p_dismissed));
+  RETURN ARRAY(
+    SELECT id FROM syncgate.rejections WHERE device_id = p_device AND will_retry AND row_digest IN (SELECT unnest(p_uploaded)));
+END $$;
+
+COMMENT ON FUNCTION syncgate.release_rejections(p_device bigint, p_former_site bytea, p_uploaded bigint[], p_dismissed bigint[]) IS 'Starts an upload. Moves the refused rows of the device''s former site id to it, drops those that it has dismissed, and returns the waiting ones that it now sends again.';
+
 CREATE FUNCTION syncgate.remove_device(p_device syncgate.devices) RETURNS void
     LANGUAGE sql
     AS $$
@@ -2082,6 +2143,33 @@ END $$;
 
 COMMENT ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) IS 'For migrations: gives new functions to the owner of the others, and takes back what default privileges have granted on them.';
 
+CREATE PROCEDURE syncgate.restrict_table(IN p_table regclass)
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_grantee text;
+BEGIN
+  EXECUTE (SELECT format('ALTER TABLE %s OWNER TO %s', p_table, relowner::regrole) FROM pg_class WHERE oid = 'syncgate.devices'::regclass);
+  FOR v_grantee IN
+    SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+    FROM pg_class, aclexplode(relacl) WHERE oid = p_table AND grantee <> relowner
+  LOOP
+    EXECUTE format('REVOKE ALL ON %s FROM %s', p_table, v_grantee);
+  END LOOP;
+END $$;
+
+COMMENT ON PROCEDURE syncgate.restrict_table(IN p_table regclass) IS 'For migrations: what restrict_functions does, for a new table.';
+
+CREATE FUNCTION syncgate.retire_device(p_subject text, p_site bytea) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  PERFORM syncgate.forget_device(id) FROM syncgate.devices WHERE subject = p_subject AND site = p_site;
+END $$;
+
 CREATE FUNCTION syncgate.rival_index(p_relation oid, p_searched smallint[], p_sorted smallint[]) RETURNS text
     LANGUAGE plpgsql STABLE
     AS $$
@@ -2122,6 +2210,16 @@ BEGIN
   EXCEPTION WHEN insufficient_privilege OR raise_exception OR invalid_authorization_specification OR SQLSTATE 'PT401' OR SQLSTATE 'PT403' THEN
     RAISE '% refused the request: %', v_function, SQLERRM USING ERRCODE = 'SG003';
   END;
+END $$;
+
+CREATE FUNCTION syncgate.save_client(p_device bigint, p_tables bytea, p_record bytea) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  INSERT INTO syncgate.clients AS c VALUES (p_device, coalesce(p_tables, '{}'), p_record)
+  ON CONFLICT (device_id) DO UPDATE SET tables = coalesce(p_tables, c.tables), record = p_record;
 END $$;
 
 CREATE FUNCTION syncgate.save_device(p_id bigint, p_acknowledged bigint, p_schema_hash bigint, p_ledger_lost boolean, p_ledger bytea, p_pushed boolean, p_in_doubt boolean, p_resend_from bigint, p_copied boolean, p_unlisted_length bigint, p_push_cursor bigint) RETURNS void
@@ -2398,9 +2496,10 @@ BEGIN
   PERFORM syncgate.require_gateway();
   DELETE FROM syncgate.transfers WHERE NOT syncgate.transfer_is_fresh(created_at);
   DELETE FROM syncgate.rejections WHERE NOT will_retry AND created_at < now() - p_rejection_age;
+  DELETE FROM syncgate.landed_inserts WHERE created_at < now() - interval '90 days';
 END $$;
 
-COMMENT ON FUNCTION syncgate.sweep(p_rejection_age interval) IS 'Removes expired transfers, and old rejections that are not tried again.';
+COMMENT ON FUNCTION syncgate.sweep(p_rejection_age interval) IS 'Removes expired transfers, old rejections that are not tried again, and old ids of inserts.';
 
 CREATE FUNCTION syncgate.synced_table(p_relation regclass) RETURNS syncgate.tables
     LANGUAGE plpgsql STABLE
@@ -2617,6 +2716,19 @@ CREATE FUNCTION syncgate.without_live_clock(p_keys text) RETURNS text
 
 COMMENT ON FUNCTION syncgate.without_live_clock(p_keys text) IS 'A source for tick_statement: those keys of a query whose clocks do not yet say that their rows exist.';
 
+CREATE TABLE syncgate.clients (
+    device_id bigint NOT NULL,
+    tables bytea NOT NULL,
+    record bytea NOT NULL
+)
+WITH (fillfactor='70');
+
+COMMENT ON TABLE syncgate.clients IS 'The devices that are offline clients.';
+
+COMMENT ON COLUMN syncgate.clients.tables IS 'The tables and columns that the device has, as JSON.';
+
+COMMENT ON COLUMN syncgate.clients.record IS 'Its cursors, and the reply to its last upload until it confirms that, as JSON.';
+
 ALTER TABLE syncgate.clocks ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME syncgate.clocks_id_seq
     START WITH 1
@@ -2630,7 +2742,8 @@ CREATE TABLE syncgate.cluster (
     identity text NOT NULL,
     epoch integer NOT NULL,
     prunes bigint DEFAULT 0 NOT NULL,
-    pruned_length bigint DEFAULT 0 NOT NULL
+    pruned_length bigint DEFAULT 0 NOT NULL,
+    database_id uuid DEFAULT gen_random_uuid() NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.cluster REPLICA IDENTITY FULL;
@@ -2640,6 +2753,8 @@ COMMENT ON TABLE syncgate.cluster IS 'Where the stamps were made. Each restore s
 COMMENT ON COLUMN syncgate.cluster.prunes IS 'Counts the transactions that have dropped clocks. A device''s next request drops them from its ledger.';
 
 COMMENT ON COLUMN syncgate.cluster.pruned_length IS 'The highest causal length of any clock that was dropped.';
+
+COMMENT ON COLUMN syncgate.cluster.database_id IS 'Names this database through dumps and restores. A client''s file syncs with no other.';
 
 CREATE TABLE syncgate.declarations (
     table_id integer NOT NULL,
@@ -2712,6 +2827,15 @@ CREATE TABLE syncgate.known_keys (
 
 COMMENT ON TABLE syncgate.known_keys IS 'Digests of the rows that a device has ever had on the extension engine. It gets no other tombstones.';
 
+CREATE TABLE syncgate.landed_inserts (
+    file bytea NOT NULL,
+    upload bytea NOT NULL,
+    ids bigint[] NOT NULL,
+    created_at timestamp with time zone DEFAULT now() NOT NULL
+);
+
+COMMENT ON TABLE syncgate.landed_inserts IS 'The random ids of the inserts that have landed from a file. A backup or a copy of it may send them again, and must not bring back a row that was deleted since. It names no user or row.';
+
 CREATE TABLE syncgate.rejections (
     id bigint NOT NULL,
     device_id bigint NOT NULL,
@@ -2747,7 +2871,7 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
 );
 
 CREATE TABLE syncgate.schema_version (
-    version integer DEFAULT 27 NOT NULL
+    version integer DEFAULT 28 NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
@@ -2784,6 +2908,9 @@ ALTER TABLE ONLY syncgate.transfers ALTER COLUMN data SET STORAGE EXTERNAL;
 
 COMMENT ON COLUMN syncgate.transfers.token_digest IS 'SHA-256 of the link''s token, so that reading this table gives no link.';
 
+ALTER TABLE ONLY syncgate.clients
+    ADD CONSTRAINT clients_pkey PRIMARY KEY (device_id);
+
 ALTER TABLE ONLY syncgate.clocks
     ADD CONSTRAINT clocks_id_key UNIQUE (id);
 
@@ -2806,6 +2933,9 @@ ALTER TABLE ONLY syncgate.ghosts
 
 ALTER TABLE ONLY syncgate.known_keys
     ADD CONSTRAINT known_keys_pkey PRIMARY KEY (device_id, digest);
+
+ALTER TABLE ONLY syncgate.landed_inserts
+    ADD CONSTRAINT landed_inserts_pkey PRIMARY KEY (file, upload);
 
 ALTER TABLE ONLY syncgate.rejections
     ADD CONSTRAINT rejections_device_id_digest_key UNIQUE (device_id, digest);
@@ -2834,6 +2964,8 @@ CREATE INDEX devices_quota_key_idx ON syncgate.devices USING btree (quota_key);
 
 CREATE INDEX devices_site_idx ON syncgate.devices USING btree (site);
 
+CREATE INDEX landed_inserts_created_at_idx ON syncgate.landed_inserts USING btree (created_at);
+
 CREATE INDEX rejections_created_at_idx ON syncgate.rejections USING btree (created_at) WHERE (NOT will_retry);
 
 CREATE INDEX rejections_device_id_linked_id_idx ON syncgate.rejections USING btree (device_id, linked, id) WHERE will_retry;
@@ -2841,6 +2973,9 @@ CREATE INDEX rejections_device_id_linked_id_idx ON syncgate.rejections USING btr
 CREATE INDEX rejections_device_id_row_digest_idx ON syncgate.rejections USING btree (device_id, row_digest) WHERE will_retry;
 
 CREATE INDEX transfers_quota_key_idx ON syncgate.transfers USING btree (quota_key);
+
+ALTER TABLE ONLY syncgate.clients
+    ADD CONSTRAINT clients_device_id_fkey FOREIGN KEY (device_id) REFERENCES syncgate.devices(id) ON DELETE CASCADE;
 
 ALTER TABLE ONLY syncgate.declarations
     ADD CONSTRAINT declarations_table_id_fkey FOREIGN KEY (table_id) REFERENCES syncgate.tables(id);
@@ -2969,6 +3104,8 @@ REVOKE ALL ON FUNCTION syncgate.resembles(p_table syncgate.tables, p_other oid) 
 REVOKE ALL ON FUNCTION syncgate.restore_triggers(p_table syncgate.tables) FROM PUBLIC;
 
 REVOKE ALL ON PROCEDURE syncgate.restrict_functions(VARIADIC p_functions regproc[]) FROM PUBLIC;
+
+REVOKE ALL ON PROCEDURE syncgate.restrict_table(IN p_table regclass) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.rival_index(p_relation oid, p_searched smallint[], p_sorted smallint[]) FROM PUBLIC;
 

@@ -79,17 +79,22 @@ type DB struct {
 	watchers       watchers
 	limiter        subjectLimiter
 	// loading lets one request load the catalogue while the others wait for it.
-	loading     chan struct{}
-	stop        context.CancelFunc
-	background  sync.WaitGroup
-	uploadsSlot //nolint:unused // It is read through internal/private.
+	loading       chan struct{}
+	stop          context.CancelFunc
+	background    sync.WaitGroup
+	internalsSlot //nolint:unused // It is read through internal/private.
 }
+
+// internals is what the package server may do beyond the public methods. It gets there through internal/private.
+type internals struct{ db *DB }
+
+type internalsSlot = private.Slot[internals] //nolint:unused // DB embeds it.
 
 // Open returns at once, without connecting, so that a gateway can start before its database does.
 func Open(config Config) (*DB, error) {
 	config.Limits = config.Limits.withDefaults()
 	db := &DB{config: config, loading: make(chan struct{}, 1)}
-	*private.Get(db) = uploads{db}
+	*private.Get(db) = internals{db}
 	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, checking: make(chan struct{}, concurrentChecks)}
 	poolConfig, err := db.poolConfig()
 	if err != nil {

@@ -6,6 +6,8 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/syncgate/syncgate/internal/ledger"
+	"github.com/syncgate/syncgate/internal/offline"
+	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -56,7 +58,11 @@ type Device struct {
 	Ledger []byte
 	// Continuity has the signs that the device was restored, copied or forgotten.
 	Continuity ledger.Continuity
+
+	offlineSlot //nolint:unused // It is read through offline.Of.
 }
+
+type offlineSlot = private.Slot[*offline.Call] //nolint:unused // Device embeds it.
 
 // Writes is what an engine is to apply. Either payload may be empty.
 //

@@ -78,6 +78,8 @@ type cachedCatalogue struct {
 	// admitted has the roles that have passed syncgate.admit, which refuses one that escapes row-level security. They need not
 	// pass it again, because Verify fails if a role, a grant or a policy changes.
 	admitted sync.Map
+	// schemas has the answer to ListTables for each role that has needed it.
+	schemas sync.Map
 }
 
 func (db *DB) currentCatalogue(ctx context.Context, conn *pgx.Conn) (*cachedCatalogue, error) {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -93,18 +92,13 @@ func (db *DB) UploadSize(ctx context.Context, token string) (int64, error) {
 
 // Upload returns a stored payload to the device that started its upload, or nil if it has been applied.
 func (db *DB) Upload(ctx context.Context, caller Caller, site payload.SiteID, token string) ([]byte, error) {
-	data, _, err := uploads{db}.UpTo(ctx, caller, site, token, anySize)
+	data, _, err := internals{db}.UploadUpTo(ctx, caller, site, token, anySize)
 	return data, err
 }
 
-// uploads is what the package server may do beyond the public methods. It gets there through internal/private.
-type uploads struct{ db *DB }
-
-type uploadsSlot = private.Slot[uploads] //nolint:unused // DB embeds it.
-
-// UpTo is UploadSize and Upload in one lookup. A payload of more than maxBytes is measured, and not read.
-func (u uploads) UpTo(ctx context.Context, caller Caller, site payload.SiteID, token string, maxBytes int64) (data []byte, size int64, err error) {
-	t, err := u.db.findTransfer(ctx, token, maxBytes)
+// UploadUpTo is UploadSize and Upload in one lookup. A payload of more than maxBytes is measured, and not read.
+func (i internals) UploadUpTo(ctx context.Context, caller Caller, site payload.SiteID, token string, maxBytes int64) (data []byte, size int64, err error) {
+	t, err := i.db.findTransfer(ctx, token, maxBytes)
 	switch {
 	case err != nil:
 		return nil, 0, err

@@ -18,6 +18,12 @@ const (
 	rollbackTimeout = 5 * time.Second
 )
 
+// The isolation levels that transactions use.
+const (
+	readCommitted  = "READ COMMITTED"
+	repeatableRead = "REPEATABLE READ"
+)
+
 // Tx is one caller's transaction. Statements are queued, and each Flush sends them in one round trip.
 //
 // Only syncgate's own packages need it and its methods.
@@ -38,9 +44,11 @@ type Tx struct {
 	// which shows the rows at fault. The others stay deferred, so that rows which depend on that still land.
 	immediate []string
 	// wrote is set once an engine has been given rows to write.
-	wrote bool
-	conn  *pgx.Conn
-	batch *pgx.Batch
+	wrote     bool
+	isolation string
+	catalogue *cachedCatalogue
+	conn      *pgx.Conn
+	batch     *pgx.Batch
 }
 
 // Queue adds a statement to the next Flush.
@@ -85,10 +93,18 @@ func (tx *Tx) Flush(ctx context.Context) error {
 // The first Flush of work also begins the transaction and enters the role. It must have no statement that names one of the
 // user's objects, because pgx prepares a whole batch before it runs any of it.
 func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalogue) error) error {
+	return db.transactAt(ctx, caller, readCommitted, work)
+}
+
+// transactAt is transact at an isolation level.
+func (db *DB) transactAt(ctx context.Context, caller Caller, isolation string, work func(*Tx, Catalogue) error) error {
 	var immediate []string
 	var reloaded, careful, checksReads bool
 	for attempt := 1; ; attempt++ {
-		tx := &Tx{Caller: caller, Careful: careful, ChecksReads: checksReads, immediate: immediate, PreRequest: db.config.PreRequest != "", batch: &pgx.Batch{}}
+		tx := &Tx{
+			Caller: caller, Careful: careful, ChecksReads: checksReads, PreRequest: db.config.PreRequest != "",
+			immediate: immediate, isolation: isolation, batch: &pgx.Batch{},
+		}
 		err := db.limiter.run(ctx, caller.QuotaKey(), func() error {
 			return db.withConn(ctx, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, tx, work) })
 		})
@@ -144,7 +160,7 @@ func (db *DB) attempt(ctx context.Context, conn *pgx.Conn, tx *Tx, work func(*Tx
 	if err := retireIfStale(ctx, conn, catalogue.BackendState()); err != nil {
 		return err
 	}
-	tx.conn = conn
+	tx.conn, tx.catalogue = conn, cached
 	defer tx.rollBack(ctx)
 	db.queueStart(tx, cached)
 	if err := work(tx, catalogue); err != nil {
@@ -173,7 +189,7 @@ func (tx *Tx) rollBack(ctx context.Context) {
 // queueStart begins the transaction, sets the claims and the role, and checks that the catalogue is current.
 func (db *DB) queueStart(tx *Tx, catalogue *cachedCatalogue) {
 	milliseconds := func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
-	tx.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
+	tx.Queue("BEGIN ISOLATION LEVEL " + tx.isolation)
 	own := map[string]string{
 		"statement_timeout": milliseconds(db.config.Limits.StatementTimeout),
 		"lock_timeout":      milliseconds(db.config.Limits.LockTimeout),

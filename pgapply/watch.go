@@ -136,15 +136,24 @@ func (db *DB) hasChanges(ctx context.Context, w *Watcher, site payload.SiteID, c
 		return false, ctx.Err()
 	}
 	err = db.transact(ctx, w.Caller, func(tx *Tx, catalogue Catalogue) error {
-		device, err := db.lockDevice(ctx, tx, site)
+		e, err := db.openOffline(ctx, tx, catalogue, site)
 		if err != nil {
 			return err
 		}
-		if device.ID != w.DeviceID {
+		if e.device.ID != w.DeviceID {
 			return Errorf(KindNotFound, "the server has forgotten this device; sync, and then watch again")
 		}
-		page, err := catalogue.Pull(ctx, tx, &device.Device, Pull{Cursor: cursor, MaxBytes: 1, Decoded: true})
-		changed, tx.batch = err == nil && (page.Changes.Len() > 0 || page.More), &pgx.Batch{}
+		page, err := catalogue.Pull(ctx, tx, &e.device.Device, Pull{Cursor: cursor, MaxBytes: 1, Decoded: true})
+		if err != nil {
+			return err
+		}
+		changed, tx.batch = page.Changes.Len() > 0 || e.call.Page.Count > 0 || page.More, &pgx.Batch{}
+		if changed || e.client.record == nil {
+			return nil
+		}
+		// An offline client may follow the server's schema.
+		schema, err := tx.describeSchema(ctx)
+		changed = schema.GetSchemaDigest() != e.client.SchemaDigest
 		return err
 	})
 	return changed && err == nil, err

@@ -60,6 +60,10 @@ func (f failure) setHeaders(header http.Header) {
 	if f.code == connect.CodeUnauthenticated {
 		header.Set("WWW-Authenticate", "Bearer")
 	}
+	// Over RPC, this is also what tells "too many" from "too large".
+	if f.status == http.StatusTooManyRequests {
+		header.Set("Retry-After", "1")
+	}
 }
 
 func (f failure) rpcError() *connect.Error {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/syncgate/syncgate/gen/syncgate/v1/syncgatev1connect"
 	"github.com/syncgate/syncgate/jwtauth"
+	"github.com/syncgate/syncgate/pgapply"
 )
 
 const (
@@ -32,6 +33,11 @@ var tiers = map[string]jwtauth.Tier{
 	syncgatev1connect.SyncServiceListRejectionsProcedure: jwtauth.TierRead,
 	syncgatev1connect.SyncServicePushProcedure:           jwtauth.TierWrite,
 
+	// An upload needs TierWrite too. Without it the rows are refused one by one, so that the device can still pull.
+	syncgatev1connect.DeviceServiceExchangeProcedure: jwtauth.TierRead,
+	syncgatev1connect.DeviceServiceIdentifyProcedure: jwtauth.TierRead,
+	syncgatev1connect.DeviceServiceRetireProcedure:   jwtauth.TierRead,
+
 	syncgatev1connect.AdminServiceListEnabledTablesProcedure:  jwtauth.TierSQLAdmin,
 	syncgatev1connect.AdminServiceEnableTableProcedure:        jwtauth.TierSQLAdmin,
 	syncgatev1connect.AdminServiceListDevicesProcedure:        jwtauth.TierSQLAdmin,
@@ -44,13 +50,17 @@ var tiers = map[string]jwtauth.Tier{
 func (s *server) mountServices(mux *http.ServeMux) {
 	mount := func(prefix string, handler http.Handler) { mux.Handle(prefix+"{method}", s.admit(handler)) }
 	mount(syncgatev1connect.NewSyncServiceHandler(syncService{s}, s.rpcOptions()...))
+	if db, isOurs := s.Backend.(*pgapply.DB); isOurs {
+		mount(syncgatev1connect.NewDeviceServiceHandler(deviceService{s, db}, s.rpcOptions()...))
+	}
 	if s.Admin != nil {
 		mount(syncgatev1connect.NewAdminServiceHandler(adminService{s.Admin}, s.rpcOptions()...))
 	}
 }
 
 func carriesChanges(procedure string) bool {
-	return procedure == syncgatev1connect.SyncServicePushProcedure || procedure == syncgatev1connect.SyncServiceSyncProcedure
+	return procedure == syncgatev1connect.SyncServicePushProcedure || procedure == syncgatev1connect.SyncServiceSyncProcedure ||
+		procedure == syncgatev1connect.DeviceServiceExchangeProcedure
 }
 
 func (s *server) requestLimit(procedure string) int64 {

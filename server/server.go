@@ -112,7 +112,7 @@ func withCORS(origins []string, next http.Handler) http.Handler {
 		AllowedOrigins: origins,
 		AllowedMethods: append(connectcors.AllowedMethods(), http.MethodPut),
 		AllowedHeaders: []string{"*"},
-		ExposedHeaders: append(connectcors.ExposedHeaders(), requestIDHeader),
+		ExposedHeaders: append(connectcors.ExposedHeaders(), requestIDHeader, "Retry-After"),
 		MaxAge:         int((2 * time.Hour).Seconds()),
 	}).Handler(next)
 }

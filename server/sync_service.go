@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"strconv"
-	"strings"
 
 	"connectrpc.com/connect"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 	"github.com/syncgate/syncgate/internal/messages"
+	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/jwtauth"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
@@ -86,19 +86,12 @@ func (s syncService) WhoAmI(ctx context.Context, _ *connect.Request[syncgatev1.W
 }
 
 func (s syncService) ListTables(ctx context.Context, _ *connect.Request[syncgatev1.ListTablesRequest]) (*connect.Response[syncgatev1.ListTablesResponse], error) {
+	if db, isOurs := s.Backend.(*pgapply.DB); isOurs {
+		response, err := private.Get(db).DescribeSchema(ctx, callOf(ctx).caller)
+		return connect.NewResponse(response), err
+	}
 	tables, err := s.Backend.Tables(ctx, callOf(ctx).caller)
-	if err != nil {
-		return nil, err
-	}
-	response := &syncgatev1.ListTablesResponse{}
-	var scripts []string
-	for _, table := range tables {
-		message := messages.Table(table)
-		response.Tables = append(response.Tables, message)
-		scripts = append(scripts, message.GetSqliteSchema())
-	}
-	response.SqliteSchema = strings.Join(scripts, "\n")
-	return connect.NewResponse(response), nil
+	return connect.NewResponse(private.Get(&pgapply.DB{}).TablesMessage(tables)), err
 }
 
 func (s syncService) ListRejections(ctx context.Context, r *connect.Request[syncgatev1.ListRejectionsRequest]) (*connect.Response[syncgatev1.ListRejectionsResponse], error) {
@@ -137,11 +130,18 @@ type pullFields interface {
 }
 
 func pullOf(fields pullFields) (*pgapply.Pull, error) {
-	if fields.GetMaxBytes() < 0 {
-		return nil, invalid("max_bytes is %d and cannot be negative", fields.GetMaxBytes())
+	if err := checkMaxBytes(fields.GetMaxBytes()); err != nil {
+		return nil, err
 	}
 	cursor, err := cursorOf(fields.GetCursor())
 	return &pgapply.Pull{Cursor: cursor, MaxBytes: int(min(fields.GetMaxBytes(), pgapply.MaxPageBytes)), Decoded: fields.GetDecoded()}, err
+}
+
+func checkMaxBytes(maxBytes int64) error {
+	if maxBytes < 0 {
+		return invalid("max_bytes is %d and cannot be negative", maxBytes)
+	}
+	return nil
 }
 
 func cursorOf(text string) (int64, error) {

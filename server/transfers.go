@@ -80,7 +80,7 @@ func (s *server) readUpload(c stockCall, token string) (data []byte, err error) 
 	}
 	var size int64
 	if db, isOurs := s.Backend.(*pgapply.DB); isOurs {
-		data, size, err = private.Get(db).UpTo(ctx, c.caller, c.site, token, unbudgetedBytes)
+		data, size, err = private.Get(db).UploadUpTo(ctx, c.caller, c.site, token, unbudgetedBytes)
 		if size <= unbudgetedBytes {
 			return data, err
 		}

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"connectrpc.com/connect"
 
@@ -33,7 +34,9 @@ func (s syncService) watch(ctx context.Context, c *call, request *syncgatev1.Wat
 	if err != nil {
 		return err
 	}
-	cursor, err := cursorOf(request.GetCursor())
+	// An offline client's cursor has a token after the number.
+	number, _, _ := strings.Cut(request.GetCursor(), ".")
+	cursor, err := cursorOf(number)
 	if err != nil {
 		return err
 	}

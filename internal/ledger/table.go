@@ -59,6 +59,11 @@ func (t *Table) OweEverything() {
 	t.AccessDigest = 0
 }
 
+// HasHad reports whether the device holds a row, or has been sent its tombstone.
+func (t *Table) HasHad(id int64) bool {
+	return t.Held.Contains(uint64(id)) || t.UsedLengths.Get(id) > 0
+}
+
 // Owe makes the next pull send a row whole, or its tombstone if the user cannot read it.
 func (t *Table) Owe(id int64) {
 	t.Held.Add(uint64(id))

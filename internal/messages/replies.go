@@ -92,22 +92,3 @@ func Changes(cells *payload.Payload, accessLost map[int]bool) []*syncgatev1.Chan
 	}
 	return messages
 }
-
-// Table describes a table.
-func Table(table pgapply.Table) *syncgatev1.Table {
-	message := &syncgatev1.Table{
-		Name:         ValidText(table.Name),
-		Schema:       ValidText(table.Schema),
-		SqliteSchema: ValidText(table.SQLiteSchema),
-	}
-	for _, column := range table.Columns {
-		message.Columns = append(message.Columns, &syncgatev1.Column{
-			Name:         ValidText(column.Name),
-			PostgresType: ValidText(column.PostgresType),
-			SqliteType:   column.SQLiteType,
-			PrimaryKey:   column.PrimaryKey,
-			NotNull:      column.NotNull,
-		})
-	}
-	return message
-}

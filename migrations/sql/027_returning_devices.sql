@@ -180,16 +180,20 @@ CALL syncgate.restrict_functions(
   'syncgate.device_digest', 'syncgate.forget_device', 'syncgate.remove_device', 'syncgate.open_device', 'syncgate.save_device');
 GRANT EXECUTE ON FUNCTION syncgate.forget_device, syncgate.open_device, syncgate.save_device TO PUBLIC;
 
--- The new table gets the same owner and privileges as the others.
-DO $$
+CREATE PROCEDURE syncgate.restrict_table(p_table regclass)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   v_grantee text;
 BEGIN
-  EXECUTE (SELECT format('ALTER TABLE syncgate.forgotten_devices OWNER TO %s', relowner::regrole) FROM pg_class WHERE oid = 'syncgate.devices'::regclass);
+  EXECUTE (SELECT format('ALTER TABLE %s OWNER TO %s', p_table, relowner::regrole) FROM pg_class WHERE oid = 'syncgate.devices'::regclass);
   FOR v_grantee IN
     SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-    FROM pg_class, aclexplode(relacl) WHERE oid = 'syncgate.forgotten_devices'::regclass AND grantee <> relowner
+    FROM pg_class, aclexplode(relacl) WHERE oid = p_table AND grantee <> relowner
   LOOP
-    EXECUTE format('REVOKE ALL ON syncgate.forgotten_devices FROM %s', v_grantee);
+    EXECUTE format('REVOKE ALL ON %s FROM %s', p_table, v_grantee);
   END LOOP;
 END $$;
+COMMENT ON PROCEDURE syncgate.restrict_table IS 'For migrations: what restrict_functions does, for a new table.';
+
+CALL syncgate.restrict_functions('syncgate.restrict_table');
+CALL syncgate.restrict_table('syncgate.forgotten_devices');

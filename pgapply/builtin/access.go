@@ -8,6 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/pgapply"
 )
 
@@ -89,6 +90,17 @@ func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*roleAccess, er
 	}
 	c.roles.Store(tx.Role, a)
 	return a, nil
+}
+
+// narrowedTo leaves out the tables that an offline client does not have.
+func (a *roleAccess) narrowedTo(schema offline.Schema) *roleAccess {
+	narrowed := &roleAccess{byID: map[int64]*tableAccess{}}
+	for _, t := range a.tables {
+		if len(schema.TablesAmong(t.Name, t.FormerNames)) > 0 {
+			narrowed.tables, narrowed.byID[t.ID] = append(narrowed.tables, t), t
+		}
+	}
+	return narrowed
 }
 
 // bind joins the grants to their table, and works out what follows from both.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgtype"
 
+	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 )
 
@@ -32,6 +33,18 @@ func (c *catalogue) Tables(ctx context.Context, tx *pgapply.Tx) (tables []pgappl
 		tables = append(tables, described.WithSQLiteSchema())
 	}
 	return tables, nil
+}
+
+// FormerNames returns the names that a table had before, or those of one of its columns.
+func (c *catalogue) FormerNames(table, column string) []string {
+	t := c.byName[payload.FoldName(table)]
+	switch {
+	case t != nil && column == "":
+		return t.FormerNames
+	case t != nil && t.column(column) != nil:
+		return t.column(column).namesOnDevices[1:]
+	}
+	return nil
 }
 
 var constantDefault = regexp.MustCompile(`^(?:(-?[\d.]+|true|false)|'((?:[^']|'')*)'::[\w ."]+(?:\[\])?)$`)

@@ -157,6 +157,9 @@ const (
 // mergeCell merges one cell of a live row: the higher version wins, and then the greater value. It raises w's version
 // where the cell must win without having the higher one.
 func (t *tableAccess) mergeCell(w *cellWrite, in pushed.Intent, row *storedRow, d deviceState) cellVerdict {
+	if d.sent != nil {
+		return t.mergeOfflineCell(w, row, d)
+	}
 	col := w.column
 	current, lastWrite, readable := payload.Cell{Version: row.version(col)}, row.lastWrite(col), t.readable[col.index]
 	if readable {

@@ -38,6 +38,9 @@ func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	if err != nil {
 		return nil, err
 	}
+	if r.offline != nil {
+		r.access = r.access.narrowedTo(r.offline.Schema)
+	}
 	// 1. Learn from the cursor whether the last page has arrived.
 	page, resumed := adapter.StartPage(device, r.ledger, asked)
 	device.LedgerLost = device.LedgerLost || resumed.Ahead

@@ -62,8 +62,10 @@ func (b *pageBuilder) finish() *pgapply.Page {
 			// Once the snapshot has moved past these changes, nothing says which cells they were. So the whole rows are owed.
 			record.Owed.Or(changed)
 		}
-		if !record.Owed.IsEmpty() || !record.Leaving.IsEmpty() {
-			more = true
+		if left := record.Owed.GetCardinality() + record.Leaving.GetCardinality(); left > 0 {
+			if more = true; b.offline != nil {
+				b.offline.Remaining += int64(left)
+			}
 		} else if record.Unconfirmed.IsEmpty() {
 			record.Generation = t.Generation
 		}
@@ -91,7 +93,10 @@ func (b *pageBuilder) describe(t *tableAccess) adapter.Table {
 func (b *pageBuilder) liveRow(t *tableAccess, key payload.Key, length int64, row *storedRow, columns []*column) adapter.PulledRow {
 	b.cells = b.cells[:0]
 	for _, col := range columns {
-		cell := payload.Cell{Value: row.deviceValue(col), Version: row.version(col)}
+		cell := payload.Cell{Version: 1}
+		if t.readable[col.index] {
+			cell = payload.Cell{Value: row.deviceValue(col), Version: row.version(col)}
+		}
 		b.cells = append(b.cells, adapter.PulledCell{Column: col.Name, FormerNames: col.namesOnDevices[1:], Cell: cell})
 	}
 	return adapter.PulledRow{Table: b.describe(t), Key: key, Length: length, Cells: b.cells}

@@ -13,7 +13,8 @@ func (b *pageBuilder) sendLiveRows(ctx context.Context, t *tableAccess) error {
 	if changed := b.changed[t.ID]; changed != nil {
 		wanted = roaring64.Or(wanted, changed)
 	}
-	if len(t.parents) == 0 {
+	// An offline client has no foreign keys, so its rows may come before their parents.
+	if len(t.parents) == 0 || b.offline != nil {
 		return b.fetchUntilFull(ctx, t, wanted, fetchOptions{}, func(row fetchedRow) { b.sendLiveRow(row, nil, false) })
 	}
 	var batch []fetchedRow
@@ -66,6 +67,10 @@ func (b *pageBuilder) deviceLacks(t *tableAccess, id int64) bool {
 // raised says that the row goes out at a higher length, which makes the device drop the cells that it has.
 func (b *pageBuilder) columnsToSend(row fetchedRow, raised bool, except []*column) []*column {
 	whole := raised || b.deviceLacks(row.table, row.id) || row.lacksInsert(b.since, b.device.ID)
+	if whole && b.offline != nil {
+		// It may have a column that the role can no longer read. liveRow makes that NULL.
+		return row.table.cells
+	}
 	if whole && except == nil {
 		return row.table.readableCells
 	}
@@ -76,6 +81,9 @@ func (b *pageBuilder) columnsToSend(row fetchedRow, raised bool, except []*colum
 
 // liveLength returns the length at which to send a row, and whether that had to be raised above a used one.
 func (b *pageBuilder) liveLength(row fetchedRow) (length int64, raised bool) {
+	if b.offline != nil {
+		return row.length, false
+	}
 	record := b.ledger.Table(row.table.ID)
 	used := b.unlistedDeleteLength(record, row.storedRow)
 	if record.Orphaned.Contains(uint64(row.id)) && !b.isOrphan(row) {

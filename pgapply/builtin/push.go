@@ -30,6 +30,8 @@ type push struct {
 	deletesByKey map[*tableAccess]map[payload.Key]*adapter.PushedRow
 	// newSpellings maps the delete of a key to the insert of the same row under another spelling.
 	newSpellings map[*adapter.PushedRow]*adapter.PushedRow
+	// severalNames has the answers of hasSeveralNames.
+	severalNames map[*tableAccess]bool
 }
 
 // Push implements [pgapply.Catalogue]. The numbers are those of the steps under "Push" in docs/architecture.md.
@@ -67,6 +69,10 @@ func (c *catalogue) startPush(ctx context.Context, tx *pgapply.Tx, device *pgapp
 		deletes:      map[*tableAccess][]*adapter.PushedRow{},
 		deletesByKey: map[*tableAccess]map[payload.Key]*adapter.PushedRow{},
 		newSpellings: map[*adapter.PushedRow]*adapter.PushedRow{},
+	}
+	if p.offline != nil {
+		p.severalNames = map[*tableAccess]bool{}
+		p.oweRefetchedTables()
 	}
 	device.LedgerLost = device.LedgerLost || writes.Cursor > p.ledger.Issued
 	if writes.Upgraded || writes.Repeat {

@@ -3,6 +3,7 @@ package builtin
 import (
 	"context"
 
+	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
@@ -17,6 +18,8 @@ const (
 type attempt struct {
 	*adapter.PushedRow
 	intent pushed.Intent
+	// sent is the row as an offline client has uploaded it, or nil.
+	sent *offline.Row
 	// keyTexts is the key as PostgreSQL reads it.
 	keyTexts []string
 	// locked is set if this transaction has locked the row. It has not if the row is new, or the role may not update it.

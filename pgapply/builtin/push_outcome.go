@@ -11,6 +11,9 @@ import (
 // recordOutcomes records what became of each row, in its clock and in the ledger.
 func (p *push) recordOutcomes(ctx context.Context, t *tableAccess, attempts []*attempt) error {
 	record := p.ledger.Table(t.ID)
+	if p.offline != nil {
+		return p.recordOffline(t, record, attempts)
+	}
 	var clocks clockUpdates
 	var unknownKeyDeletes []*attempt
 	for _, a := range attempts {
@@ -30,10 +33,7 @@ func (p *push) recordOutcomes(ctx context.Context, t *tableAccess, attempts []*a
 				unknownKeyDeletes = append(unknownKeyDeletes, a)
 			}
 		}
-		if a.plan.droppedColumn != "" {
-			a.Refusal = pushed.Refuse(pgapply.ReasonUnknownColumn, "column %q has been dropped; the rest of the row was taken", a.plan.droppedColumn)
-			a.Refusal.Final = true
-		}
+		a.refuseDroppedColumn()
 	}
 	if err := p.markSpellingsUsed(ctx, t, record, attempts); err != nil {
 		return err
@@ -44,15 +44,10 @@ func (p *push) recordOutcomes(ctx context.Context, t *tableAccess, attempts []*a
 
 // recordWrite is for a row that was inserted, updated or deleted.
 func (p *push) recordWrite(t *tableAccess, record *ledger.Table, a *attempt, clocks *clockUpdates) error {
-	p.landed++
-	p.count(a, &p.counts.Applied)
-	before, after := a.before, a.after
-	// Without a lock, the row may have changed between the merge and the write.
-	if !a.locked && (a.plan.op == opUpdate || a.plan.op == opDelete && after.length != before.length+1) {
-		return pgapply.ErrRestart
+	if err := p.countWrite(a); err != nil {
+		return err
 	}
-	if a.plan.op == opInsert && !after.visible && after.xid != p.xid {
-		// Nothing was inserted under this key: a trigger or rounding has changed it. The next pull brings the row under its new key.
+	if a.wasInsertedElsewhere(p.xid) {
 		p.removeMisspelledKey(record, a.Key, max(a.intent.Length, 1))
 		return nil
 	}
@@ -60,21 +55,51 @@ func (p *push) recordWrite(t *tableAccess, record *ledger.Table, a *attempt, clo
 	// A push only has the cells that this device wrote. Say it changes the key "rome" to "Rome" for the second time. The cells
 	// that others wrote to the first "Rome" may still be on the device, at versions that beat the new row's. An insert by a
 	// copy of the file can do the same. Resetting the row on the device clears them.
-	mayReuseLength := hasNewClock || a.plan.op == opInsert && before.id != 0 && len(p.ledger.Copies) > 0
+	mayReuseLength := hasNewClock || a.plan.op == opInsert && a.before.id != 0 && len(p.ledger.Copies) > 0
 	if mayReuseLength && !a.intent.HasNoClocks() && len(a.intent.Cells) < len(t.readableCells) {
 		a.plan.resetsDevice = true
 	}
-	c, differs := after.clock, false
-	if a.plan.op != opDelete && after.alive() {
+	p.recordInLedger(t, record, a, p.correctClock(t, a, clocks))
+	return nil
+}
+
+// countWrite counts a row that was written. Without a lock, the row may have changed between the merge and the write, and
+// then the transaction must start again.
+func (p *push) countWrite(a *attempt) error {
+	p.landed++
+	p.count(a, &p.counts.Applied)
+	if !a.locked && (a.plan.op == opUpdate || a.plan.op == opDelete && a.after.length != a.before.length+1) {
+		return pgapply.ErrRestart
+	}
+	return nil
+}
+
+// wasInsertedElsewhere reports whether a trigger or rounding has changed the key of an insert, which was made in the
+// transaction xid. The next pull brings the row under its new key.
+func (a *attempt) wasInsertedElsewhere(xid int64) bool {
+	return a.plan.op == opInsert && !a.after.visible && a.after.xid != xid
+}
+
+// correctClock returns a written row's clock, and adds it to clocks if the trigger has recorded something else.
+func (p *push) correctClock(t *tableAccess, a *attempt, clocks *clockUpdates) *clock {
+	c, differs := a.after.clock, false
+	if a.plan.op != opDelete && c.alive() {
 		c, differs = p.clockAfterWrite(t, a)
-	} else if a.plan.op == opDelete && !after.alive() && a.plan.length > c.length {
+	} else if a.plan.op == opDelete && !c.alive() && a.plan.length > c.length {
 		c.length, differs = a.plan.length, true
 	}
 	if differs {
 		clocks.add(&c)
 	}
-	p.recordInLedger(t, record, a, &c)
-	return nil
+	return &c
+}
+
+// refuseDroppedColumn reports the value for a column that the table no longer has. The rest of the row has been merged.
+func (a *attempt) refuseDroppedColumn() {
+	if a.plan.droppedColumn != "" {
+		a.Refusal = pushed.Refuse(pgapply.ReasonUnknownColumn, "column %q has been dropped; the rest of the row was taken", a.plan.droppedColumn)
+		a.Refusal.Final = true
+	}
 }
 
 // recordInLedger notes what the device has of a row that it has written, and what it still needs. c is the row's new clock.

@@ -2,6 +2,7 @@ package builtin
 
 import (
 	"github.com/syncgate/syncgate/internal/ledger"
+	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
@@ -24,9 +25,14 @@ type deviceState struct {
 	repeat bool
 	// versionsMayMislead is set if the adapter must be asked which cells are edits.
 	versionsMayMislead bool
-	// lastPull is the snapshot up to which the device has the row's changes. It is only set along with versionsMayMislead,
-	// and stays zero if the row was still owed.
+	// lastPull is the snapshot up to which the device has the row's changes. It is only set along with versionsMayMislead or
+	// sent, and stays zero if the row was still owed.
 	lastPull ledger.Snapshot
+
+	// The rest is for offline clients. sent is the uploaded row, and respelledFrom the delete of its former key, if it has one.
+	sent, respelledFrom *offline.Row
+	// ignoresVersions is set if sent's versions are from another life of the row.
+	ignoresVersions bool
 }
 
 // originOf says whether a pushed cell of a live row is an edit.
@@ -49,8 +55,12 @@ func (p *push) planWrites(t *tableAccess, attempts []*attempt) {
 	}
 	hasRoom := record.HasRoomForMisspelledKeys()
 	for _, a := range attempts {
-		p.readDeviceState(t, record, a)
-		a.plan = p.choosePlan(t, record, a)
+		if p.offline != nil {
+			a.plan = p.planOffline(t, record, a)
+		} else {
+			p.readDeviceState(t, record, a)
+			a.plan = p.choosePlan(t, record, a)
+		}
 		a.Refusal = a.plan.refusal
 		if !hasRoom && !a.intent.HasNoClocks() && !a.intent.Deletes() {
 			a.plan = plan{}

@@ -15,12 +15,8 @@ import (
 // only copy of it, and its user may yet be given access.
 func (p *push) recordRefusal(t *tableAccess, record *ledger.Table, a *attempt) {
 	refusal, row := a.Refusal, a.before
-	refusal.ToKeep, refusal.Linked = new(t.intentToKeep(a)), refusal.Linked || a.changesSpelling
-	for i, id := range row.parentIDs {
-		if slices.ContainsFunc(t.parents[i].childColumns, a.writesTo) {
-			refusal.CurrentParents = append(refusal.CurrentParents, id)
-		}
-	}
+	refusal.ToKeep = new(t.intentToKeep(a))
+	t.linkRefusal(a)
 	if row.visible && !a.misspelled && record.Held.CheckedAdd(uint64(row.id)) {
 		// The device has a row with this key that it was never sent, so it needs the server's.
 		record.Owed.Add(uint64(row.id))
@@ -37,6 +33,16 @@ func (p *push) recordRefusal(t *tableAccess, record *ledger.Table, a *attempt) {
 		refusal.Final, refusal.Undo = true, func() { record.MarkLengthUsed(id, length) }
 	default:
 		refusal.Final = false
+	}
+}
+
+// linkRefusal notes the other writes that must wait for a refused one: deletes of its present parents, or of its former key.
+func (t *tableAccess) linkRefusal(a *attempt) {
+	a.Refusal.Linked = a.Refusal.Linked || a.changesSpelling
+	for i, id := range a.before.parentIDs {
+		if slices.ContainsFunc(t.parents[i].childColumns, a.writesTo) {
+			a.Refusal.CurrentParents = append(a.Refusal.CurrentParents, id)
+		}
 	}
 }
 

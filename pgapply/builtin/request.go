@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/syncgate/syncgate/internal/ledger"
+	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/pgapply"
 )
 
@@ -14,10 +15,12 @@ type request struct {
 	tx        *pgapply.Tx
 	device    *pgapply.Device
 	ledger    *ledger.Ledger
+	// offline is set if the device is an offline client.
+	offline *offline.Call
 }
 
 func (c *catalogue) newRequest(ctx context.Context, tx *pgapply.Tx, device *pgapply.Device) (r request, err error) {
-	r = request{catalogue: c, tx: tx, device: device}
+	r = request{catalogue: c, tx: tx, device: device, offline: offline.Of(device)}
 	if c.fault != nil {
 		return r, c.fault
 	}

@@ -45,7 +45,11 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*adapter.PushedR
 	}
 	var writing []*attempt
 	for i, a := range attempts {
-		a.before, a.plan = before[i], t.choosePlan(a.Intent(), before[i], known[a.digest])
+		if a.before = before[i]; p.offline != nil {
+			a.plan = p.planOffline(t, a, known[a.digest])
+		} else {
+			a.plan = t.choosePlan(a.Intent(), a.before, known[a.digest])
+		}
 		if p.parentsInUse[a.digest] && a.plan.cells != nil && !payload.Alive(a.plan.length) {
 			a.plan = plan{refusal: pushed.ParentInUse()}
 		}
@@ -60,6 +64,9 @@ func (p *push) writeChunk(ctx context.Context, t *table, rows []*adapter.PushedR
 		return err
 	}
 	for _, a := range attempts {
+		if p.offline != nil {
+			p.noteOfflineOutcome(a)
+		}
 		counter := &p.counts.Stale
 		switch {
 		case a.Refusal != nil:

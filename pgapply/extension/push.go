@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/syncgate/syncgate/internal/ledger"
+	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
@@ -34,6 +35,9 @@ type push struct {
 	hasDeletes map[*table]bool
 	// respelled has the rows, by table and ctid, that the push has tried to write under another spelling of their key.
 	respelled map[string]bool
+	// offline is set if the device is an offline client, and resendsAll once that must be sent all changes again.
+	offline    *offline.Call
+	resendsAll bool
 }
 
 // pendingRows is the rows of one table that are still to be tried.
@@ -54,7 +58,7 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 		// The old version of the app silently dropped what it had no place for, so pulls start from the beginning again.
 		record.Bookmark = ledger.Bookmark{}
 	}
-	p := &push{catalogue: c, tx: tx, device: device, hasDeletes: map[*table]bool{}, respelled: map[string]bool{}}
+	p := &push{catalogue: c, tx: tx, device: device, hasDeletes: map[*table]bool{}, respelled: map[string]bool{}, offline: offline.Of(device)}
 	tables := adapter.ReadRows(writes)
 	upserts, deletes, err := p.orderRows(ctx, tables, record)
 	if err == nil && upserts != nil {
@@ -62,6 +66,9 @@ func (c *catalogue) Push(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 	}
 	if err != nil {
 		return p.counts, err
+	}
+	if p.resendsAll || p.offline != nil && p.offline.Upload.Refetch != nil {
+		record.Bookmark, record.MayLackOwnWrites = ledger.Bookmark{}, true
 	}
 	// This engine undoes nothing on the device, so it need not know whether the rows could be stored.
 	_, err = writes.Keep(ctx, adapter.Refused(tables, device.Site))

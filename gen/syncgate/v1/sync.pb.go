@@ -1217,7 +1217,9 @@ type ListTablesResponse struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Tables []*Table               `protobuf:"bytes,1,rep,name=tables,proto3" json:"tables,omitempty"`
 	// The sqlite_schema of all the tables, as one script.
-	SqliteSchema  string `protobuf:"bytes,2,opt,name=sqlite_schema,json=sqliteSchema,proto3" json:"sqlite_schema,omitempty"`
+	SqliteSchema string `protobuf:"bytes,2,opt,name=sqlite_schema,json=sqliteSchema,proto3" json:"sqlite_schema,omitempty"`
+	// Changes when anything above does.
+	SchemaDigest  string `protobuf:"bytes,3,opt,name=schema_digest,json=schemaDigest,proto3" json:"schema_digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1266,6 +1268,13 @@ func (x *ListTablesResponse) GetSqliteSchema() string {
 	return ""
 }
 
+func (x *ListTablesResponse) GetSchemaDigest() string {
+	if x != nil {
+		return x.SchemaDigest
+	}
+	return ""
+}
+
 type Table struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The name on devices.
@@ -1274,7 +1283,13 @@ type Table struct {
 	Schema  string    `protobuf:"bytes,2,opt,name=schema,proto3" json:"schema,omitempty"`
 	Columns []*Column `protobuf:"bytes,3,rep,name=columns,proto3" json:"columns,omitempty"`
 	// Statements that create the table on a device and start syncing it.
-	SqliteSchema  string `protobuf:"bytes,4,opt,name=sqlite_schema,json=sqliteSchema,proto3" json:"sqlite_schema,omitempty"`
+	SqliteSchema string `protobuf:"bytes,4,opt,name=sqlite_schema,json=sqliteSchema,proto3" json:"sqlite_schema,omitempty"`
+	// Names that the table had before, which devices may still use.
+	FormerNames []string `protobuf:"bytes,5,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
+	// The indexes on plain columns, but for the primary key's.
+	Indexes []*Index `protobuf:"bytes,6,rep,name=indexes,proto3" json:"indexes,omitempty"`
+	// The foreign keys to tables in this list.
+	ForeignKeys   []*ForeignKey `protobuf:"bytes,7,rep,name=foreign_keys,json=foreignKeys,proto3" json:"foreign_keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1337,20 +1352,152 @@ func (x *Table) GetSqliteSchema() string {
 	return ""
 }
 
-type Column struct {
+func (x *Table) GetFormerNames() []string {
+	if x != nil {
+		return x.FormerNames
+	}
+	return nil
+}
+
+func (x *Table) GetIndexes() []*Index {
+	if x != nil {
+		return x.Indexes
+	}
+	return nil
+}
+
+func (x *Table) GetForeignKeys() []*ForeignKey {
+	if x != nil {
+		return x.ForeignKeys
+	}
+	return nil
+}
+
+type Index struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	PostgresType  string                 `protobuf:"bytes,2,opt,name=postgres_type,json=postgresType,proto3" json:"postgres_type,omitempty"`
-	SqliteType    string                 `protobuf:"bytes,3,opt,name=sqlite_type,json=sqliteType,proto3" json:"sqlite_type,omitempty"`
-	PrimaryKey    bool                   `protobuf:"varint,4,opt,name=primary_key,json=primaryKey,proto3" json:"primary_key,omitempty"`
-	NotNull       bool                   `protobuf:"varint,5,opt,name=not_null,json=notNull,proto3" json:"not_null,omitempty"`
+	Columns       []string               `protobuf:"bytes,1,rep,name=columns,proto3" json:"columns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Index) Reset() {
+	*x = Index{}
+	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Index) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Index) ProtoMessage() {}
+
+func (x *Index) ProtoReflect() protoreflect.Message {
+	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Index.ProtoReflect.Descriptor instead.
+func (*Index) Descriptor() ([]byte, []int) {
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Index) GetColumns() []string {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+type ForeignKey struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Columns       []string               `protobuf:"bytes,1,rep,name=columns,proto3" json:"columns,omitempty"`
+	ParentTable   string                 `protobuf:"bytes,2,opt,name=parent_table,json=parentTable,proto3" json:"parent_table,omitempty"`
+	ParentColumns []string               `protobuf:"bytes,3,rep,name=parent_columns,json=parentColumns,proto3" json:"parent_columns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ForeignKey) Reset() {
+	*x = ForeignKey{}
+	mi := &file_syncgate_v1_sync_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ForeignKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ForeignKey) ProtoMessage() {}
+
+func (x *ForeignKey) ProtoReflect() protoreflect.Message {
+	mi := &file_syncgate_v1_sync_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ForeignKey.ProtoReflect.Descriptor instead.
+func (*ForeignKey) Descriptor() ([]byte, []int) {
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *ForeignKey) GetColumns() []string {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *ForeignKey) GetParentTable() string {
+	if x != nil {
+		return x.ParentTable
+	}
+	return ""
+}
+
+func (x *ForeignKey) GetParentColumns() []string {
+	if x != nil {
+		return x.ParentColumns
+	}
+	return nil
+}
+
+type Column struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Name         string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	PostgresType string                 `protobuf:"bytes,2,opt,name=postgres_type,json=postgresType,proto3" json:"postgres_type,omitempty"`
+	SqliteType   string                 `protobuf:"bytes,3,opt,name=sqlite_type,json=sqliteType,proto3" json:"sqlite_type,omitempty"`
+	PrimaryKey   bool                   `protobuf:"varint,4,opt,name=primary_key,json=primaryKey,proto3" json:"primary_key,omitempty"`
+	NotNull      bool                   `protobuf:"varint,5,opt,name=not_null,json=notNull,proto3" json:"not_null,omitempty"`
+	// The column's default as a SQLite literal, if it is a constant.
+	SqliteDefault string `protobuf:"bytes,6,opt,name=sqlite_default,json=sqliteDefault,proto3" json:"sqlite_default,omitempty"`
+	// The column has a default that only the server can work out, such as now(), or is generated.
+	ServerDefault bool `protobuf:"varint,7,opt,name=server_default,json=serverDefault,proto3" json:"server_default,omitempty"`
+	// The default is a random uuid, which a device can make too.
+	RandomUuid    bool     `protobuf:"varint,8,opt,name=random_uuid,json=randomUuid,proto3" json:"random_uuid,omitempty"`
+	FormerNames   []string `protobuf:"bytes,9,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1362,7 +1509,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1375,7 +1522,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{18}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Column) GetName() string {
@@ -1411,6 +1558,34 @@ func (x *Column) GetNotNull() bool {
 		return x.NotNull
 	}
 	return false
+}
+
+func (x *Column) GetSqliteDefault() string {
+	if x != nil {
+		return x.SqliteDefault
+	}
+	return ""
+}
+
+func (x *Column) GetServerDefault() bool {
+	if x != nil {
+		return x.ServerDefault
+	}
+	return false
+}
+
+func (x *Column) GetRandomUuid() bool {
+	if x != nil {
+		return x.RandomUuid
+	}
+	return false
+}
+
+func (x *Column) GetFormerNames() []string {
+	if x != nil {
+		return x.FormerNames
+	}
+	return nil
 }
 
 var File_syncgate_v1_sync_proto protoreflect.FileDescriptor
@@ -1507,15 +1682,26 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x16\n" +
 	"\x06claims\x18\x03 \x01(\tR\x06claims\"\x13\n" +
-	"\x11ListTablesRequest\"e\n" +
+	"\x11ListTablesRequest\"\x8a\x01\n" +
 	"\x12ListTablesResponse\x12*\n" +
 	"\x06tables\x18\x01 \x03(\v2\x12.syncgate.v1.TableR\x06tables\x12#\n" +
-	"\rsqlite_schema\x18\x02 \x01(\tR\fsqliteSchema\"\x87\x01\n" +
+	"\rsqlite_schema\x18\x02 \x01(\tR\fsqliteSchema\x12#\n" +
+	"\rschema_digest\x18\x03 \x01(\tR\fschemaDigest\"\x94\x02\n" +
 	"\x05Table\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06schema\x18\x02 \x01(\tR\x06schema\x12-\n" +
 	"\acolumns\x18\x03 \x03(\v2\x13.syncgate.v1.ColumnR\acolumns\x12#\n" +
-	"\rsqlite_schema\x18\x04 \x01(\tR\fsqliteSchema\"\x9e\x01\n" +
+	"\rsqlite_schema\x18\x04 \x01(\tR\fsqliteSchema\x12!\n" +
+	"\fformer_names\x18\x05 \x03(\tR\vformerNames\x12,\n" +
+	"\aindexes\x18\x06 \x03(\v2\x12.syncgate.v1.IndexR\aindexes\x12:\n" +
+	"\fforeign_keys\x18\a \x03(\v2\x17.syncgate.v1.ForeignKeyR\vforeignKeys\"!\n" +
+	"\x05Index\x12\x18\n" +
+	"\acolumns\x18\x01 \x03(\tR\acolumns\"p\n" +
+	"\n" +
+	"ForeignKey\x12\x18\n" +
+	"\acolumns\x18\x01 \x03(\tR\acolumns\x12!\n" +
+	"\fparent_table\x18\x02 \x01(\tR\vparentTable\x12%\n" +
+	"\x0eparent_columns\x18\x03 \x03(\tR\rparentColumns\"\xb0\x02\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12#\n" +
 	"\rpostgres_type\x18\x02 \x01(\tR\fpostgresType\x12\x1f\n" +
@@ -1523,7 +1709,12 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"sqliteType\x12\x1f\n" +
 	"\vprimary_key\x18\x04 \x01(\bR\n" +
 	"primaryKey\x12\x19\n" +
-	"\bnot_null\x18\x05 \x01(\bR\anotNull*\x99\x01\n" +
+	"\bnot_null\x18\x05 \x01(\bR\anotNull\x12%\n" +
+	"\x0esqlite_default\x18\x06 \x01(\tR\rsqliteDefault\x12%\n" +
+	"\x0eserver_default\x18\a \x01(\bR\rserverDefault\x12\x1f\n" +
+	"\vrandom_uuid\x18\b \x01(\bR\n" +
+	"randomUuid\x12!\n" +
+	"\fformer_names\x18\t \x03(\tR\vformerNames*\x99\x01\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x12REASON_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rREASON_DENIED\x10\x01\x12\x15\n" +
@@ -1555,7 +1746,7 @@ func file_syncgate_v1_sync_proto_rawDescGZIP() []byte {
 }
 
 var file_syncgate_v1_sync_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_syncgate_v1_sync_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_syncgate_v1_sync_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_syncgate_v1_sync_proto_goTypes = []any{
 	(Reason)(0),                    // 0: syncgate.v1.Reason
 	(*Value)(nil),                  // 1: syncgate.v1.Value
@@ -1576,48 +1767,52 @@ var file_syncgate_v1_sync_proto_goTypes = []any{
 	(*ListTablesRequest)(nil),      // 16: syncgate.v1.ListTablesRequest
 	(*ListTablesResponse)(nil),     // 17: syncgate.v1.ListTablesResponse
 	(*Table)(nil),                  // 18: syncgate.v1.Table
-	(*Column)(nil),                 // 19: syncgate.v1.Column
-	nil,                            // 20: syncgate.v1.Change.ValuesEntry
-	nil,                            // 21: syncgate.v1.Change.VersionsEntry
-	(*timestamppb.Timestamp)(nil),  // 22: google.protobuf.Timestamp
+	(*Index)(nil),                  // 19: syncgate.v1.Index
+	(*ForeignKey)(nil),             // 20: syncgate.v1.ForeignKey
+	(*Column)(nil),                 // 21: syncgate.v1.Column
+	nil,                            // 22: syncgate.v1.Change.ValuesEntry
+	nil,                            // 23: syncgate.v1.Change.VersionsEntry
+	(*timestamppb.Timestamp)(nil),  // 24: google.protobuf.Timestamp
 }
 var file_syncgate_v1_sync_proto_depIdxs = []int32{
 	1,  // 0: syncgate.v1.Change.key:type_name -> syncgate.v1.Value
-	20, // 1: syncgate.v1.Change.values:type_name -> syncgate.v1.Change.ValuesEntry
-	21, // 2: syncgate.v1.Change.versions:type_name -> syncgate.v1.Change.VersionsEntry
+	22, // 1: syncgate.v1.Change.values:type_name -> syncgate.v1.Change.ValuesEntry
+	23, // 2: syncgate.v1.Change.versions:type_name -> syncgate.v1.Change.VersionsEntry
 	2,  // 3: syncgate.v1.PushRequest.changes:type_name -> syncgate.v1.Change
 	5,  // 4: syncgate.v1.PushResponse.rejections:type_name -> syncgate.v1.Rejection
 	1,  // 5: syncgate.v1.Rejection.key:type_name -> syncgate.v1.Value
 	0,  // 6: syncgate.v1.Rejection.reason:type_name -> syncgate.v1.Reason
 	2,  // 7: syncgate.v1.Rejection.change:type_name -> syncgate.v1.Change
-	22, // 8: syncgate.v1.Rejection.create_time:type_name -> google.protobuf.Timestamp
+	24, // 8: syncgate.v1.Rejection.create_time:type_name -> google.protobuf.Timestamp
 	2,  // 9: syncgate.v1.PullResponse.changes:type_name -> syncgate.v1.Change
 	2,  // 10: syncgate.v1.SyncRequest.changes:type_name -> syncgate.v1.Change
 	4,  // 11: syncgate.v1.SyncResponse.push:type_name -> syncgate.v1.PushResponse
 	7,  // 12: syncgate.v1.SyncResponse.pull:type_name -> syncgate.v1.PullResponse
 	5,  // 13: syncgate.v1.ListRejectionsResponse.rejections:type_name -> syncgate.v1.Rejection
 	18, // 14: syncgate.v1.ListTablesResponse.tables:type_name -> syncgate.v1.Table
-	19, // 15: syncgate.v1.Table.columns:type_name -> syncgate.v1.Column
-	1,  // 16: syncgate.v1.Change.ValuesEntry.value:type_name -> syncgate.v1.Value
-	3,  // 17: syncgate.v1.SyncService.Push:input_type -> syncgate.v1.PushRequest
-	6,  // 18: syncgate.v1.SyncService.Pull:input_type -> syncgate.v1.PullRequest
-	8,  // 19: syncgate.v1.SyncService.Sync:input_type -> syncgate.v1.SyncRequest
-	10, // 20: syncgate.v1.SyncService.Watch:input_type -> syncgate.v1.WatchRequest
-	12, // 21: syncgate.v1.SyncService.ListRejections:input_type -> syncgate.v1.ListRejectionsRequest
-	14, // 22: syncgate.v1.SyncService.WhoAmI:input_type -> syncgate.v1.WhoAmIRequest
-	16, // 23: syncgate.v1.SyncService.ListTables:input_type -> syncgate.v1.ListTablesRequest
-	4,  // 24: syncgate.v1.SyncService.Push:output_type -> syncgate.v1.PushResponse
-	7,  // 25: syncgate.v1.SyncService.Pull:output_type -> syncgate.v1.PullResponse
-	9,  // 26: syncgate.v1.SyncService.Sync:output_type -> syncgate.v1.SyncResponse
-	11, // 27: syncgate.v1.SyncService.Watch:output_type -> syncgate.v1.WatchResponse
-	13, // 28: syncgate.v1.SyncService.ListRejections:output_type -> syncgate.v1.ListRejectionsResponse
-	15, // 29: syncgate.v1.SyncService.WhoAmI:output_type -> syncgate.v1.WhoAmIResponse
-	17, // 30: syncgate.v1.SyncService.ListTables:output_type -> syncgate.v1.ListTablesResponse
-	24, // [24:31] is the sub-list for method output_type
-	17, // [17:24] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	21, // 15: syncgate.v1.Table.columns:type_name -> syncgate.v1.Column
+	19, // 16: syncgate.v1.Table.indexes:type_name -> syncgate.v1.Index
+	20, // 17: syncgate.v1.Table.foreign_keys:type_name -> syncgate.v1.ForeignKey
+	1,  // 18: syncgate.v1.Change.ValuesEntry.value:type_name -> syncgate.v1.Value
+	3,  // 19: syncgate.v1.SyncService.Push:input_type -> syncgate.v1.PushRequest
+	6,  // 20: syncgate.v1.SyncService.Pull:input_type -> syncgate.v1.PullRequest
+	8,  // 21: syncgate.v1.SyncService.Sync:input_type -> syncgate.v1.SyncRequest
+	10, // 22: syncgate.v1.SyncService.Watch:input_type -> syncgate.v1.WatchRequest
+	12, // 23: syncgate.v1.SyncService.ListRejections:input_type -> syncgate.v1.ListRejectionsRequest
+	14, // 24: syncgate.v1.SyncService.WhoAmI:input_type -> syncgate.v1.WhoAmIRequest
+	16, // 25: syncgate.v1.SyncService.ListTables:input_type -> syncgate.v1.ListTablesRequest
+	4,  // 26: syncgate.v1.SyncService.Push:output_type -> syncgate.v1.PushResponse
+	7,  // 27: syncgate.v1.SyncService.Pull:output_type -> syncgate.v1.PullResponse
+	9,  // 28: syncgate.v1.SyncService.Sync:output_type -> syncgate.v1.SyncResponse
+	11, // 29: syncgate.v1.SyncService.Watch:output_type -> syncgate.v1.WatchResponse
+	13, // 30: syncgate.v1.SyncService.ListRejections:output_type -> syncgate.v1.ListRejectionsResponse
+	15, // 31: syncgate.v1.SyncService.WhoAmI:output_type -> syncgate.v1.WhoAmIResponse
+	17, // 32: syncgate.v1.SyncService.ListTables:output_type -> syncgate.v1.ListTablesResponse
+	26, // [26:33] is the sub-list for method output_type
+	19, // [19:26] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_syncgate_v1_sync_proto_init() }
@@ -1637,7 +1832,7 @@ func file_syncgate_v1_sync_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_syncgate_v1_sync_proto_rawDesc), len(file_syncgate_v1_sync_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   21,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -6,6 +6,9 @@ WITH refused AS (
   INSERT INTO syncgate.ghosts AS g (device_id, table_id, key, length, deleted_at)
   SELECT $2, table_id, key, length, deleted_at FROM syncgate.ghosts WHERE device_id = $1
   ON CONFLICT (device_id, table_id, key) DO UPDATE SET length = greatest(g.length, excluded.length)
+), client AS (
+  INSERT INTO syncgate.clients SELECT $2, tables, record FROM syncgate.clients WHERE device_id = $1
+  ON CONFLICT DO NOTHING
 ), known_keys AS (
   INSERT INTO syncgate.known_keys SELECT $2, digest FROM syncgate.known_keys WHERE device_id = $1
   ON CONFLICT DO NOTHING)

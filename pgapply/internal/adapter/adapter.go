@@ -1,9 +1,10 @@
 // Package adapter stands between the engines, which take rows and give rows, and callers, which send and get cells.
 //
 // On the way in, [ReadRows] groups a push's cells into rows. On the way out, a [Page] turns rows into cells, in the way
-// that its kind of caller needs. There are three kinds:
+// that its kind of caller needs. There are four kinds:
 //
 //	The caller                                  format        transport
+//	is an offline client                        decodedRows   rpc, with packedRows in place of a payload
 //	reads decoded rows over the RPCs            decodedRows   rpc
 //	carries stock payloads over the RPCs        stock.Format  rpc
 //	is the stock client, on its own routes      stock.Format  stock.Routes

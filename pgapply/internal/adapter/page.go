@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/syncgate/syncgate/internal/ledger"
+	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/stock"
@@ -44,15 +45,27 @@ type Page struct {
 	visit     ledger.Visit
 	maxBytes  int
 
+	body   body
 	reply  pgapply.Page
 	isFull bool
-	// row has the changes of the row that is being added, until it is known to fit.
-	row payload.Payload
+}
+
+// body holds the rows of a page in the form in which they are sent.
+type body interface {
+	isEmpty() bool
+	size() int
+	reserve(bytes int)
+	// prepare takes the next row, and returns its size. appendPrepared adds it, once it is known to fit.
+	prepare(row PulledRow) (size int)
+	appendPrepared()
 }
 
 // StartPage resumes the ledger at the caller's cursor, and returns an empty page under the next number.
 func StartPage(device *pgapply.Device, l *ledger.Ledger, asked pgapply.Pull) (*Page, ledger.Resumed) {
 	p := &Page{format: formatOf(asked), transport: transportOf(device), ledger: l, maxBytes: asked.MaxBytes}
+	if p.body = (&payloadCells{page: p}); offline.Of(device) != nil {
+		p.format, p.body = decodedRows{}, &packedRows{call: offline.Of(device), tables: map[string][]*deviceTable{}}
+	}
 	p.visit = ledger.Visit{Cursor: asked.Cursor, Acknowledged: device.Acknowledged, Continuity: &device.Continuity}
 	resumed := l.Resume(p.visit)
 	// This is for every kind of caller, since one device may use the RPCs now and the stock routes later.
@@ -69,7 +82,7 @@ func (p *Page) EnforcesForeignKeys() bool { return p.format.EnforcesForeignKeys(
 func (p *Page) CascadesDeletes() bool { return p.transport.CascadesDeletes() }
 
 // IsEmpty reports whether the page has no rows.
-func (p *Page) IsEmpty() bool { return p.reply.Changes.Len() == 0 }
+func (p *Page) IsEmpty() bool { return p.body.isEmpty() }
 
 // IsFull reports whether a row has not fitted.
 func (p *Page) IsFull() bool { return p.isFull }
@@ -78,66 +91,26 @@ func (p *Page) IsFull() bool { return p.isFull }
 func (p *Page) MaxBytes() int { return p.maxBytes }
 
 // BytesLeft returns the room that is left. It is negative once a row has gone over the limit.
-func (p *Page) BytesLeft() int { return p.maxBytes - p.reply.Changes.Size() }
+func (p *Page) BytesLeft() int { return p.maxBytes - p.body.size() }
 
 // Reserve takes the memory for a full page at once, which saves copying it as it grows.
-func (p *Page) Reserve() { p.reply.Changes.Grow(p.BytesLeft()) }
+func (p *Page) Reserve() { p.body.reserve(p.BytesLeft()) }
 
 // Add appends a row and returns true, unless the page is full. The first row always fits, however large it is.
 // Once one row has not fitted no other does, so that rows cannot overtake each other.
 func (p *Page) Add(row PulledRow) bool {
-	p.encode(row)
-	if !p.IsEmpty() && (p.isFull || p.row.Size() > p.BytesLeft()) {
+	if size := p.body.prepare(row); !p.IsEmpty() && (p.isFull || size > p.BytesLeft()) {
 		p.isFull = true
 		return false
 	}
-	p.appendEncoded(row)
+	p.body.appendPrepared()
 	return true
 }
 
 // AddAnyway appends a row whether or not it fits. It is for rows that must not be parted from the one before.
 func (p *Page) AddAnyway(row PulledRow) {
-	p.encode(row)
-	p.appendEncoded(row)
-}
-
-func (p *Page) appendEncoded(row PulledRow) {
-	if row.AccessLost {
-		p.reply.AccessLost[p.reply.Changes.Size()] = true
-	}
-	p.reply.Changes.Extend(&p.row)
-}
-
-// encode writes a row into p.row, as one change for each cell and name.
-func (p *Page) encode(row PulledRow) {
-	p.row.Reset()
-	change := payload.Change{Key: row.Key, CausalLength: row.Length, DBVersion: p.reply.Cursor, SiteID: stock.ServerSite}
-	put := func(column string, cell payload.Cell) {
-		change.Column, change.Value, change.ColumnVersion = column, cell.Value, cell.Version
-		change.Seq = int64(p.reply.Changes.Len() + p.row.Len())
-		p.row.Append(change)
-	}
-	putRow := func(table string) {
-		change.Table = table
-		if len(row.Cells) == 0 {
-			put(payload.RowMarker, payload.Cell{Version: row.Length})
-		}
-		for i := range row.Cells {
-			cell := &row.Cells[i]
-			put(cell.Column, cell.Cell)
-			if len(cell.FormerNames) == 0 {
-				continue
-			}
-			for _, name := range p.format.ExtraNames(cell.FormerNames) {
-				put(name, cell.Cell)
-			}
-		}
-	}
-	name, extraNames := p.namesOf(row.Table)
-	putRow(name)
-	for _, name := range extraNames {
-		putRow(name)
-	}
+	p.body.prepare(row)
+	p.body.appendPrepared()
 }
 
 // namesOf returns the names under which a table is sent. A device that has pushed to it gets the name that it used.
