@@ -22,21 +22,32 @@ type clientFlags struct {
 	traffic           clidevice.Traffic
 }
 
-func (f *clientFlags) addTo(cmd *cobra.Command) *cobra.Command {
+// addCallerTo adds the flags that say which gateway to call, and as whom.
+func (f *clientFlags) addCallerTo(cmd *cobra.Command) *cobra.Command {
 	cmd.Flags().StringVar(&f.url, "url", "", "the gateway's `address` (default $SYNCGATE_URL)")
 	cmd.Flags().StringVar(&f.token, "token", "", "a `JWT` or service key (default $SYNCGATE_TOKEN)")
+	return cmd
+}
+
+func (f *clientFlags) addTo(cmd *cobra.Command) *cobra.Command {
+	f.addCallerTo(cmd)
 	cmd.Flags().StringVar(&f.state, "state", "", "`file` that keeps the site id and cursor (default one in .syncgate for each address and subject)")
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print JSON lines")
 	return cmd
 }
 
-func (f *clientFlags) open(cmd *cobra.Command, env environment) (*clidevice.Device, error) {
+func (f *clientFlags) options(env environment) (clidevice.Options, error) {
 	token, err := pastedToken(strings.NewReader(""), []string{cmp.Or(f.token, env[settings.Prefix+"TOKEN"])})
+	url := settings.Unwrap(cmp.Or(f.url, env[settings.Prefix+"URL"]))
+	return clidevice.Options{URL: url, Token: token, StateFile: f.state, Traffic: &f.traffic}, err
+}
+
+func (f *clientFlags) open(cmd *cobra.Command, env environment) (*clidevice.Device, error) {
+	options, err := f.options(env)
 	if err != nil {
 		return nil, err
 	}
-	url := settings.Unwrap(cmp.Or(f.url, env[settings.Prefix+"URL"]))
-	return clidevice.Open(cmd.Context(), clidevice.Options{URL: url, Token: token, StateFile: f.state, Traffic: &f.traffic})
+	return clidevice.Open(cmd.Context(), options)
 }
 
 // showProgress reports the traffic until stop is called. A short transfer prints nothing.

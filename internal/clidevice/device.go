@@ -30,24 +30,48 @@ type Device struct {
 
 // Open asks the gateway whose token this is, and loads or creates that subject's device.
 func Open(ctx context.Context, o Options) (*Device, error) {
-	base := strings.TrimRight(o.URL, "/")
-	if u, err := url.Parse(base); err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") {
-		return nil, fmt.Errorf("set --url or SYNCGATE_URL to an address such as http://127.0.0.1:8080, not %q", o.URL)
+	rpc, base, err := o.dial()
+	if err != nil {
+		return nil, err
 	}
-	rpc := syncgatev1connect.NewSyncServiceClient(&http.Client{
-		Transport: transport{o.Token, o.Traffic},
-		// The transport would send the token to wherever a redirect points.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}, base)
 	who, err := rpc.WhoAmI(ctx, connect.NewRequest(&syncgatev1.WhoAmIRequest{}))
 	if err != nil {
-		if o.Token == "" && connect.CodeOf(err) == connect.CodeUnauthenticated {
-			err = fmt.Errorf("%w; set --token or SYNCGATE_TOKEN", err)
-		}
-		return nil, err
+		return nil, o.explain(err)
 	}
 	s, err := loadState(o.StateFile, base, who.Msg.GetSubject())
 	return &Device{rpc, s}, err
+}
+
+// ListTables describes what the token's role may read. It needs no device.
+func ListTables(ctx context.Context, o Options) (*syncgatev1.ListTablesResponse, error) {
+	rpc, _, err := o.dial()
+	if err != nil {
+		return nil, err
+	}
+	response, err := rpc.ListTables(ctx, connect.NewRequest(&syncgatev1.ListTablesRequest{}))
+	if err != nil {
+		return nil, o.explain(err)
+	}
+	return response.Msg, nil
+}
+
+func (o Options) dial() (rpc syncgatev1connect.SyncServiceClient, base string, err error) {
+	base = strings.TrimRight(o.URL, "/")
+	if u, err := url.Parse(base); err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") {
+		return nil, "", fmt.Errorf("set --url or SYNCGATE_URL to an address such as http://127.0.0.1:8080, not %q", o.URL)
+	}
+	return syncgatev1connect.NewSyncServiceClient(&http.Client{
+		Transport: transport{o.Token, o.Traffic},
+		// The transport would send the token to wherever a redirect points.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}, base), base, nil
+}
+
+func (o Options) explain(err error) error {
+	if o.Token == "" && connect.CodeOf(err) == connect.CodeUnauthenticated {
+		return fmt.Errorf("%w; set --token or SYNCGATE_TOKEN", err)
+	}
+	return err
 }
 
 // Push sends request as this device.

@@ -1,0 +1,81 @@
+import { SyncgateError } from '../errors.js';
+import * as sql from '../gen/sql.js';
+import type { Session } from '../sql/session.js';
+import { fill, fold, joinNested, quoteName, quoteValue } from '../sql/text.js';
+import { cellPositions, columnAt, keyColumns, type StoredColumn, type StoredTable, storedKeySQL } from './table.js';
+
+const purposes = ['before_insert', 'insert', 'update', 'delete', 'before_key', 'key'] as const;
+
+function triggerName(id: number, purpose: string): string {
+  return `syncgate_${id}_${purpose}`;
+}
+
+/** `id` is the table's position among the file's. */
+export async function dropTriggers(session: Session, id: number): Promise<void> {
+  for (const purpose of purposes) await session.run(`DROP TRIGGER IF EXISTS ${triggerName(id, purpose)}`);
+}
+
+export async function createTriggers(session: Session, id: number, table: StoredTable): Promise<void> {
+  const key = keyColumns(table);
+  const about = (template: string) => (column: StoredColumn) => fill(template, { column: quoteName(column.name) });
+  const isChanged = about(sql.isChanged);
+  const marks = (markOf: (position: number) => string) => {
+    const each = cellPositions(table).map(
+      (position) => `iif(${isChanged(columnAt(table, position))}, ${markOf(position)}, '')`,
+    );
+    return joinNested(each, '||', "''");
+  };
+  const updateMarks = marks((position) => `' ${position}'`);
+  const replaceMarks = marks((position) => {
+    const { name, serverDefault } = columnAt(table, position);
+    return serverDefault ? `iif(NEW.${quoteName(name)} IS NULL, ' ?', ' ${position}')` : `' ${position}'`;
+  });
+  const parts = {
+    table: quoteName(table.name),
+    name: quoteValue(table.name),
+    oldKey: storedKeySQL(table, 'OLD'),
+    newKey: storedKeySQL(table, 'NEW'),
+    sameKey: key.map(({ name }) => `OLD.${quoteName(name)} = NEW.${quoteName(name)}`).join(' AND '),
+    keyHasNul: key.map(about(sql.hasNul)).join(' OR '),
+    joinedMarks: sql.joinedMarks,
+  };
+  const keyChanged = `(${key.map(isChanged).join(' OR ')})`;
+  const ofKey = `UPDATE OF ${key.map(({ name }) => quoteName(name)).join(', ')}`;
+  const [noteInsert, noteDelete] = [fill(sql.noteInsert, parts), fill(sql.noteDelete, parts)];
+  const triggers: Record<(typeof purposes)[number], [event: string, condition: string, body: string]> = {
+    before_insert: ['BEFORE INSERT', 'true', fill(sql.noteReplacing, { ...parts, marks: replaceMarks })],
+    insert: ['AFTER INSERT', 'true', noteInsert],
+    update: ['AFTER UPDATE', `NOT ${keyChanged}`, fill(sql.noteUpdate, { ...parts, marks: updateMarks })],
+    delete: ['AFTER DELETE', 'true', noteDelete],
+    // A change of key is a delete and an insert. With OR REPLACE, it can also take the place of another row.
+    before_key: [`BEFORE ${ofKey}`, keyChanged, fill(sql.noteReplacing, { ...parts, marks: "' - *'" })],
+    key: [`AFTER ${ofKey}`, keyChanged, `${noteDelete};\n${noteInsert}`],
+  };
+  for (const [purpose, [event, condition, body]] of Object.entries(triggers)) {
+    await session.run(
+      fill(sql.createTrigger, { trigger: triggerName(id, purpose), table: parts.table, event, condition, body }),
+    );
+  }
+}
+
+/** Throws if a synced table has lost a trigger or a column, since writes to it would then go unnoticed. */
+export async function checkCapture(
+  session: Session,
+  tables: StoredTable[],
+  code: 'damaged_file' | 'schema_conflict',
+): Promise<void> {
+  const triggers = new Map(await session.all<[string, string]>(sql.ownTriggers));
+  for (const [id, table] of tables.entries()) {
+    const columns = new Set((await session.all<[string]>(sql.columnsOf, table.name)).map(([name]) => fold(name)));
+    const hasTriggers = purposes.every(
+      (purpose) => fold(triggers.get(triggerName(id, purpose)) ?? '') === fold(table.name),
+    );
+    if (hasTriggers && table.columns.every(({ name }) => columns.has(fold(name)))) continue;
+    throw new SyncgateError(
+      code,
+      code === 'damaged_file'
+        ? `another program has dropped or altered the synced table ${table.name} or its triggers; copy out what it wrote, and sync into a new file`
+        : `the synced table ${table.name} cannot be dropped, renamed or lose a column or one of syncgate's triggers; change it on the server`,
+    );
+  }
+}
