@@ -105,7 +105,7 @@ type stage struct {
 
 func (s scenario) play(t *testing.T, kind clientKind, newDatabase func(testing.TB) *testkit.Database) {
 	t.Parallel()
-	st := &stage{newWorld(t, newDatabase(t)), kind, map[string]*device{}, map[string]json.RawMessage{}, map[*device]func() (testkit.Rows, error){}}
+	st := &stage{newWorld(t, newDatabase(t), testkit.Env{}), kind, map[string]*device{}, map[string]json.RawMessage{}, map[*device]func() (testkit.Rows, error){}}
 	for _, step := range s.steps {
 		var repeats bool
 		if repeats = step.verb == "eventually"; repeats {

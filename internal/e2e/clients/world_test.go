@@ -31,8 +31,8 @@ type world struct {
 	dump    []byte
 }
 
-func newWorld(t *testing.T, db *testkit.Database) *world {
-	w := &world{t: t, db: db, env: testkit.Env{}}
+func newWorld(t *testing.T, db *testkit.Database, env testkit.Env) *world {
+	w := &world{t: t, db: db, env: env}
 	w.serve()
 	return w
 }

@@ -17,6 +17,8 @@ package testkit
 import (
 	"fmt"
 	"os"
+	"os/exec"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -66,6 +68,18 @@ func Missing(t testing.TB, what string) {
 		t.Fatalf("this test needs %s", what)
 	}
 	t.Skipf("this test needs %s", what)
+}
+
+// FindProgram returns the path of the first of some programs that is on PATH. If none is, the test is [Missing] it.
+func FindProgram(t testing.TB, names ...string) string {
+	t.Helper()
+	for _, name := range names {
+		if path, err := exec.LookPath(name); err == nil {
+			return path
+		}
+	}
+	Missing(t, strings.Join(names, " or ")+" on PATH")
+	return ""
 }
 
 // Eventually waits until condition holds.

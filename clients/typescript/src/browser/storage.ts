@@ -29,7 +29,29 @@ const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 export function loadSQLite(): Promise<Sqlite3Static> {
   // These two would start a worker of their own, and warn of missing headers.
   Object.assign(globalThis, { sqlite3ApiConfig: { disable: { vfs: { opfs: true, 'opfs-wl': true } } } });
+  noticeFullStorage();
   return sqlite3InitModule();
+}
+
+let isFull = false;
+
+/** SQLite reports every failed write here as an I/O error. This notes whether the last one was for lack of room. */
+function noticeFullStorage(): void {
+  type Write = (data: Uint8Array, options: unknown) => number;
+  const handles = (globalThis as { FileSystemSyncAccessHandle?: { prototype: { write: Write } } })
+    .FileSystemSyncAccessHandle?.prototype;
+  if (!handles) return;
+  const { write } = handles;
+  handles.write = function (data, options) {
+    try {
+      const written = write.call(this, data, options);
+      isFull ||= written !== data.byteLength;
+      return written;
+    } catch (error) {
+      isFull ||= (error as Error).name === 'QuotaExceededError';
+      throw error;
+    }
+  };
 }
 
 /** One file in the origin's private file system. Only one worker can have it open. */
@@ -164,7 +186,10 @@ export class Storage {
   }
 
   #error(code: number): SyncgateError {
-    return sqliteError(code, this.#sqlite.capi.sqlite3_errmsg(this.#database));
+    const { capi } = this.#sqlite;
+    const error = sqliteError(isFull ? capi.SQLITE_FULL : code, capi.sqlite3_errmsg(this.#database));
+    isFull = false;
+    return error;
   }
 
   close(): void {

@@ -22,7 +22,11 @@ function spendingFetch(url, init) {
   return fetch(url, init);
 }
 
-const pairs = (values) => Object.entries(values).map(([name, value]) => `${name}=${String(value).slice(0, 40)}`).sort().join(',');
+const pairs = (values) =>
+  Object.entries(values)
+    .map(([name, value]) => `${name}=${String(value).slice(0, 40)}`)
+    .sort()
+    .join(',');
 
 const commands = {
   async open({ file, url, schema, live, token: first }) {
@@ -41,11 +45,26 @@ const commands = {
   status: () => [[db.status.state, db.status.pending]],
   progress: () => (db.status.progress ? [[db.status.progress.done, db.status.progress.total]] : []),
   rejections: async () =>
-    (await db.rejections()).map((r) => [r.table, r.key.join(), r.reason, r.willRetry ? 'waits' : 'final', r.deleted ? 'delete' : pairs(r.values)]),
+    (await db.rejections()).map((r) => [
+      r.table,
+      r.key.join(),
+      r.reason,
+      r.willRetry ? 'waits' : 'final',
+      r.deleted ? 'delete' : pairs(r.values),
+    ]),
   conflicts: async () =>
-    (await db.conflicts()).map((c) => [c.table, c.key.join(), c.column, c.lost, c.deleted ? 'delete' : c.kept, c.winner]),
+    (await db.conflicts()).map((c) => [
+      c.table,
+      c.key.join(),
+      c.column,
+      c.lost,
+      c.deleted ? 'delete' : c.kept,
+      c.winner,
+    ]),
   async dismiss() {
-    for (const { id } of await db.rejections()) await db.dismiss(id);
+    const rejections = await db.rejections();
+    for (const { id } of rejections) await db.dismiss(id);
+    return rejections.map(({ values }) => [pairs(values)]);
   },
   'dismiss-conflicts': () => db.dismissConflicts(),
   watch: ({ sql }) =>
@@ -64,7 +83,9 @@ function toMessage(value) {
   if (value === null) return {};
   if (typeof value === 'string') return { text: value };
   if (value instanceof Uint8Array) return { blob: Buffer.from(value).toString('base64') };
-  return typeof value === 'bigint' || Number.isSafeInteger(value) ? { integer: String(value) } : { real: String(value) };
+  return typeof value === 'bigint' || Number.isSafeInteger(value)
+    ? { integer: String(value) }
+    : { real: String(value) };
 }
 
 createInterface({ input: process.stdin })
@@ -74,7 +95,10 @@ createInterface({ input: process.stdin })
     try {
       reply.rows = (await commands[command.op](command))?.map((row) => row.map(toMessage));
     } catch (error) {
-      reply.error = error.name === 'SyncgateError' ? { code: error.code, message: error.message } : { code: 'untyped', message: error.stack };
+      reply.error =
+        error.name === 'SyncgateError'
+          ? { code: error.code, message: error.message }
+          : { code: 'untyped', message: error.stack };
     }
     console.log(JSON.stringify(reply));
   })

@@ -20,7 +20,9 @@ async function native(call, work) {
     return work();
   } catch (error) {
     if (!error.errcode) throw error;
-    throw new Error(`Call to function '${call}' has been rejected.\n→ Caused by: Error code ${error.errcode & 0xff}: ${error.message}`);
+    throw new Error(
+      `Call to function '${call}' has been rejected.\n→ Caused by: Error code ${error.errcode & 0xff}: ${error.message}`,
+    );
   }
 }
 
@@ -36,7 +38,8 @@ export function openDatabaseAsync(name, { useNewConnection = false } = {}) {
     const shared = !useNewConnection && [...connections].find((connection) => connection.name === name);
     if (shared) return shared;
     const database = new DatabaseSync(name, { enableForeignKeyConstraints: false });
-    const counts = () => database.prepare('SELECT changes() AS changes, 0.0 + last_insert_rowid() AS lastInsertRowId').get();
+    const counts = () =>
+      database.prepare('SELECT changes() AS changes, 0.0 + last_insert_rowid() AS lastInsertRowId').get();
     const prepare = (sql) => {
       const statement = database.prepare(sql);
       statement.setReturnArrays(true);

@@ -1,0 +1,3 @@
+import { testBrowser } from './support/browser.mjs';
+
+testBrowser('firefox');
