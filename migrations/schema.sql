@@ -1051,13 +1051,19 @@ CREATE FUNCTION syncgate.extension_tables() RETURNS TABLE(relation regclass, clo
   ORDER BY t.oid
 $$;
 
-CREATE FUNCTION syncgate.find_inserts(p_file bytea, p_ids bigint[]) RETURNS bigint[]
+CREATE FUNCTION syncgate.find_inserts(p_file bytea, p_site bytea, p_ids bigint[]) RETURNS bigint[]
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
   PERFORM syncgate.require_gateway();
-  RETURN ARRAY(SELECT unnest(p_ids) INTERSECT SELECT unnest(ids) FROM syncgate.landed_inserts WHERE file = p_file);
+  -- One site id never sends a landed insert again. Skipping its own as two ranges makes this free for a file that has had no other.
+  RETURN ARRAY(
+    SELECT unnest(p_ids)
+    INTERSECT (
+      SELECT unnest(ids) FROM syncgate.landed_inserts WHERE file = p_file AND site < p_site
+      UNION ALL
+      SELECT unnest(ids) FROM syncgate.landed_inserts WHERE file = p_file AND site > p_site));
 END $$;
 
 CREATE FUNCTION syncgate.find_known_keys(p_device bigint, p_digests bigint[]) RETURNS SETOF bigint
@@ -1302,13 +1308,13 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.keep_ghosts(p_device bigint, p_table integer, p_keys text[], p_lengths bigint[]) IS 'Records a device''s deletes of keys that the server never had. Returns the highest length of those that there was no room for, or 0.';
 
-CREATE FUNCTION syncgate.keep_inserts(p_file bytea, p_upload bytea, p_ids bigint[]) RETURNS void
+CREATE FUNCTION syncgate.keep_inserts(p_file bytea, p_site bytea, p_upload bytea, p_ids bigint[]) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 BEGIN
   PERFORM syncgate.require_gateway();
-  INSERT INTO syncgate.landed_inserts VALUES (p_file, p_upload, p_ids) ON CONFLICT DO NOTHING;
+  INSERT INTO syncgate.landed_inserts VALUES (p_file, p_site, p_upload, p_ids) ON CONFLICT DO NOTHING;
 END $$;
 
 CREATE FUNCTION syncgate.keep_rejections(p_device bigint, p_tried bigint[], p_tried_all boolean, p_tables text[], p_reasons text[], p_messages text[], p_causes text[], p_will_retry boolean[], p_changes bytea[], p_rows bigint[], p_linked boolean[]) RETURNS void
@@ -2829,6 +2835,7 @@ COMMENT ON TABLE syncgate.known_keys IS 'Digests of the rows that a device has e
 
 CREATE TABLE syncgate.landed_inserts (
     file bytea NOT NULL,
+    site bytea NOT NULL,
     upload bytea NOT NULL,
     ids bigint[] NOT NULL,
     created_at timestamp with time zone DEFAULT now() NOT NULL
@@ -2935,7 +2942,7 @@ ALTER TABLE ONLY syncgate.known_keys
     ADD CONSTRAINT known_keys_pkey PRIMARY KEY (device_id, digest);
 
 ALTER TABLE ONLY syncgate.landed_inserts
-    ADD CONSTRAINT landed_inserts_pkey PRIMARY KEY (file, upload);
+    ADD CONSTRAINT landed_inserts_pkey PRIMARY KEY (file, site, upload);
 
 ALTER TABLE ONLY syncgate.rejections
     ADD CONSTRAINT rejections_device_id_digest_key UNIQUE (device_id, digest);

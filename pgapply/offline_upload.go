@@ -54,7 +54,7 @@ func (e *offlineExchange) applyUpload(ctx context.Context, upload *offline.Uploa
 
 // prepareUpload finds the inserts that have landed before, and returns the stored refusals that the upload replaces.
 func (e *offlineExchange) prepareUpload(ctx context.Context, upload *offline.Upload) (*waitingRows, error) {
-	var uploaded, dismissed, carried, landed []int64
+	var uploaded, dismissed, inserts, landed []int64
 	for _, row := range upload.Rows {
 		switch digest := nameRow(row.Table, row.Key).digest(); {
 		case row.Kind == packed.Dismiss:
@@ -62,8 +62,8 @@ func (e *offlineExchange) prepareUpload(ctx context.Context, upload *offline.Upl
 		case !row.OnlyAsks():
 			uploaded = append(uploaded, digest)
 		}
-		if row.Carried && row.InsertID != 0 {
-			carried = append(carried, row.InsertID)
+		if row.InsertID != 0 {
+			inserts = append(inserts, row.InsertID)
 		}
 	}
 	replaced := &waitingRows{}
@@ -71,8 +71,8 @@ func (e *offlineExchange) prepareUpload(ctx context.Context, upload *offline.Upl
 		const sql = "SELECT syncgate.release_rejections($1, $2, $3, $4)"
 		e.tx.QueueRow(sql, []any{e.device.ID, upload.FormerSite, uploaded, dismissed}, &replaced.ids)
 	}
-	if carried != nil {
-		e.tx.QueueRow("SELECT syncgate.find_inserts($1, $2)", []any{upload.FileID, carried}, &landed)
+	if inserts != nil {
+		e.tx.QueueRow("SELECT syncgate.find_inserts($1, $2, $3)", []any{upload.FileID, e.device.Site[:], inserts}, &landed)
 	}
 	err := e.tx.Flush(ctx)
 	upload.NoteLandedBefore(landed)
@@ -113,6 +113,6 @@ func (e *offlineExchange) queueKeepInserts(upload *offline.Upload) {
 		}
 	}
 	if ids != nil {
-		e.tx.Queue("SELECT syncgate.keep_inserts($1, $2, $3)", upload.FileID, upload.ID, ids)
+		e.tx.Queue("SELECT syncgate.keep_inserts($1, $2, $3, $4)", upload.FileID, e.device.Site[:], upload.ID, ids)
 	}
 }

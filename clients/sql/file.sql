@@ -21,24 +21,24 @@ CREATE TABLE syncgate_upload (id BLOB NOT NULL, message BLOB NOT NULL);
 -- Marks say what was written: " 3" for the column at position 3, " *" for an insert, " -" for a delete, and " ?" where
 -- INSERT OR REPLACE has left out a column that only the server can fill.
 CREATE TABLE syncgate_unsent (
-  id           INTEGER PRIMARY KEY,
-  table_name   TEXT NOT NULL,
-  key          NOT NULL,
+  id            INTEGER PRIMARY KEY,
+  table_name    TEXT NOT NULL,
+  key           NOT NULL,
   -- The row was there before the first of these writes.
-  existed      INTEGER NOT NULL,
+  existed       INTEGER NOT NULL,
   -- The marks since the row was last put in an upload, and those from before.
-  new_marks    TEXT NOT NULL,
-  frozen_marks TEXT NOT NULL DEFAULT '',
+  new_marks     TEXT NOT NULL,
+  frozen_marks  TEXT NOT NULL DEFAULT '',
   -- A random number for the last insert.
-  insert_id    INTEGER,
+  insert_id     INTEGER,
   -- 0 to send; 1 refused, and waiting; 2 refused, and due for another try; 3 makes a whole upload fail.
-  state        INTEGER NOT NULL DEFAULT 0,
-  -- 1 if the writes are from before the device started over, and 2 if that was for a restored server.
-  carried      INTEGER NOT NULL DEFAULT 0,
+  state         INTEGER NOT NULL DEFAULT 0,
+  -- The writes are from before a restore of the server, which may lack their row until another device sends it again.
+  after_restore INTEGER NOT NULL DEFAULT 0,
   -- A local transaction ended with this row.
-  ends_commit  INTEGER NOT NULL DEFAULT 0,
+  ends_commit   INTEGER NOT NULL DEFAULT 0,
   -- The frozen cells as they were before a change of their columns' types, as an encoded syncgate.v1.Rows.
-  saved        BLOB,
+  saved         BLOB,
   UNIQUE (table_name, key)
 );
 CREATE INDEX syncgate_unsent_refused ON syncgate_unsent (state) WHERE state > 0;

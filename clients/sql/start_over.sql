@@ -1,5 +1,5 @@
 -- name: carryUnsent
-UPDATE syncgate_unsent SET carried = max(carried, ?), state = iif(state = 1, 2, state);
+UPDATE syncgate_unsent SET after_restore = max(after_restore, ?), state = iif(state = 1, 2, state);
 
 -- name: clearSeen
 DELETE FROM syncgate_seen;

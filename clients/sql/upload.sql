@@ -1,6 +1,6 @@
 -- name: readUnsent
-SELECT u.id, u.table_name, u.key, u.existed, u.new_marks, u.frozen_marks, u.insert_id, u.state, u.carried, u.ends_commit, u.saved,
-  c.length, c.versions
+SELECT u.id, u.table_name, u.key, u.existed, u.new_marks, u.frozen_marks, u.insert_id, u.state, u.after_restore, u.ends_commit,
+  u.saved, c.length, c.versions
 FROM syncgate_unsent AS u
 LEFT JOIN syncgate_clocks AS c USING (table_name, key)
 WHERE {{condition}};
@@ -88,7 +88,7 @@ SELECT
 
 -- name: keepNewMarks
 -- The frozen writes are settled, and the row has been written again since.
-UPDATE syncgate_unsent SET existed = ?, frozen_marks = '', saved = NULL, carried = 0, state = 0 WHERE id = ?;
+UPDATE syncgate_unsent SET existed = ?, frozen_marks = '', saved = NULL, after_restore = 0, state = 0 WHERE id = ?;
 
 -- name: noteSent
 INSERT INTO syncgate_sent VALUES {{rows}}

@@ -58,7 +58,7 @@ func (b *bench) startGateway(databaseURL string) *gatewayProcess {
 	cmd := exec.CommandContext(b.ctx, must(os.Executable()))
 	cmd.Env = []string{
 		gatewayVariable + "=1", profileVariable + "=" + b.profile, "SYNCGATE_DATABASE_URL=" + databaseURL,
-		"SYNCGATE_LISTEN=127.0.0.1:0", "SYNCGATE_JWT_SECRET=" + secret,
+		"SYNCGATE_LISTEN=127.0.0.1:0", "SYNCGATE_JWT_SECRET=" + secret, "SYNCGATE_CORS_ORIGINS=*",
 	}
 	g := &gatewayProcess{cmd: cmd, input: must(cmd.StdinPipe())}
 	output, log := must(cmd.StdoutPipe()), must(cmd.StderrPipe())

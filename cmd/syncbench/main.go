@@ -39,6 +39,7 @@ var workloads = []struct {
 	{"membership", (*bench).membership},
 	{"trigger", (*bench).trigger},
 	{"extension", (*bench).extension},
+	{"client", (*bench).offlineClient},
 }
 
 func main() {
@@ -59,7 +60,7 @@ func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("syncbench", flag.ContinueOnError)
 	flags.IntVar(&o.scale, "scale", 1, "divide every count by this, for a quick run")
 	flags.IntVar(&o.runs, "runs", 3, "how many times each measurement is taken")
-	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, memory, trips, membership, trigger, extension")
+	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, memory, trips, membership, trigger, extension, client")
 	flags.StringVar(&o.chart, "chart", "", "draw the ratios into this SVG `file`")
 	flags.StringVar(&o.profile, "profile", "", "write the last gateway's CPU profile to this `file`")
 	flags.BoolVar(&o.statements, "statements", false, "show where PostgreSQL spent its time, which slows it down; needs pg_stat_statements")

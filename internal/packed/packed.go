@@ -26,8 +26,7 @@ const (
 	// flagClocks says that a length and versions follow the key.
 	flagClocks       = 0x08
 	flagInsertID     = 0x10
-	flagCarried      = 0x20
-	flagAfterRestore = 0x40
+	flagAfterRestore = 0x20
 )
 
 // The tags that start a value.
@@ -49,8 +48,8 @@ type Row struct {
 	Cells  []payload.Cell
 	// InsertID is a random number that names one insert on a device, or zero.
 	InsertID int64
-	// Carried is set for a write from before the device started over, and AfterRestore if a restored server made it do so.
-	Carried, AfterRestore bool
+	// AfterRestore is set for a write from before a restore of the server.
+	AfterRestore bool
 }
 
 // usualClock returns the length and the versions of a row without flagClocks.

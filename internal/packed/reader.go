@@ -44,7 +44,7 @@ func (r *reader) fail(err error) {
 func (r *reader) row(keySize, columns int) Row {
 	first := r.byte()
 	row := Row{
-		Kind: Kind(first & kindBits), Carried: first&flagCarried != 0, AfterRestore: first&flagAfterRestore != 0,
+		Kind: Kind(first & kindBits), AfterRestore: first&flagAfterRestore != 0,
 		Key: make([]payload.Value, keySize), Cells: make([]payload.Cell, columns),
 	}
 	if row.Kind < Write || row.Kind > Dismiss || first >= flagAfterRestore<<1 {

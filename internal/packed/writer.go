@@ -45,7 +45,6 @@ func appendRow(data []byte, row Row) []byte {
 	}
 	setFlag(flagClocks, hasClocks)
 	setFlag(flagInsertID, row.InsertID != 0)
-	setFlag(flagCarried, row.Carried)
 	setFlag(flagAfterRestore, row.AfterRestore)
 	data = append(data, first)
 	for _, value := range row.Key {

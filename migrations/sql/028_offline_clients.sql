@@ -14,10 +14,11 @@ COMMENT ON COLUMN syncgate.clients.record IS 'Its cursors, and the reply to its 
 
 CREATE TABLE syncgate.landed_inserts (
   file       bytea NOT NULL,
+  site       bytea NOT NULL,
   upload     bytea NOT NULL,
   ids        bigint[] NOT NULL,
   created_at timestamptz NOT NULL DEFAULT now(),
-  PRIMARY KEY (file, upload)
+  PRIMARY KEY (file, site, upload)
 );
 CREATE INDEX ON syncgate.landed_inserts (created_at);
 COMMENT ON TABLE syncgate.landed_inserts IS
@@ -76,18 +77,24 @@ END $$;
 COMMENT ON FUNCTION syncgate.release_rejections IS
   'Starts an upload. Moves the refused rows of the device''s former site id to it, drops those that it has dismissed, and returns the waiting ones that it now sends again.';
 
-CREATE FUNCTION syncgate.keep_inserts(p_file bytea, p_upload bytea, p_ids bigint[]) RETURNS void
+CREATE FUNCTION syncgate.keep_inserts(p_file bytea, p_site bytea, p_upload bytea, p_ids bigint[]) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   PERFORM syncgate.require_gateway();
-  INSERT INTO syncgate.landed_inserts VALUES (p_file, p_upload, p_ids) ON CONFLICT DO NOTHING;
+  INSERT INTO syncgate.landed_inserts VALUES (p_file, p_site, p_upload, p_ids) ON CONFLICT DO NOTHING;
 END $$;
 
-CREATE FUNCTION syncgate.find_inserts(p_file bytea, p_ids bigint[]) RETURNS bigint[]
+CREATE FUNCTION syncgate.find_inserts(p_file bytea, p_site bytea, p_ids bigint[]) RETURNS bigint[]
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   PERFORM syncgate.require_gateway();
-  RETURN ARRAY(SELECT unnest(p_ids) INTERSECT SELECT unnest(ids) FROM syncgate.landed_inserts WHERE file = p_file);
+  -- One site id never sends a landed insert again. Skipping its own as two ranges makes this free for a file that has had no other.
+  RETURN ARRAY(
+    SELECT unnest(p_ids)
+    INTERSECT (
+      SELECT unnest(ids) FROM syncgate.landed_inserts WHERE file = p_file AND site < p_site
+      UNION ALL
+      SELECT unnest(ids) FROM syncgate.landed_inserts WHERE file = p_file AND site > p_site));
 END $$;
 
 CREATE OR REPLACE FUNCTION syncgate.sweep(p_rejection_age interval) RETURNS void

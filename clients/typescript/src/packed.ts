@@ -7,7 +7,7 @@ import { type Rows, RowsSchema } from './gen/syncgate/v1/device_pb.js';
 
 export const Kind = { write: 1, insert: 2, delete: 3, left: 4, want: 5, dismiss: 6 } as const;
 
-const Flag = { clocks: 0x08, insertID: 0x10, carried: 0x20, afterRestore: 0x40 };
+const Flag = { clocks: 0x08, insertID: 0x10, afterRestore: 0x20 };
 const Tag = { null: 0, integer: 1, real: 2, text: 3, blob: 4 };
 
 /** A value with the type that SQLite has for it, where JavaScript's would not say: 2.0, or text that is not UTF-8. */
@@ -21,8 +21,8 @@ export interface PackedRow<V = Value> {
   /** One for each value. It is left out if they and the length are the usual ones; see `usualClock`. */
   versions?: number[];
   insertID?: number;
-  /** As in syncgate_unsent. */
-  carried?: number;
+  /** Set for a write from before a restore of the server. */
+  afterRestore?: boolean;
 }
 
 /** Returns the length and the versions of a row that states none. */
@@ -57,7 +57,7 @@ export class Reader {
   #row(keySize: number, columns: number): PackedRow {
     const first = this.#data[this.#skip(1)] as number;
     const kind = first & 7;
-    if (kind < Kind.write || kind > Kind.dismiss || first > 0x7f) throw damaged();
+    if (kind < Kind.write || kind > Kind.dismiss || first > 0x3f) throw damaged();
     const key = this.#values(keySize);
     const insertID = first & Flag.insertID ? Number(this.#number()) : undefined;
     const length = first & Flag.clocks ? Number(this.#number()) : usualClock(kind);
@@ -124,16 +124,12 @@ export class Writer {
     return this.#data.subarray(0, this.#size);
   }
 
-  row({ kind, key, values, length, versions, insertID, carried = 0 }: PackedRow<ExactValue>): this {
+  row({ kind, key, values, length, versions, insertID, afterRestore }: PackedRow<ExactValue>): this {
     const usual = usualClock(kind);
     const hasClocks = length !== usual || versions?.some((version) => version !== usual);
-    const flags = [
-      hasClocks && Flag.clocks,
-      insertID && Flag.insertID,
-      carried && Flag.carried,
-      carried > 1 && Flag.afterRestore,
-    ];
-    this.#append([flags.reduce((first: number, flag) => first | Number(flag || 0), kind)]);
+    this.#append([
+      kind | (hasClocks ? Flag.clocks : 0) | (insertID ? Flag.insertID : 0) | (afterRestore ? Flag.afterRestore : 0),
+    ]);
     for (const value of key) this.#value(value);
     if (insertID) this.#number(insertID);
     if (hasClocks) for (const clock of [length, ...(versions ?? values.map(() => usual))]) this.#number(clock);

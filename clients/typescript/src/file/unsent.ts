@@ -21,7 +21,7 @@ export interface Unsent {
   marks: Set<string>;
   insertID: number | undefined;
   state: number;
-  carried: number;
+  afterRestore: boolean;
   endsCommit: boolean;
   saved: Uint8Array | null;
   clock: Clock;
@@ -52,7 +52,7 @@ function toUnsent([
   frozen,
   insertID,
   state,
-  carried,
+  afterRestore,
   ends,
   saved,
   length,
@@ -68,7 +68,7 @@ function toUnsent([
     ...marks,
     insertID: insertID ?? undefined,
     state,
-    carried,
+    afterRestore: afterRestore === 1,
     endsCommit: ends === 1,
     saved,
     clock,
@@ -168,7 +168,7 @@ function toWrite(table: StoredTable, unsent: Unsent, cells: Cells | undefined): 
       length: existed ? clock.length : 0,
       versions: positions.map((position) => clock.versions[position] ?? Number(existed)),
       insertID: kind === Kind.insert || !existed ? unsent.insertID : undefined,
-      carried: unsent.carried,
+      afterRestore: unsent.afterRestore,
     },
   };
 }

@@ -31,7 +31,7 @@ export async function startOver(
   const thawed = await thaw(session, state);
   if ((acknowledged ?? -1) >= (state.upload_number ?? 0)) await assumeLanded(session, thawed);
   if (serverRestored) await sendLostWritesAgain(session, state, acknowledged ?? 0);
-  await session.run(sql.carryUnsent, [serverRestored ? 2 : 1]);
+  await session.run(sql.carryUnsent, [Number(serverRestored)]);
   await session.run(sql.clearSeen);
   await writeState(session, state, {
     site_id: await newID(session),

@@ -2,6 +2,7 @@
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
 import puppeteer from 'puppeteer-core';
 import { build, createServer, preview } from 'vite';
 
@@ -52,4 +53,17 @@ export function launchBrowser(kind, executablePath, userDataDir) {
         ]
       : [];
   return puppeteer.launch({ browser: kind, executablePath, userDataDir, args, timeout: 120_000 });
+}
+
+/** Returns the bytes of the page's and the worker's JavaScript, minified and gzipped, with all dependencies but SQLite. */
+export async function gzippedSize(root) {
+  const rollupOptions = { external: ['@sqlite.org/sqlite-wasm'] };
+  const { output } = await build({
+    ...createProject(root),
+    build: { write: false, rollupOptions },
+    worker: { format: 'es', rollupOptions },
+  });
+  return output
+    .filter((file) => file.fileName.endsWith('.js'))
+    .reduce((sum, file) => sum + gzipSync(file.code ?? file.source).length, 0);
 }

@@ -1,0 +1,156 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"connectrpc.com/connect"
+
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/clientschema"
+	"github.com/syncgate/syncgate/internal/nodejs"
+)
+
+// platform is where the TypeScript client runs: under Node.js, or in the browser at a path.
+type platform struct {
+	*stage
+	name, browser string
+	node          nodejs.Node
+	dir           string
+}
+
+// offlineClient measures the TypeScript client, under Node.js and in Chromium.
+func (b *bench) offlineClient() {
+	node := must(nodejs.Find(b.ctx))
+	s := b.newStage("builtin", ownerPolicy)
+	defer s.close()
+	platforms := []platform{{s, "Node.js", "", node, must(node.BuildClient(b.ctx))}}
+	if browser, err := exec.LookPath("chromium"); err == nil {
+		platforms = append(platforms, platform{s, "Chromium", browser, node, platforms[0].dir})
+	} else {
+		b.row("Client in Chromium", "skipped: chromium is not on PATH", "", "", "")
+	}
+	for _, rows := range []int{b.count(10_000), b.count(100_000), b.count(300_000)} {
+		user := s.newUser()
+		s.fill("items", user, rows, 1)
+		s.fill("plain_items", user, rows, 1)
+		s.exec("VACUUM ANALYZE")
+		for _, p := range platforms {
+			p.firstSync(user, rows)
+		}
+	}
+	for _, p := range platforms {
+		p.localWrites()
+		p.liveQuery()
+	}
+}
+
+// firstSync takes each measurement in a new process, so that its peak of memory is its own.
+func (p platform) firstSync(user string, rows int) {
+	var measured, against, memory samples
+	sql := p.newSession()
+	defer sql.close()
+	for range p.runs {
+		c := p.start()
+		result := c.run("firstSync", p.options(user))
+		expect("rows synced", int(result[1]), rows)
+		measured, memory = append(measured, result[0]), append(memory, c.run("memory", nil)[0]/(1<<20))
+		if p.browser == "" {
+			against = append(against, milliseconds(func() { sql.selectAll(user, rows) })+c.run("bareInserts", nil)[0])
+		}
+		c.stop()
+	}
+	p.report(fmt.Sprintf("first sync of %d rows", rows), "SELECT * and bare inserts", measured, against)
+	p.state(fmt.Sprintf("Client, %s: memory for that", p.name), memory.median(), 0, " MiB")
+}
+
+func (p platform) localWrites() {
+	user, rows, writes := p.newUser(), p.count(10_000), p.count(1000)
+	p.fill("items", user, rows, 1)
+	c := p.start()
+	defer c.stop()
+	c.run("firstSync", p.options(user))
+	var measured, against, uploads samples
+	if p.browser == "" {
+		c.run("bareInserts", nil)
+	}
+	for range p.runs {
+		if measured = append(measured, c.run("localWrites", writes)[0]); p.browser == "" {
+			against = append(against, c.run("bareWrites", writes)[0])
+		}
+		uploaded := c.run("upload", nil)
+		expect("rows left to upload", int(uploaded[1]), 0)
+		uploads = append(uploads, uploaded[0])
+	}
+	p.report("a local write", "bare SQLite", measured, against)
+	p.report(fmt.Sprintf("upload of %d edited rows", writes), "", uploads, nil)
+	if p.browser != "" {
+		p.state("Client: JavaScript for a browser, gzipped, without SQLite", c.run("size", nil)[0]/1000, 50, " KB")
+	}
+}
+
+func (p platform) liveQuery() {
+	user, commits := p.newUser(), max(p.count(200), 3)
+	p.fill("items", user, 1, 1)
+	c := p.start()
+	defer c.stop()
+	c.run("watch", p.options(user))
+	for range commits {
+		// The random part keeps the commits from falling in step with the gateway's poll.
+		time.Sleep(150*time.Millisecond + rand.N(50*time.Millisecond))
+		p.exec("UPDATE items SET count = $1 WHERE owner = $2", time.Now().UnixMicro(), user)
+	}
+	time.Sleep(time.Second)
+	delays := samples(c.run("delays", nil))
+	p.row(fmt.Sprintf("Client, %s: commit in SQL to a live query", p.name),
+		fmt.Sprintf("%s ms at p50, %s ms at p95", figure(delays.median()), figure(delays.quantile(0.95))), "", "", "")
+}
+
+func (p platform) report(work, yardstick string, measured, against samples) {
+	if name := fmt.Sprintf("Client, %s: %s", p.name, work); against == nil {
+		p.row(name, measured.String(), "", "", "")
+	} else {
+		p.compare(name+", against "+yardstick, measured, against, 0)
+	}
+}
+
+// options returns what the client opens a new file of a user with.
+func (p platform) options(user string) map[string]any {
+	d := p.newDevice(user)
+	tables := must(d.client.ListTables(p.ctx, connect.NewRequest(&syncgatev1.ListTablesRequest{})))
+	schema, _ := clientschema.FromTables(tables.Msg.GetTables())
+	return map[string]any{"file": "bench.db", "url": p.gateway.url, "token": d.token, "schema": schema}
+}
+
+// clientProcess is clients/typescript/bench/main.mjs, running.
+type clientProcess struct {
+	cmd    *exec.Cmd
+	input  io.WriteCloser
+	output *json.Decoder
+}
+
+func (p platform) start() clientProcess {
+	cmd := p.node.Command(p.ctx, p.dir, "node", "--no-warnings", filepath.Join("bench", "main.mjs"), p.browser)
+	cmd.Stderr = os.Stderr
+	c := clientProcess{cmd, must(cmd.StdinPipe()), json.NewDecoder(must(cmd.StdoutPipe()))}
+	check(cmd.Start())
+	return c
+}
+
+func (c clientProcess) run(task string, argument any) (numbers []float64) {
+	check(json.NewEncoder(c.input).Encode([]any{task, argument}))
+	check(c.output.Decode(&numbers))
+	return numbers
+}
+
+func (c clientProcess) stop() {
+	c.run("close", nil)
+	check(c.input.Close())
+	check(c.cmd.Wait())
+}
