@@ -1,20 +1,28 @@
-CREATE TABLE lists (id text PRIMARY KEY, owner text NOT NULL, title text NOT NULL, UNIQUE (owner, id));
+-- Devices make their own keys offline, so keys are random. The owner comes from the token, so apps need not send it.
+CREATE TABLE lists (
+  id uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+  owner text NOT NULL DEFAULT auth.user_id(),
+  title text NOT NULL,
+  UNIQUE (owner, id));
 
 -- The foreign key includes the owner, so nobody can share a list that is not theirs.
 CREATE TABLE shares (
-  list text, guest text, owner text NOT NULL,
+  list uuid,
+  guest text,
+  owner text NOT NULL DEFAULT auth.user_id(),
   PRIMARY KEY (list, guest),
   FOREIGN KEY (owner, list) REFERENCES lists (owner, id) ON DELETE CASCADE);
 
 CREATE TABLE items (
-  id text PRIMARY KEY,
-  list text NOT NULL REFERENCES lists ON DELETE CASCADE,
+  id uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+  list uuid NOT NULL REFERENCES lists ON DELETE CASCADE,
   name text NOT NULL,
   quantity integer NOT NULL DEFAULT 1 CHECK (quantity > 0),
   done boolean NOT NULL DEFAULT false);
 
+-- Each column that a policy looks up has an index, so a pull reads only the caller's rows. UNIQUE covers lists.owner.
 CREATE INDEX ON shares (guest);
-CREATE INDEX ON shares (owner);
+CREATE INDEX ON shares (owner, list);
 CREATE INDEX ON items (list);
 
 ALTER TABLE lists ENABLE ROW LEVEL SECURITY;
@@ -31,9 +39,9 @@ CREATE POLICY listed ON items TO authenticated USING (list = ANY (ARRAY(SELECT i
 
 GRANT SELECT, INSERT, UPDATE, DELETE ON lists, shares, items TO authenticated;
 
-INSERT INTO lists VALUES (gen_random_uuid(), 'alice', 'Groceries'), (gen_random_uuid(), 'bob', 'Hardware shop');
-INSERT INTO items (id, list, name, quantity)
-SELECT gen_random_uuid(), lists.id, name, quantity
+INSERT INTO lists (owner, title) VALUES ('alice', 'Groceries'), ('bob', 'Hardware shop');
+INSERT INTO items (list, name, quantity)
+SELECT lists.id, name, quantity
 FROM lists JOIN (VALUES
   ('alice', 'Apples', 6), ('alice', 'Bread', 1), ('alice', 'Milk', 1), ('bob', 'Light bulbs', 2)
 ) AS sample (owner, name, quantity) USING (owner);

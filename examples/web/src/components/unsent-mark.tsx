@@ -1,0 +1,3 @@
+export function UnsentMark({ unsent }: { unsent: number }) {
+  return unsent ? <span className="unsent">Unsent</span> : null;
+}

@@ -1,0 +1,43 @@
+// The app's writes. Each commits to the local file at once, and the client sends it when it can.
+
+import type { Database } from '@syncgate/client/browser';
+import type { User } from './users.ts';
+
+/** The file gives the list a random id, and the server its owner. */
+export async function createList(db: Database, title: string): Promise<void> {
+  await db.execute('INSERT INTO lists (title) VALUES (?)', [title]);
+}
+
+/** The file has no foreign keys, so an unsent item would outlive its list, and be refused. */
+export async function deleteList(db: Database, list: string): Promise<void> {
+  await db.transaction(async (tx) => {
+    await tx.execute('DELETE FROM items WHERE list = ?', [list]);
+    await tx.execute('DELETE FROM shares WHERE list = ?', [list]);
+    await tx.execute('DELETE FROM lists WHERE id = ?', [list]);
+  });
+}
+
+export async function share(db: Database, list: string, guest: User): Promise<void> {
+  await db.execute('INSERT OR IGNORE INTO shares (list, guest) VALUES (?, ?)', [list, guest]);
+}
+
+export async function unshare(db: Database, list: string, guest: User): Promise<void> {
+  await db.execute('DELETE FROM shares WHERE list = ? AND guest = ?', [list, guest]);
+}
+
+export async function addItem(db: Database, list: string, name: string): Promise<void> {
+  await db.execute('INSERT INTO items (list, name) VALUES (?, ?)', [list, name]);
+}
+
+export async function toggleDone(db: Database, item: string): Promise<void> {
+  await db.execute('UPDATE items SET done = NOT done WHERE id = ?', [item]);
+}
+
+/** It stops at 1, since the server would refuse less. */
+export async function changeQuantity(db: Database, item: string, step: 1 | -1): Promise<void> {
+  await db.execute('UPDATE items SET quantity = max(1, quantity + ?) WHERE id = ?', [step, item]);
+}
+
+export async function removeItem(db: Database, item: string): Promise<void> {
+  await db.execute('DELETE FROM items WHERE id = ?', [item]);
+}
