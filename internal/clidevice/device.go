@@ -19,7 +19,8 @@ type Options struct {
 	URL, Token string
 	// StateFile defaults to one for each URL and subject.
 	StateFile string
-	Traffic   *Traffic
+	// Traffic, if set, counts the bytes.
+	Traffic *Traffic
 }
 
 // Device keeps a site id and a cursor, but no rows.

@@ -19,6 +19,9 @@ func (t transport) RoundTrip(request *http.Request) (*http.Response, error) {
 	if t.token != "" {
 		request.Header.Set("Authorization", "Bearer "+t.token)
 	}
+	if t.traffic == nil {
+		return http.DefaultTransport.RoundTrip(request)
+	}
 	if request.Body != nil && request.Body != http.NoBody {
 		request.Body = countedBody{request.Body, &t.traffic.Sent}
 	}
