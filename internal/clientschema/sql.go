@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/syncgate/syncgate/payload"
 )
 
 const randomUUIDSQL = `(lower(
@@ -15,6 +17,10 @@ const randomUUIDSQL = `(lower(
 func (s Schema) SQL() string {
 	var out strings.Builder
 	out.WriteString("-- Written by `syncgate schema --lang sql`. A client creates these tables by itself, so this is for reading and for tools.\n")
+	taken := takenNames{}
+	for _, table := range s.Tables {
+		taken[payload.FoldName(table.Name)] = true
+	}
 	for _, table := range s.Tables {
 		fmt.Fprintf(&out, "\nCREATE TABLE %s (\n", quote(table.Name))
 		for _, column := range table.Columns {
@@ -25,11 +31,24 @@ func (s Schema) SQL() string {
 		}
 		fmt.Fprintf(&out, "  PRIMARY KEY (%s)\n);\n", quote(table.key()...))
 		for _, index := range table.Indexes {
-			name := table.Name + " (" + strings.Join(index, ", ") + ")"
+			name := taken.claim(table.Name + " (" + strings.Join(index, ", ") + ")")
 			fmt.Fprintf(&out, "CREATE INDEX %s ON %s (%s);\n", quote(name), quote(table.Name), quote(index...))
 		}
 	}
 	return out.String()
+}
+
+// takenNames has the folded names of tables and indexes, which must all differ in SQLite.
+type takenNames map[string]bool
+
+// claim returns a name that is still free: the wanted one, with a number after it if need be.
+func (taken takenNames) claim(wanted string) string {
+	name := wanted
+	for n := 2; taken[payload.FoldName(name)]; n++ {
+		name = fmt.Sprint(wanted, " ", n)
+	}
+	taken[payload.FoldName(name)] = true
+	return name
 }
 
 func (c Column) definition() string {
