@@ -73,7 +73,11 @@ func (r *reader) row(keySize, columns int) Row {
 }
 
 func (r *reader) take(n int64) []byte {
-	if n < 0 || n > int64(len(r.data)) {
+	if n < 0 {
+		r.fail(errors.New("a value has a negative length"))
+		return nil
+	}
+	if n > int64(len(r.data)) {
 		r.fail(errCutShort)
 		return nil
 	}
@@ -91,7 +95,11 @@ func (r *reader) byte() byte {
 
 func (r *reader) number() int64 {
 	n, width := binary.Varint(r.data)
-	if width <= 0 {
+	if width < 0 {
+		r.fail(errors.New("a number has more than 64 bits"))
+		return 0
+	}
+	if width == 0 {
 		r.fail(errCutShort)
 		return 0
 	}
