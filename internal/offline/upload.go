@@ -112,11 +112,16 @@ func DecodeUpload(message *syncgatev1.Upload, maxBytes int64) (*Upload, error) {
 	return u, nil
 }
 
-// ExpandedSize returns about the most that a message's cells can take, without decoding it. Every value has a byte at least.
+// ExpandedSize returns the most that a message's cells can take, without decoding it. Every value has a byte at least, and
+// every cell repeats its names and its row's key, which could be nearly all of the data.
 func ExpandedSize(message *syncgatev1.Upload) (size int64) {
 	for _, run := range message.GetRows() {
-		data := int64(len(run.GetData()))
-		size += data + min(data, maxRows*int64(len(run.GetColumns())+1))*2*cellOverhead
+		data, cells := int64(len(run.GetData())), int64(len(run.GetColumns())+1)
+		rowBytes := cells * int64(cellOverhead+len(run.GetTable()))
+		for _, name := range run.GetColumns() {
+			rowBytes += int64(len(name))
+		}
+		size += cells*data + min(data/cells, maxRows)*rowBytes
 	}
 	return size
 }
@@ -157,6 +162,9 @@ func (u *Upload) readSchema(message *syncgatev1.DeviceSchema) error {
 			return fmt.Errorf("schema: %w", err)
 		}
 		name := payload.FoldName(table.GetName())
+		if _, seen := u.Schema[name]; seen {
+			return fmt.Errorf("schema: the table %.64q is there twice", table.GetName())
+		}
 		if u.Schema[name] = columns; table.GetRefetch() {
 			u.Refetch = append(u.Refetch, name)
 		}
