@@ -60,13 +60,13 @@ WITH given AS (
 ), sized AS (
   SELECT found.*,
     sum(64 + pg_catalog.octet_length(key)
-      + 40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.octet_length(f1), 0)
-      + 40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f2), 0)
-      + 40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.octet_length(f3), 0)
-      + 40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f4), 0)
-      + 40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f5), 0)
-      + 40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f6), 0)
-      + 40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f7), 0)
+      + (40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.octet_length(f1), 0))
+      + (40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f2), 0))
+      + (40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.octet_length(f3), 0))
+      + (40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f4), 0))
+      + (40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f5), 0))
+      + (40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f6), 0))
+      + (40 + pg_catalog.octet_length(key) + coalesce(pg_catalog.pg_column_size(f7), 0))
     ) OVER (ORDER BY n ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS bytes_before
   FROM found
   ORDER BY n
