@@ -106,16 +106,7 @@ func (s deviceService) auditResult(c *call, site payload.SiteID, result *syncgat
 // uploadOf checks and decodes a request's upload. It returns nil if there is none.
 func (s deviceService) uploadOf(ctx context.Context, request *syncgatev1.ExchangeRequest) (upload *offline.Upload, err error) {
 	message := request.GetUpload()
-	err = checkKnownFields("the request", request)
-	if err == nil && message != nil {
-		err = checkKnownFields("the upload", message)
-	}
-	for _, run := range message.GetRows() {
-		if err == nil {
-			err = checkKnownFields("a run of rows", run)
-		}
-	}
-	if err != nil {
+	if err := checkKnownExchangeFields(request); err != nil {
 		return nil, invalid("%v", err)
 	}
 	if message == nil {

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -47,6 +48,21 @@ func checkKnownFields(where string, message proto.Message) error {
 	}
 	number, _, _ := protowire.ConsumeTag(unknown)
 	return fmt.Errorf("%s has the unknown field number %d; the client may be newer than this gateway", where, number)
+}
+
+func checkKnownExchangeFields(request *syncgatev1.ExchangeRequest) error {
+	upload := request.GetUpload()
+	for _, run := range upload.GetRows() {
+		if err := checkKnownFields("a run of rows", run); err != nil {
+			return err
+		}
+	}
+	for _, table := range upload.GetSchema().GetTables() {
+		if err := checkKnownFields("a table of the schema", table); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(checkKnownFields("the request", request), checkKnownFields("the upload", upload), checkKnownFields("the schema", upload.GetSchema()))
 }
 
 func checkKnownChangeFields(change *syncgatev1.Change) error {

@@ -103,6 +103,11 @@ func (g *Gateway) GRPCClient(user User) syncgatev1connect.SyncServiceClient {
 	return syncgatev1connect.NewSyncServiceClient(signedClient{g.h2c, user}, g.URL, connect.WithGRPC())
 }
 
+// DeviceClient returns the generated client of DeviceService, speaking Connect as user.
+func (g *Gateway) DeviceClient(user User) syncgatev1connect.DeviceServiceClient {
+	return syncgatev1connect.NewDeviceServiceClient(signedClient{g.http1, user}, g.URL)
+}
+
 type signedClient struct {
 	client *http.Client
 	user   User
