@@ -82,7 +82,7 @@ CREATE INDEX syncgate_refusals_row ON syncgate_refusals (table_name, key);
 CREATE UNIQUE INDEX syncgate_refusals_waiting ON syncgate_refusals (table_name, key) WHERE will_retry;
 
 CREATE TABLE syncgate_conflicts (
-  id          INTEGER PRIMARY KEY,
+  id          INTEGER PRIMARY KEY AUTOINCREMENT,
   table_name  TEXT NOT NULL,
   key         NOT NULL,
   column_name TEXT,

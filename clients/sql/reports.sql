@@ -22,7 +22,10 @@ SELECT (SELECT count(*) FROM syncgate_unsent WHERE state = 0), (SELECT count(*) 
 INSERT INTO syncgate_conflicts (table_name, key, column_name, lost, kept, device_won, by_delete) VALUES {{rows}};
 
 -- name: listConflicts
-SELECT table_name, key, column_name, lost, kept, device_won, by_delete FROM syncgate_conflicts ORDER BY id;
+SELECT id, table_name, key, column_name, lost, kept, device_won, by_delete FROM syncgate_conflicts ORDER BY id;
 
 -- name: clearConflicts
 DELETE FROM syncgate_conflicts;
+
+-- name: dropConflicts
+DELETE FROM syncgate_conflicts WHERE id IN ({{rows}});

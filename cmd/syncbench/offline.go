@@ -91,7 +91,9 @@ func (p platform) localWrites() {
 	p.report("a local write", "bare SQLite", measured, against)
 	p.report(fmt.Sprintf("upload of %d edited rows", writes), "", uploads, nil)
 	if p.browser != "" {
-		p.state("Client: JavaScript for a browser, gzipped, without SQLite", c.run("size", nil)[0]/1000, 50, " KB")
+		sizes := c.run("size", nil)
+		p.state("Client: our JavaScript for a browser, gzipped", sizes[0]/1000, 50, " KB")
+		p.state("Client: the same with Connect and protobuf, still without SQLite", sizes[1]/1000, 0, " KB")
 	}
 }
 
@@ -139,6 +141,8 @@ func (p platform) start() clientProcess {
 	cmd := p.node.Command(p.ctx, p.dir, "node", "--no-warnings", filepath.Join("bench", "main.mjs"), p.browser)
 	cmd.Stderr = os.Stderr
 	c := clientProcess{cmd, must(cmd.StdinPipe()), json.NewDecoder(must(cmd.StdoutPipe()))}
+	// At the end of its input the program closes its browser, which a kill would leave running.
+	cmd.Cancel, cmd.WaitDelay = c.input.Close, time.Minute
 	check(cmd.Start())
 	return c
 }

@@ -42,14 +42,14 @@ async function underNode() {
 }
 
 async function inBrowser(path) {
-  const { gzippedSize, launchBrowser, servePage } = await import('../test/support/page.mjs');
+  const { gzippedSizes, launchBrowser, servePage } = await import('../test/support/page.mjs');
   const page = await servePage(join(scratch, 'page'), 'build');
   const browser = await launchBrowser('chrome', path, join(scratch, 'profile'));
   const tab = await browser.newPage();
   await tab.goto(page.origin);
   await tab.addScriptTag({ path: fileURLToPath(new URL('tasks.mjs', import.meta.url)) });
   const own = {
-    size: async () => [await gzippedSize(join(scratch, 'size'))],
+    size: () => gzippedSizes(join(scratch, 'size')),
     // The peak of the process that has the page and its worker, which is the largest renderer. It is read on Linux only.
     async memory() {
       const { processInfo } = await (await browser.target().createCDPSession()).send('SystemInfo.getProcessInfo');

@@ -127,9 +127,12 @@ export class OpenDatabase implements Database {
     return this.#sql.use(listConflicts);
   }
 
-  dismissConflicts(): Promise<void> {
-    return this.#change(async (session) => {
-      await session.run(sql.clearConflicts);
+  async dismissConflicts(ids?: readonly number[]): Promise<void> {
+    if (ids !== undefined && !(Array.isArray(ids) && ids.every(Number.isSafeInteger))) {
+      throw new SyncgateError('invalid_argument', "dismissConflicts() takes a list of conflicts' ids, or nothing");
+    }
+    await this.#change(async (session) => {
+      await (ids ? session.each(sql.dropConflicts, ids) : session.run(sql.clearConflicts));
       session.touch(['syncgate_conflicts']);
     });
   }

@@ -87,6 +87,7 @@ export interface Rejection {
 
 /** Two writes of one cell, of which neither writer had seen the other's. */
 export interface Conflict {
+  id: number;
   table: string;
   key: Value[];
   /** Null if no cell is concerned, as when this device's delete lost to a new row with the same key. */
@@ -138,7 +139,8 @@ export interface Database extends Queries {
   /** Gives a refused write up. A new row goes at once, and an edited or deleted one is put back by the next sync. */
   dismiss(id: number): Promise<void>;
   conflicts(): Promise<Conflict[]>;
-  dismissConflicts(): Promise<void>;
+  /** Forgets the conflicts with these ids, or all of them. */
+  dismissConflicts(ids?: readonly number[]): Promise<void>;
   /** Stops syncing. Unsent writes stay in the file. */
   close(): Promise<void>;
   /**

@@ -78,6 +78,7 @@ function Notes({ sql = 'SELECT body FROM notes WHERE n = ?', n }) {
 
 test("React's hooks follow the database in strict mode, and leave no query running", async (t) => {
   globalThis.window = new Window();
+  globalThis.document = window.document;
   t.after(() => window.happyDOM.close());
   const { createRoot } = await import('react-dom/client');
   const db = await openFor(t, offline);

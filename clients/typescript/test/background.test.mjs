@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { eventually, notesSchema, openFor, startGateway } from './support/gateway.mjs';
+import { eventually, notesSchema, offline, openFor, startGateway } from './support/gateway.mjs';
 
 const state = (db) => [db.status.state, db.status.pending];
 
@@ -89,6 +89,11 @@ test('a token function that hangs means needs-auth, while reads and writes go on
   await eventually(() => state(db), ['needs-auth', 1]);
   token = `\ufeff${gateway.tokens.ann}\r\n`;
   await eventually(() => state(db), ['synced', 0]);
+});
+
+test('a token function that cannot reach its server means offline', async (t) => {
+  const db = await openFor(t, { ...offline, token: () => fetch(offline.url).then(String) });
+  await assert.rejects(db.sync(), { code: 'offline', message: /token function/ });
 });
 
 test('a token that may only read still pulls, and its writes wait', async (t) => {

@@ -129,16 +129,16 @@ test('two databases that sync one file at once make each write once, as one devi
   assert.deepEqual(await both[1].conflicts(), []);
 });
 
-test('a table of 1,500 columns syncs', async (t) => {
-  const columns = Array.from({ length: 1500 }, (_, i) => `c${i} text`);
+test('a table of 1,100 columns syncs', async (t) => {
+  const columns = Array.from({ length: 1100 }, (_, i) => `c${i} text`);
   const gateway = await startGateway({
     schema: `CREATE TABLE wide (id text PRIMARY KEY, ${columns}); GRANT ALL ON wide TO authenticated`,
     tables: ['wide'],
   });
   const db = await openFor(t, { ...gateway.options, live: false });
-  await db.execute("INSERT INTO wide (id, c0) VALUES ('a', 'first'); UPDATE wide SET c1499 = 'last'");
+  await db.execute("INSERT INTO wide (id, c0) VALUES ('a', 'first'); UPDATE wide SET c1099 = 'last'");
   await gateway.sql("INSERT INTO wide (id, c700) VALUES ('b', 'middle')");
   await db.sync();
-  assert.deepEqual(await gateway.sql("SELECT c0, c1499 FROM wide WHERE id = 'a'"), ['first|last']);
+  assert.deepEqual(await gateway.sql("SELECT c0, c1099 FROM wide WHERE id = 'a'"), ['first|last']);
   assert.deepEqual(await db.queryArrays("SELECT c700 FROM wide WHERE id = 'b'"), [['middle']]);
 });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { eventually, offline, openFor } from './support/gateway.mjs';
+import { eventually, offline, openFor, startGateway } from './support/gateway.mjs';
 
 const invalid = (message) => ({ name: 'SyncgateError', code: 'invalid_argument', message });
 
@@ -180,4 +180,25 @@ test('closing lets earlier writes finish, and refuses later calls', async (t) =>
   assert.equal((await write).changes, 1);
   await assert.rejects(db.query('SELECT 1'), { code: 'closed' });
   await assert.rejects(db.sync(), { code: 'closed' });
+});
+
+test('conflicts can be dismissed one by one', async (t) => {
+  const gateway = await startGateway();
+  const db = await openFor(t, { ...gateway.options, live: false });
+  await db.execute("INSERT INTO notes (id, body) VALUES ('a', 'mine'), ('b', 'mine')");
+  await gateway.sql("INSERT INTO notes VALUES ('a', 'ann', 'theirs'), ('b', 'ann', 'theirs')");
+  await db.sync();
+  const [first, second] = await db.conflicts();
+  const lost = {
+    table: 'notes',
+    key: ['a'],
+    column: 'body',
+    lost: 'mine',
+    kept: 'theirs',
+    winner: 'remote',
+    deleted: false,
+  };
+  assert.deepEqual(first, { id: first.id, ...lost });
+  await db.dismissConflicts([first.id]);
+  assert.deepEqual(await db.conflicts(), [second]);
 });

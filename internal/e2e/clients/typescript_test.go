@@ -26,7 +26,7 @@ func TestTypeScriptPackage(t *testing.T) {
 		name := strings.TrimSuffix(filepath.Base(file), ".test.mjs")
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			cmd := ts.Command(t.Context(), ts.Dir, "node", "--no-warnings", "--test-reporter=spec", file)
+			cmd := ts.Command(t.Context(), ts.Dir, "node", "--no-warnings", "--test-reporter=spec", "--test-timeout=120000", file)
 			if programs := browsers[name]; programs != nil {
 				cmd.Env = append(cmd.Env, "SYNCGATE_TEST_BROWSER="+testkit.FindProgram(t, programs...))
 			}

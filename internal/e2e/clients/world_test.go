@@ -53,7 +53,8 @@ func (w *world) tables(user testkit.User) []*syncgatev1.Table {
 
 // schema returns what `syncgate schema --lang json` would print now.
 func (w *world) schema() json.RawMessage {
-	schema, _ := clientschema.FromTables(w.tables(testkit.NewUser("anyone")))
+	reader := testkit.User{Subject: "anyone", Role: "authenticated", Claims: map[string]any{"tier": "sql-read"}}
+	schema, _ := clientschema.FromTables(w.tables(reader))
 	return json.RawMessage(schema.JSON())
 }
 

@@ -20,14 +20,22 @@ export class Locks {
   readonly #held = new Set<string>();
   /** The locks whose holder has answered since this tab last asked. */
   readonly #answered = new Set<string>();
-  #isClosed = false;
+  readonly #closed = new AbortController();
+  #isFrozen = false;
 
   constructor(file: string) {
     this.#file = file;
     this.#channel = new BroadcastChannel(nameFor(file, 'locks'));
+    // A frozen page may still get messages, while its timers and requests stand still.
+    for (const event of ['freeze', 'resume']) {
+      const onChange = () => {
+        this.#isFrozen = event === 'freeze';
+      };
+      globalThis.document?.addEventListener(event, onChange, { signal: this.#closed.signal });
+    }
     this.#channel.onmessage = ({ data: { kind, name } }: MessageEvent<Message>) => {
       if (kind === 'i-have') this.#answered.add(name);
-      else if (this.#held.has(name)) this.#post({ kind: 'i-have', name });
+      else if (this.#held.has(name) && !this.#isFrozen) this.#post({ kind: 'i-have', name });
     };
   }
 
@@ -75,11 +83,11 @@ export class Locks {
   }
 
   #post(message: Message): void {
-    if (!this.#isClosed) this.#channel.postMessage(message);
+    if (!this.#closed.signal.aborted) this.#channel.postMessage(message);
   }
 
   close(): void {
-    this.#isClosed = true;
+    this.#closed.abort();
     this.#channel.close();
   }
 }

@@ -1,7 +1,7 @@
 // A tab's worker. It waits for its turn to lead, and then runs the statements of all tabs.
 
 import type { DriverResult } from '../driver.js';
-import { messageOf, SyncgateError } from '../errors.js';
+import { closedError, messageOf, SyncgateError } from '../errors.js';
 import * as sql from '../gen/sql.js';
 import { type Call, type Fault, nameFor, type Order, type Reply, type Request } from './messages.js';
 import { loadSQLite, Storage } from './storage.js';
@@ -52,6 +52,7 @@ class Leader {
   readonly #channels = new Map<string, BroadcastChannel>();
   #open: { tab: string; number: number; writesBefore: unknown } | undefined;
   #isClosed = false;
+  #isRemoved = false;
   #hasExpired = false;
 
   constructor(file: string, tab: string, storage: Storage) {
@@ -60,7 +61,8 @@ class Leader {
     this.#storage = storage;
     const everyone = new BroadcastChannel(nameFor(file, 'calls'));
     everyone.onmessage = ({ data }: MessageEvent<Call>) => {
-      if (data.kind === 'hello' && data.tab !== tab)
+      // A tab that opens an erased file waits for the next leader, which makes a new one.
+      if (data.kind === 'hello' && data.tab !== tab && !this.#isRemoved)
         this.#channelTo(data.tab).postMessage({ kind: 'ready', leader: this.#id });
     };
     everyone.postMessage({ kind: 'leader' } satisfies Call);
@@ -83,11 +85,13 @@ class Leader {
   }
 
   async serve(tab: string, port: Port, request: Request): Promise<void> {
-    if (request.leader !== this.#id || this.#isClosed) return;
+    if (request.leader !== this.#id || (this.#isClosed && !this.#isRemoved)) return;
     try {
+      // This worker's own tab may be the one that asks, and it cannot close until it has an answer.
+      if (this.#isRemoved) throw closedError();
       if (request.kind === 'run')
         return port.postMessage({ kind: 'result', id: request.id, result: this.#run(tab, request) });
-      this.#isClosed = true;
+      this.#isClosed = this.#isRemoved = true;
       await this.#storage.remove();
       port.postMessage({ kind: 'result', id: request.id });
     } catch (error) {

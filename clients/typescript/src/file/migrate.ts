@@ -35,8 +35,9 @@ export async function migrate(session: Session, state: State, schema: Schema): P
   const clashes: SyncgateError[] = [];
   const tables = [...state.tables];
   const refetched = new Set(state.undescribed);
+  const match = matcher(tables, schema.tables);
   for (const [rank, wanted] of schema.tables.entries()) {
-    const before = match(tables, wanted, schema.tables);
+    const before = match(wanted);
     const after = mergeTable(before, wanted, rank);
     if (JSON.stringify(before) === JSON.stringify(after)) continue;
     const clash = await findClash(session, before, after);
@@ -76,13 +77,19 @@ export async function migrate(session: Session, state: State, schema: Schema): P
 type Named = { name: string; otherNames: string[] };
 type Wanted = { name: string; formerNames?: readonly string[] };
 
-/** Finds what the file has for a table or a column of the schema: under its name, or one that nothing else there has. */
-function match<T extends Named>(stored: T[], wanted: Wanted, all: readonly Wanted[]): T | undefined {
-  const isFree = (one: T) => !all.some(({ name }) => fold(name) === fold(one.name));
-  return (
-    stored.find((one) => fold(one.name) === fold(wanted.name)) ??
-    [wanted.name, ...(wanted.formerNames ?? [])].map((name) => findNamed(stored.filter(isFree), name)).find(Boolean)
-  );
+/**
+ * Returns a function that finds what the file has for a table or a column of the schema: under its name, or else under
+ * another which nothing in the schema has taken.
+ */
+function matcher<T extends Named>(stored: T[], all: readonly Wanted[]): (wanted: Wanted) => T | undefined {
+  const byName = new Map(stored.map((one) => [fold(one.name), one]));
+  const taken = new Set(all.map(({ name }) => fold(name)));
+  let free = stored.filter((one) => !taken.has(fold(one.name)));
+  return ({ name, formerNames = [] }) => {
+    const found = byName.get(fold(name)) ?? [name, ...formerNames].map((other) => findNamed(free, other)).find(Boolean);
+    free = free.filter((one) => one !== found);
+    return found;
+  };
 }
 
 function otherNames(before: Named | undefined, wanted: Wanted): string[] {
@@ -94,8 +101,9 @@ function otherNames(before: Named | undefined, wanted: Wanted): string[] {
 function mergeTable(before: StoredTable | undefined, wanted: TableSchema, rank: number): StoredTable {
   const columns: StoredColumn[] = before?.columns.map((column) => ({ ...column, retired: true })) ?? [];
   const key: number[] = [];
+  const match = matcher(columns, wanted.columns);
   for (const column of wanted.columns) {
-    const known = match(columns, column, wanted.columns);
+    const known = match(column);
     const position = known ? columns.indexOf(known) : columns.length;
     columns[position] = storedColumn(known, column);
     if (column.key) key.push(position);

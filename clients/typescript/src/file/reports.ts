@@ -76,8 +76,11 @@ export async function deleteRows(session: Session, table: StoredTable, keys: Val
 
 export async function listConflicts(session: Session): Promise<Conflict[]> {
   const { tables } = await readState(session);
-  const rows = await session.all<[string, Value, string | null, Value, Value, number, number]>(sql.listConflicts);
-  return rows.map(([table, key, column, lost, kept, deviceWon, byDelete]) => ({
+  const rows = await session.all<[number, string, Value, string | null, Value, Value, number, number]>(
+    sql.listConflicts,
+  );
+  return rows.map(([id, table, key, column, lost, kept, deviceWon, byDelete]) => ({
+    id,
     table,
     key: keyValues(findNamed(tables, table) as StoredTable, key),
     column,

@@ -72,6 +72,14 @@ export class Identity {
       try {
         return typeof source === 'function' ? await source() : source;
       } catch (error) {
+        // This is how fetch fails, and signing in again would not help.
+        if (error instanceof TypeError && /fetch|network|load failed/i.test(error.message)) {
+          throw new SyncgateError(
+            'offline',
+            `the token function cannot reach its server (${error.message}); check the network`,
+            { cause: error },
+          );
+        }
         throw fail(`the token function has thrown (${messageOf(error)})`, error);
       }
     };

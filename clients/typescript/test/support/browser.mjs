@@ -248,8 +248,13 @@ export function testBrowser(kind) {
     const { gateway, newTab, openIn } = await start(t);
     const [leader, other] = [await newTab(), await newTab()];
     await insert(other, 'n1');
+    // The leading tab always has a call under way, so one is waiting when the file goes.
+    await leader.evaluate(() => {
+      const read = () => db.query('SELECT 1').then(read, (error) => error.code);
+      window.reading = Promise.all([read(), read()]);
+    });
     await other.evaluate(() => db.sync().then(() => db.erase()));
-    await eventually(() => leader.evaluate(() => db.query('SELECT 1').catch((error) => error.code)), 'closed');
+    assert.deepEqual(await leader.evaluate('window.reading'), ['closed', 'closed']);
     assert.deepEqual(await gateway.sql('SELECT count(*) FROM syncgate.devices'), ['0']);
     await openIn(leader, unreachable);
     assert.deepEqual(await ids(leader), []);

@@ -55,15 +55,19 @@ export function launchBrowser(kind, executablePath, userDataDir) {
   return puppeteer.launch({ browser: kind, executablePath, userDataDir, args, timeout: 120_000 });
 }
 
-/** Returns the bytes of the page's and the worker's JavaScript, minified and gzipped, with all dependencies but SQLite. */
-export async function gzippedSize(root) {
-  const rollupOptions = { external: ['@sqlite.org/sqlite-wasm'] };
-  const { output } = await build({
-    ...createProject(root),
-    build: { write: false, rollupOptions },
-    worker: { format: 'es', rollupOptions },
-  });
-  return output
-    .filter((file) => file.fileName.endsWith('.js'))
-    .reduce((sum, file) => sum + gzipSync(file.code ?? file.source).length, 0);
+/** Returns the bytes of the page's and the worker's JavaScript, minified and gzipped: our own, and with Connect and protobuf. */
+export async function gzippedSizes(root) {
+  const config = createProject(root);
+  const without = async (...libraries) => {
+    const rollupOptions = { external: ['@sqlite.org/sqlite-wasm', ...libraries] };
+    const { output } = await build({
+      ...config,
+      build: { write: false, rollupOptions },
+      worker: { format: 'es', rollupOptions },
+    });
+    return output
+      .filter((file) => file.fileName.endsWith('.js'))
+      .reduce((sum, file) => sum + gzipSync(file.code ?? file.source).length, 0);
+  };
+  return [await without(/^@connectrpc\//, /^@bufbuild\//), await without()];
 }
