@@ -1,7 +1,9 @@
 # shellcheck shell=bash disable=SC2154
-# Sourced by run, which sets $cache. Each install_ function does nothing if the machine already has what it brings.
+# Sourced by run, which sets $cache and $scratch. Each install_ function does nothing if the machine already has what it brings.
 
-oldest_node=20
+# The first with node:sqlite, and the one to install in place of an older one.
+oldest_node=22.13
+new_node=24
 oldest_postgres=15
 
 has() { command -v "$1" >/dev/null; }
@@ -65,6 +67,7 @@ install_system_packages() {
 	has openssl || missing+=(openssl)
 	has pgbouncer || [[ -x /usr/sbin/pgbouncer ]] || missing+=(pgbouncer)
 	has chromium || missing+=(chromium)
+	has firefox-esr || has firefox || missing+=(firefox-esr)
 	has patchelf || missing+=(patchelf)
 	has npm || missing+=(nodejs npm)
 	if ((${#missing[@]})); then
@@ -75,12 +78,20 @@ install_system_packages() {
 	fi
 }
 
-# A distribution's Node.js may be too old, but its npm can fetch a newer one.
+# A distribution's Node.js may be too old. npm's is a third party's copy, so it is for machines without micromamba.
 install_node() {
 	at_least "$(node --print process.versions.node)" "$oldest_node" && return
-	if [[ ! -x $cache/node/node_modules/.bin/node ]]; then
-		echo "Installing Node.js $oldest_node"
-		npm install --prefix "$cache/node" --no-audit --no-fund "node@$oldest_node"
+	local folder=$cache/node-$new_node programs
+	if has micromamba; then programs=$folder/conda/bin; else programs=$folder/node_modules/.bin; fi
+	if ! "$programs/node" --version >/dev/null 2>&1; then
+		echo "Installing Node.js $new_node"
+		rm -rf "$folder"
+		if has micromamba; then
+			micromamba create --quiet --yes --root-prefix "$scratch/conda" --prefix "$folder/conda" --always-copy \
+				--override-channels --channel conda-forge "nodejs=$new_node"
+		else
+			npm install --prefix "$folder" --no-audit --no-fund "node@$new_node"
+		fi
 	fi
-	PATH=$cache/node/node_modules/.bin:$PATH
+	PATH=$programs:$PATH
 }
