@@ -46,7 +46,7 @@ func anchors(t *testing.T, page string) (names []string) {
 func TestRelativeLinksResolve(t *testing.T) {
 	examples, err := filepath.Glob("../../../examples/*/*.md")
 	testkit.Check(t, err)
-	for _, page := range slices.Concat(pages(t, "*.md"), pages(t, "docs/*.md"), examples) {
+	for _, page := range slices.Concat(pages(t, "*.md"), pages(t, "docs/*.md"), pages(t, "clients/*/*.md"), examples) {
 		for _, match := range link.FindAllStringSubmatch(prose(t, page), -1) {
 			if strings.Contains(match[1], ":") {
 				continue
