@@ -1,8 +1,8 @@
 # shellcheck shell=bash disable=SC2154
 # Sourced by run, which sets $cache and $scratch. Each install_ function does nothing if the machine already has what it brings.
 
-# The first with node:sqlite, and the one to install in place of an older one.
-oldest_node=22.13
+# The oldest that the tests run on, and the one to install in place of an older one.
+oldest_node=22.16
 new_node=24
 oldest_postgres=15
 

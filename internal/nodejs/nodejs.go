@@ -16,8 +16,11 @@ import (
 	"time"
 )
 
-// major is the release that is installed where the one on PATH has no node:sqlite, which came with 22.13.
+// major is the release that is installed where the one on PATH is too old.
 const major = "24"
+
+// checkAge fails before Node.js 22.16. The client runs on 22.13, but the tests' stand-in for Expo needs rows as arrays.
+const checkAge = "require('node:sqlite').StatementSync.prototype.setReturnArrays.name"
 
 // ErrNoNode says that there is nothing to run or to install Node.js with.
 var ErrNoNode = errors.New("this needs Node.js with npm on PATH")
@@ -34,7 +37,7 @@ func Find(ctx context.Context) (Node, error) {
 	if _, npmErr := exec.LookPath("npm"); nodeErr != nil || npmErr != nil {
 		return Node{}, ErrNoNode
 	}
-	if exec.CommandContext(ctx, path, "--eval", "require('node:sqlite')").Run() == nil {
+	if exec.CommandContext(ctx, path, "--eval", checkAge).Run() == nil {
 		return Node{path}, nil
 	}
 	cache, err := os.UserCacheDir()
