@@ -102,7 +102,7 @@ CREATE VIEW syncgate_pending AS SELECT table_name, key FROM syncgate_unsent WHER
 CREATE VIEW syncgate_rejections AS SELECT id, table_name, key, reason, message, will_retry FROM syncgate_refusals;
 
 -- name: inspectFile
-SELECT (SELECT application_id FROM pragma_application_id), count(*) FROM sqlite_master;
+SELECT (SELECT application_id FROM pragma_application_id), count(*) FROM sqlite_master WHERE name NOT GLOB 'sqlite_*';
 
 -- name: readState
 SELECT name, value FROM syncgate_state;

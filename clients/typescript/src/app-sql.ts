@@ -92,6 +92,8 @@ export class AppSQL {
   }
 
   transaction<T>(work: (tx: Queries) => T | Promise<T>): Promise<T> {
+    if (typeof work !== 'function')
+      return Promise.reject(new SyncgateError('invalid_argument', 'transaction() takes a function'));
     return this.use((session) => this.#commit(session, () => this.#runTransaction(session, work)));
   }
 
@@ -188,7 +190,8 @@ export class AppSQL {
   async #runAll(session: Session, statements: BoundStatement[]): Promise<DriverResult> {
     let result: DriverResult | undefined;
     for (const statement of statements) {
-      const { writes, changesSchema } = await this.#plan(session, statement);
+      const { writes, changesSchema, targets } = await this.#plan(session, statement);
+      checkAllowed(statement, targets);
       session.touch(writes);
       result = await (changesSchema
         ? this.#changeSchema(session, statement)
@@ -217,9 +220,26 @@ export class AppSQL {
     if (unplanned.includes(verb)) {
       // A VACUUM moves tables to other pages, by which plans know them.
       if (verb === 'VACUUM') this.plans.forget();
-      return { reads: 'all', writes: [], changesSchema: false };
+      return { reads: 'all', writes: [], changesSchema: false, targets: [] };
     }
     return whenFree(() => this.plans.of(session, sql, slots.length));
+  }
+}
+
+/** Refuses what would do harm, or nothing at all, without an error from SQLite. It is for statements in a transaction. */
+function checkAllowed({ verb, sql }: Statement, targets: Changes): void {
+  const own = targets !== 'all' && targets.find((name) => /^syncgate_(?!conflicts$|set_aside$)/.test(name));
+  if (own) {
+    throw new SyncgateError(
+      'invalid_argument',
+      `${own} is syncgate's own, and writing to it could lose changes; use db.dismiss() or db.erase()`,
+    );
+  }
+  if (verb === 'PRAGMA' && /\bforeign_keys\s*[=(]/i.test(sql)) {
+    throw new SyncgateError(
+      'invalid_argument',
+      'SQLite ignores PRAGMA foreign_keys in a transaction, and so in a script; run it by itself',
+    );
   }
 }
 
@@ -232,7 +252,7 @@ export function queriesOf(run: (sql: string, params?: Params) => Promise<DriverR
   };
 }
 
-export function toObjects<T>({ columns, rows }: DriverResult): T[] {
+export function toObjects<T>({ columns, rows }: Pick<DriverResult, 'columns' | 'rows'>): T[] {
   // Assigning to "__proto__" would set the prototype, unless the object has that property already.
   const blank: Record<string, Value> = Object.fromEntries(columns.map((name) => [name, null]));
   return rows.map((row) => {

@@ -1,7 +1,8 @@
 import { AppSQL, queriesOf, toObjects } from './app-sql.js';
 import { closedError, hasCode, messageOf, SyncgateError } from './errors.js';
+import { emptyFile } from './file/ddl.js';
 import { dismiss, listConflicts, listRejections } from './file/reports.js';
-import { readState } from './file/state.js';
+import { readState, type State } from './file/state.js';
 import * as sql from './gen/sql.js';
 import { LiveQueries } from './live-queries.js';
 import type { Changes, Notice, Platform } from './platform.js';
@@ -13,12 +14,15 @@ import { Background } from './sync/background.js';
 import { Gateway } from './sync/gateway.js';
 import { Identity } from './sync/identity.js';
 import { type Leftovers, Syncer } from './sync/syncer.js';
-import type { Database, Params, Queries, Row, Status, SyncOptions } from './types.js';
+import type { BuiltQuery, Database, Params, Queries, Row, Status, SyncOptions } from './types.js';
 import { withTimeout } from './waiting.js';
 
 /** How often to look for other connections' commits. */
 const foreignCommitInterval = 200;
 const retireTimeout = 5000;
+
+type OnRows<T> = (rows: T[]) => unknown;
+type OnError = (error: SyncgateError) => unknown;
 
 /** Joins the parts of an open database: the app's SQL, live queries, the status and syncing. */
 export class OpenDatabase implements Database {
@@ -88,19 +92,17 @@ export class OpenDatabase implements Database {
     return this.#sql.transaction(work);
   }
 
-  watch<T = Row>(
-    text: string,
-    params: Params,
-    onRows: (rows: T[]) => unknown,
-    onError?: (error: SyncgateError) => unknown,
-  ): () => void {
+  watch<T = Row>(...args: [string, Params, OnRows<T>, OnError?] | [BuiltQuery<T>, OnRows<T>, OnError?]): () => void {
     if (this.#closed.signal.aborted) throw closedError();
-    const [statement, second] = typeof onRows === 'function' ? this.#sql.prepare(text, params) : [];
+    const [query, onRows, onError] = (
+      typeof args[0] === 'string' ? [{ sql: args[0], params: args[1] }, ...args.slice(2)] : args
+    ) as [BuiltQuery<T>, OnRows<T>, OnError?];
+    const [statement, second] = typeof onRows === 'function' ? this.#sql.prepare(query?.sql, query?.params) : [];
     if (!statement || second)
       throw new SyncgateError('invalid_argument', 'watch() takes one statement, its parameters and a function');
     return this.#queries.add({
       run: (session, dependsOn) => this.#sql.read(session, statement, dependsOn),
-      onResult: (result) => onRows(toObjects<T>(result)),
+      onResult: (result) => onRows(query.toRows?.(result.rows) ?? toObjects<T>(result)),
       onError: onError ?? ((error) => console.error('syncgate: a live query has failed:', error)),
     });
   }
@@ -146,10 +148,12 @@ export class OpenDatabase implements Database {
     await this.#connection.close().finally(() => this.#platform.tabs?.close());
   }
 
-  async erase({ force = false } = {}): Promise<void> {
+  async erase(options?: { force?: boolean }): Promise<void> {
+    const force = options?.force ?? false;
+    if (typeof force !== 'boolean') throw new SyncgateError('invalid_argument', 'force must be true or false');
     await this.#sql.use(async () => {});
-    let site: Uint8Array | undefined;
-    await this.#connection.remove(async (session) => {
+    let state: State | undefined;
+    const checkAndEmpty = async (session: Session) => {
       const [unsent, refused] = await session.one<[number, number]>(sql.countUnsettled);
       if (!force && unsent + refused > 0) {
         throw new SyncgateError(
@@ -157,8 +161,15 @@ export class OpenDatabase implements Database {
           `erasing would lose ${unsent} unsent and ${refused} refused rows; sync and dismiss them first, or pass { force: true }`,
         );
       }
-      const state = await readState(session);
-      site = state.database_id ? state.site_id : undefined;
+      state = await readState(session);
+      // A connection that has the file open could otherwise go on reading it, and writing to it, after it is deleted.
+      if (!this.#platform.tabs) await emptyFile(session);
+    };
+    await this.#connection.remove(async (session) => {
+      // Once the check has passed, nothing may keep the file from being deleted, not even a full disk.
+      await this.#connection
+        .transact(session, checkAndEmpty)
+        .catch((error) => (state ? undefined : Promise.reject(error)));
       this.#stop();
       this.#platform.tabs?.tell({ kind: 'erased' });
       this.#platform.tabs?.close();
@@ -167,10 +178,10 @@ export class OpenDatabase implements Database {
     const retire = async (signal: AbortSignal) => {
       const gateway = new Gateway(this.#options, signal);
       await this.#identity.useLastToken(signal, (token) =>
-        gateway.call(token, ({ device }) => device.retire({ siteId: site })),
+        gateway.call(token, ({ device }) => device.retire({ siteId: state?.site_id })),
       );
     };
-    if (site) await withTimeout(retireTimeout, closedError, retire).catch(() => {});
+    if (state?.database_id) await withTimeout(retireTimeout, closedError, retire).catch(() => {});
   }
 
   #change(work: (session: Session) => Promise<void>): Promise<void> {
@@ -248,11 +259,13 @@ export class OpenDatabase implements Database {
       this.#status.receive(notice);
       if (notice.status.state === 'synced') this.#background?.resume(false);
       if (!notice.status.progress) void this.#queries.refresh();
-    } else if (notice.kind === 'erased') {
-      this.#status.failed(closedError());
-      this.#stop();
-      this.close().catch(() => {});
-    }
+    } else if (notice.kind === 'erased') this.#closeErased();
+  }
+
+  #closeErased(): void {
+    this.#status.failed(closedError());
+    this.#stop();
+    this.close().catch(() => {});
   }
 
   #watchOtherConnections(firstVersion: number): void {
@@ -260,7 +273,10 @@ export class OpenDatabase implements Database {
     let isLooking = false;
     const look = async (session: Session) => {
       const [now] = await session.one<[number]>('PRAGMA data_version');
-      if (now !== version) this.#changed('all', true, true);
+      if (now === version) return;
+      const [applicationID] = await session.one<[number]>('PRAGMA application_id');
+      if (applicationID === 0) this.#closeErased();
+      else this.#changed('all', true, true);
       version = now;
     };
     const timer = setInterval(() => {

@@ -1,6 +1,6 @@
 import { type DrizzleConfig, TransactionRollbackError } from 'drizzle-orm';
 import { drizzle as proxy, type SqliteRemoteDatabase } from 'drizzle-orm/sqlite-proxy';
-import type { Database, Param, Queries } from './types.js';
+import type { BuiltQuery, Database, Param, Queries } from './types.js';
 
 /**
  * Returns a Drizzle database on a synced one. Describe the tables to Drizzle as usual, and leave migrations to syncgate.
@@ -35,6 +35,23 @@ export function drizzle<S extends Record<string, unknown> = Record<string, never
     return orm;
   };
   return on(db, (work) => db.transaction(work));
+}
+
+/**
+ * Makes a select, or a `findMany`, into a query for `watch` or `useQuery`. Its rows are those that awaiting it would give.
+ *
+ * ```ts
+ * const stop = db.watch(live(orm.select().from(notes)), (rows) => render(rows));
+ * ```
+ */
+export function live<T>(
+  query: PromiseLike<T[]> & {
+    prepare(): { getQuery(): { sql: string; params: unknown[] }; mapAllResult(rows: unknown): unknown };
+  },
+): BuiltQuery<T> {
+  const prepared = query.prepare();
+  const { sql, params } = prepared.getQuery();
+  return { sql, params: params as Param[], toRows: (rows) => prepared.mapAllResult(rows) as T[] };
 }
 
 function rollback(): never {

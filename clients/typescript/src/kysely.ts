@@ -12,7 +12,7 @@ import {
 } from 'kysely';
 import { SyncgateError } from './errors.js';
 import { quoteName } from './sql/text.js';
-import type { Database, Param, Queries } from './types.js';
+import type { BuiltQuery, Database, Param, Queries } from './types.js';
 
 /** Makes Kysely's description of a database from the `Rows` and `NewRows` that `syncgate schema --lang ts` writes. */
 export type KyselyTables<Rows, NewRows> = {
@@ -60,11 +60,30 @@ export class SyncgateDialect implements Dialect {
   }
 
   createAdapter(): SqliteAdapter {
-    return new SqliteAdapter();
+    return new Adapter();
   }
 
   createIntrospector(db: Kysely<unknown>): SqliteIntrospector {
     return new SqliteIntrospector(db as never);
+  }
+}
+
+/**
+ * Makes a select into a query for `watch` or `useQuery`. Plugins that change results are not applied.
+ *
+ * ```ts
+ * const stop = db.watch(live(kysely.selectFrom('notes').selectAll()), (rows) => render(rows));
+ * ```
+ */
+export function live<T>(query: { compile(): CompiledQuery<T> }): BuiltQuery<T> {
+  const { sql, parameters } = query.compile();
+  return { sql, params: parameters as Param[] };
+}
+
+/** The database has a queue of its own, which turns a call that would wait for ever into an error. Kysely's would not. */
+class Adapter extends SqliteAdapter {
+  override get supportsMultipleConnections(): boolean {
+    return true;
   }
 }
 

@@ -7,6 +7,7 @@ import * as sql from './gen/sql.js';
 import type { Platform } from './platform.js';
 import { checkSchema } from './schema.js';
 import { Connection, whenFree } from './sql/connection.js';
+import { reserveFile } from './sync/identity.js';
 import type { Database, SyncOptions } from './types.js';
 
 const optionNames = ['file', 'url', 'token', 'schema', 'live', 'fetch'];
@@ -47,7 +48,11 @@ export async function openOn(driver: Driver, options: SyncOptions, platform: Pla
       await session.run('PRAGMA synchronous = FULL');
     });
     connection.onCommit = (tables) => platform.tabs?.tell({ kind: 'changed', tables, isLocal: true });
-    await connection.writeUnchecked((session) => prepareFile(session, options.schema));
+    await connection.writeUnchecked(async (session) => {
+      await prepareFile(session, options.schema);
+      // A token function is left for the first sync, since it may wait for the network.
+      if (typeof options.token === 'string') await reserveFile(session, options.token);
+    });
     return await connection.use(async (session) => {
       const [[pending], { synced_at }] = [await session.one<[number]>(sql.countPending), await readState(session)];
       const [dataVersion] = await session.one<[number]>('PRAGMA data_version');

@@ -9,7 +9,7 @@ import {
   useSyncExternalStore,
 } from 'react';
 import { SyncgateError } from './errors.js';
-import type { Database, Params, Row, Status } from './types.js';
+import type { BuiltQuery, Database, Params, Row, Status } from './types.js';
 
 const context = createContext<Database | undefined>(undefined);
 
@@ -56,19 +56,23 @@ const loading: QueryResult<never> = { rows: [], loading: true };
  */
 export function useQuery<T = Row>(sql: string, params?: Params): QueryResult<T>;
 export function useQuery<T = Row>(db: Database, sql: string, params?: Params): QueryResult<T>;
-export function useQuery<T>(...args: [string, Params?] | [Database, string, Params?]): QueryResult<T> {
+export function useQuery<T>(query: BuiltQuery<T>): QueryResult<T>;
+export function useQuery<T>(db: Database, query: BuiltQuery<T>): QueryResult<T>;
+export function useQuery<T>(...args: unknown[]): QueryResult<T> {
   const provided = useContext(context);
-  const [db, sql, params = []] = (typeof args[0] === 'string' ? [required(provided), ...args] : args) as [
+  const hasDatabase = (args[0] as Partial<Database> | undefined)?.watch;
+  const [db, given, params = []] = (hasDatabase ? args : [required(provided), ...args]) as [
     Database,
-    string,
+    string | BuiltQuery<T>,
     Params?,
   ];
+  const query = typeof given === 'object' ? given : { sql: given, params };
   // biome-ignore lint/correctness/useExhaustiveDependencies: Callers make a new list on each render, so its values count.
-  const store = useMemo(() => queryStore<T>(db, sql, params), [db, sql, describe(params)]);
+  const store = useMemo(() => queryStore<T>(db, query), [db, query.sql, describe(query.params)]);
   return useSyncExternalStore(store.subscribe, store.read, () => loading);
 }
 
-function queryStore<T>(db: Database, sql: string, params: Params) {
+function queryStore<T>(db: Database, query: BuiltQuery<T>) {
   let result: QueryResult<T> = loading;
   const subscribe = (onChange: () => void) => {
     const set = (next: QueryResult<T>) => {
@@ -77,7 +81,7 @@ function queryStore<T>(db: Database, sql: string, params: Params) {
     };
     const fail = (error: SyncgateError) => set({ rows: result.rows, loading: false, error });
     try {
-      return db.watch<T>(sql, params, (rows) => set({ rows, loading: false }), fail);
+      return db.watch(query, (rows) => set({ rows, loading: false }), fail);
     } catch (error) {
       fail(error as SyncgateError);
       return () => {};

@@ -73,6 +73,8 @@ export function checkSchema(schema: Schema): void {
     for (const column of columns) {
       if (!['INTEGER', 'REAL', 'TEXT', 'BLOB'].includes(column.type))
         fail(`gives ${name}.${column.name} an unknown type`);
+      if ([column.key, column.serverDefault, column.randomUUID].some((flag) => typeof (flag ?? false) !== 'boolean'))
+        fail(`gives ${name}.${column.name} a flag that is neither true nor false`);
       if (column.default !== undefined && !literal.test(column.default)) {
         fail(`gives ${name}.${column.name} a default that is no SQLite literal`);
       }

@@ -10,6 +10,14 @@ export type Params = readonly Param[] | Readonly<Record<string, Param>>;
 
 export type Row = Record<string, Value>;
 
+/** A query builder's query, for `watch` and `useQuery`. `live` in `/drizzle` and in `/kysely` makes one. */
+export interface BuiltQuery<T> {
+  sql: string;
+  params: Params;
+  /** Without it, rows are objects with SQL's column names. */
+  toRows?(rows: Value[][]): T[];
+}
+
 export interface ExecuteResult {
   /** The rows that the last statement inserted, updated or deleted, not counting those of triggers. */
   changes: number;
@@ -126,6 +134,11 @@ export interface Database extends Queries {
   watch<T = Row>(
     sql: string,
     params: Params,
+    onRows: (rows: T[]) => unknown,
+    onError?: (error: SyncgateError) => unknown,
+  ): () => void;
+  watch<T>(
+    query: BuiltQuery<T>,
     onRows: (rows: T[]) => unknown,
     onError?: (error: SyncgateError) => unknown,
   ): () => void;

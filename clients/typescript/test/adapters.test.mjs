@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { drizzle } from '@syncgate/client/drizzle';
-import { SyncgateDialect } from '@syncgate/client/kysely';
+import { drizzle, live as liveDrizzle } from '@syncgate/client/drizzle';
+import { live as liveKysely, SyncgateDialect } from '@syncgate/client/kysely';
 import { DatabaseProvider, useQuery, useStatus } from '@syncgate/client/react';
 import { eq, TransactionRollbackError } from 'drizzle-orm';
 import { alias, integer, sqliteTable, text } from 'drizzle-orm/sqlite-core';
@@ -71,6 +71,34 @@ test('Kysely reads and writes, with transactions and savepoints', async (t) => {
   assert.deepEqual(await db.queryArrays('SELECT key FROM syncgate_pending JOIN notes ON id = key'), [['outside']]);
 });
 
+test('a call on Kysely inside its own transaction is an error, not a deadlock', async (t) => {
+  const db = await openFor(t, offline);
+  const kysely = new Kysely({ dialect: new SyncgateDialect(db) });
+  const read = () => kysely.selectFrom('notes').selectAll().execute();
+  await assert.rejects(kysely.transaction().execute(read), { code: 'in_transaction' });
+  assert.deepEqual(await read(), []);
+});
+
+test("a builder's live query gives the rows that awaiting it would", async (t) => {
+  const db = await openFor(t, offline);
+  const [orm, kysely] = [drizzle(db, { schema: { notes } }), new Kysely({ dialect: new SyncgateDialect(db) })];
+  const other = alias(notes, 'other');
+  const queries = [
+    liveDrizzle(orm.select({ from: notes.id, to: other.id }).from(notes).innerJoin(other, eq(notes.body, other.id))),
+    liveDrizzle(orm.query.notes.findMany({ columns: { body: true }, where: eq(notes.id, 'b') })),
+    liveKysely(kysely.selectFrom('notes').select('id').where('body', '=', 'milk')),
+  ];
+  const results = [];
+  for (const [i, query] of queries.entries()) db.watch(query, (rows) => results.splice(i, 1, rows));
+  await db.execute("INSERT INTO notes (id, body) VALUES ('a', 'b'), ('b', 'milk')");
+  await eventually(() => results, [[{ from: 'a', to: 'b' }], [{ body: 'milk' }], [{ id: 'b' }]]);
+});
+
+function Built({ db }) {
+  const { rows } = useQuery(liveDrizzle(drizzle(db).select({ text: notes.body }).from(notes).where(eq(notes.n, 1))));
+  return rows.map((row) => row.text).join();
+}
+
 function Notes({ sql = 'SELECT body FROM notes WHERE n = ?', n }) {
   const { rows, loading, error } = useQuery(sql, [n]);
   return `${error?.code ?? (loading ? 'loading' : rows.map((row) => row.body))}; ${useStatus().pending} unsent`;
@@ -102,6 +130,8 @@ test("React's hooks follow the database in strict mode, and leave no query runni
   await eventually(() => [page.textContent, watching], ['tea; 2 unsent', 1]);
   root.render(app({ n: 2, sql: 'SELECT ? FROM missing' }));
   await eventually(() => page.textContent, 'sql; 2 unsent');
+  root.render(createElement(DatabaseProvider, { db }, createElement(Built, { db })));
+  await eventually(() => [page.textContent, watching], ['milk', 1]);
   root.unmount();
   assert.equal(watching, 0);
   assert.throws(() => renderToString(createElement(Notes, { n: 1 })), /DatabaseProvider/);

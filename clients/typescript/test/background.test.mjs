@@ -176,3 +176,11 @@ test('a value of 12 MB goes up and comes down', async (t) => {
   await tablet.sync();
   assert.equal(Buffer.compare((await tablet.query('SELECT data FROM notes'))[0].data, data), 0);
 });
+
+test("an error in JSON that is not the gateway's, and a missing token, each name their cause", async (t) => {
+  const { token: _, ...anonymous } = (await startGateway()).options;
+  const fetch = async () => Response.json({ detail: 'Not Found' }, { status: 404 });
+  const [proxied, db] = [await openFor(t, { ...anonymous, fetch }), await openFor(t, anonymous)];
+  await assert.rejects(proxied.sync(), { code: 'bad_response', message: /not a syncgate gateway's \(status 404/ });
+  await assert.rejects(db.sync(), { code: 'unauthenticated', message: /pass one to open/ });
+});

@@ -49,6 +49,36 @@ test('a damaged file, and one that has lost its triggers, are refused', async ()
   await expectRefused(damaged, { code: 'damaged_file', message: /keep a copy/ });
   runElsewhere(altered, 'DROP TRIGGER syncgate_0_update');
   await expectRefused(altered, { code: 'damaged_file', message: /notes or its triggers/ });
+  const stripped = await ourFile();
+  runElsewhere(stripped, 'DROP TABLE syncgate_clocks');
+  await expectRefused(stripped, { code: 'damaged_file', message: /dropped syncgate_clocks/ });
+});
+
+test('erasing ends the file for every connection that has it open', async (t) => {
+  const file = await ourFile();
+  const [db, second] = [await openFor(t, { ...offline, file }), await openFor(t, { ...offline, file })];
+  const foreign = new DatabaseSync(file);
+  t.after(() => foreign.close());
+  foreign.prepare('SELECT * FROM notes').all();
+  await db.execute('PRAGMA foreign_keys = ON');
+  await db.execute("CREATE TABLE pins (note REFERENCES notes); INSERT INTO pins VALUES ('unsent')");
+  await assert.rejects(db.erase({ force: 'false' }), { code: 'invalid_argument' });
+  await assert.rejects(db.erase(null), { code: 'unsent_changes' });
+  await db.erase({ force: true });
+  assert.equal(existsSync(file), false);
+  assert.throws(() => foreign.exec("INSERT INTO notes (id) VALUES ('lost')"), /no such table/);
+  await assert.rejects(second.execute("INSERT INTO notes (id) VALUES ('lost')"));
+  await eventually(() => second.query('SELECT 1').catch((error) => error.code), 'closed');
+});
+
+test('a file that was only opened with a token is kept for that user', async (t) => {
+  const [gateway, file] = [await startGateway(), newFile()];
+  const db = await open({ ...gateway.options, file, live: false });
+  await db.execute("INSERT INTO notes (id) VALUES ('secret')");
+  await db.close();
+  const other = await openFor(t, { ...gateway.options, file, token: gateway.tokens.bob });
+  await assert.rejects(other.sync(), { code: 'wrong_user' });
+  assert.deepEqual(await gateway.sql('SELECT id FROM notes'), []);
 });
 
 test('bad options are refused before a file is made', async () => {
@@ -65,6 +95,7 @@ test('bad options are refused before a file is made', async () => {
     [table([key, { name: 'ID', type: 'TEXT' }]), /repeated name "ID"/],
     [table([key, { name: 'a', type: 'TEXT); DROP TABLE x; --' }]), /unknown type/],
     [table([key, { name: 'a', type: 'TEXT', default: '(random())' }]), /no SQLite literal/],
+    [table([key, { name: 'a', type: 'TEXT', key: 'false' }]), /neither true nor false/],
     [table([key], 'syncgate_state'), /reserved/],
   ];
   for (const [options, message] of cases)

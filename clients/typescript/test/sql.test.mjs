@@ -202,3 +202,9 @@ test('conflicts can be dismissed one by one', async (t) => {
   await db.dismissConflicts([first.id]);
   assert.deepEqual(await db.conflicts(), [second]);
 });
+
+test('a call that would do nothing is an error', async (t) => {
+  const db = await openFor(t, offline);
+  await assert.rejects(db.transaction(), { code: 'invalid_argument' });
+  await assert.rejects(db.execute('PRAGMA foreign_keys = ON; CREATE TABLE own (id)'), { message: /run it by itself/ });
+});

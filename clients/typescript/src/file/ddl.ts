@@ -1,5 +1,6 @@
 import * as sql from '../gen/sql.js';
 import type { Session } from '../sql/session.js';
+import { splitDefinitions } from '../sql/statements.js';
 import { fill, fold, quoteName } from '../sql/text.js';
 import { keyColumns, type StoredColumn, type StoredTable } from './table.js';
 
@@ -26,16 +27,21 @@ export async function createTable(
 
 /** Creates a table anew, for what ALTER TABLE cannot change. It keeps the rows, and the app's columns, indexes and triggers. */
 export async function rebuildTable(session: Session, table: StoredTable): Promise<void> {
-  const existing = await session.all<[string, string, number, string | null]>(sql.columnsOf, table.name);
-  const localColumns = existing
-    .filter(([name]) => !table.columns.some((column) => fold(column.name) === fold(name)))
-    .map(
-      ([name, type, notNull, usual]) =>
-        `${quoteName(name)} ${type}${notNull ? ' NOT NULL' : ''}${usual ? ` DEFAULT ${usual}` : ''}`,
-    );
+  const existing = await session.all<[name: string, hidden: number]>(sql.columnsOf, table.name);
+  const [definition] = await session.one<[string]>(sql.definitionOf, table.name);
+  const isLocal = existing.map(([name]) => !table.columns.some((column) => fold(column.name) === fold(name)));
+  const localColumns = splitDefinitions(definition).filter((_, position) => isLocal[position]);
   const objects = await session.all<[string]>(sql.objectsOn, table.name);
   await createTable(session, 'syncgate_rebuilt', table, localColumns);
-  const columns = existing.map(([name]) => quoteName(name)).join(', ');
+  const columns = existing.flatMap(([name, hidden]) => (hidden ? [] : quoteName(name))).join(', ');
   await session.script(fill(sql.replaceTable, { table: quoteName(table.name), columns }));
   for (const [definition] of objects) await session.run(definition);
+}
+
+/** Drops everything, which leaves what counts as a new file. It must be inside a transaction. */
+export async function emptyFile(session: Session): Promise<void> {
+  await session.run('PRAGMA defer_foreign_keys = ON');
+  for (const [type, name] of await session.all<[string, string]>(sql.allObjects))
+    await session.run(`DROP ${type} IF EXISTS ${quoteName(name)}`);
+  await session.run('PRAGMA application_id = 0');
 }

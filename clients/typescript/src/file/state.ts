@@ -17,6 +17,8 @@ export interface State {
   /** Whom the file belongs to, from its first contact with a gateway on. */
   subject: string | null;
   database_id: string | null;
+  /** Until then: the `sub` of its first token, as JSON. */
+  first_user: string | null;
   cursor: string | null;
   upload_number: number | null;
   tables: StoredTable[];

@@ -30,6 +30,15 @@ export async function createTriggers(session: Session, id: number, table: Stored
     const { name, serverDefault } = columnAt(table, position);
     return serverDefault ? `iif(NEW.${quoteName(name)} IS NULL, ' ?', ' ${position}')` : `' ${position}'`;
   });
+  const nullMarks = cellPositions(table)
+    .filter((position) => columnAt(table, position).serverDefault)
+    .map((position) => `iif(NEW.${quoteName(columnAt(table, position).name)} IS NULL, ' ${position}', '')`);
+  const requireKey = fill(sql.requireKey, {
+    message: quoteValue(
+      `a row of ${table.name} needs a value for its key (${key.map(({ name }) => name).join(', ')}), which cannot wait for the server's default`,
+    ),
+    keyHasNull: key.map(({ name }) => `NEW.${quoteName(name)} IS NULL`).join(' OR '),
+  });
   const parts = {
     table: quoteName(table.name),
     name: quoteValue(table.name),
@@ -42,14 +51,16 @@ export async function createTriggers(session: Session, id: number, table: Stored
   const keyChanged = `(${key.map(isChanged).join(' OR ')})`;
   const ofKey = `UPDATE OF ${key.map(({ name }) => quoteName(name)).join(', ')}`;
   const [noteInsert, noteDelete] = [fill(sql.noteInsert, parts), fill(sql.noteDelete, parts)];
+  const noteReplacing = (marks: string) => `${requireKey};\n${fill(sql.noteReplacing, { ...parts, marks })}`;
+  const keepNulls = fill(sql.keepNulls, { ...parts, marks: joinNested(nullMarks, '||', "''") });
   const triggers: Record<(typeof purposes)[number], [event: string, condition: string, body: string]> = {
-    before_insert: ['BEFORE INSERT', 'true', fill(sql.noteReplacing, { ...parts, marks: replaceMarks })],
+    before_insert: ['BEFORE INSERT', 'true', noteReplacing(replaceMarks)],
     insert: ['AFTER INSERT', 'true', noteInsert],
     update: ['AFTER UPDATE', `NOT ${keyChanged}`, fill(sql.noteUpdate, { ...parts, marks: updateMarks })],
     delete: ['AFTER DELETE', 'true', noteDelete],
     // A change of key is a delete and an insert. With OR REPLACE, it can also take the place of another row.
-    before_key: [`BEFORE ${ofKey}`, keyChanged, fill(sql.noteReplacing, { ...parts, marks: "' - *'" })],
-    key: [`AFTER ${ofKey}`, keyChanged, `${noteDelete};\n${noteInsert}`],
+    before_key: [`BEFORE ${ofKey}`, keyChanged, noteReplacing("' - *'")],
+    key: [`AFTER ${ofKey}`, keyChanged, [noteDelete, noteInsert, keepNulls].join(';\n')],
   };
   for (const [purpose, [event, condition, body]] of Object.entries(triggers)) {
     await session.run(
@@ -58,12 +69,22 @@ export async function createTriggers(session: Session, id: number, table: Stored
   }
 }
 
-/** Throws if a synced table has lost a trigger or a column, since writes to it would then go unnoticed. */
+/** Throws if one of the client's tables is gone, or a synced one has lost a trigger or a column. Writes would then go unnoticed. */
 export async function checkCapture(
   session: Session,
   tables: StoredTable[],
   code: 'damaged_file' | 'schema_conflict',
 ): Promise<void> {
+  const present = (await session.all<[string]>(sql.ownTables)).flat();
+  for (const [, name] of sql.createFile.matchAll(/CREATE (?:TABLE|VIEW) (\w+)/g)) {
+    if (present.includes(name as string)) continue;
+    throw new SyncgateError(
+      code,
+      code === 'damaged_file'
+        ? `another program has dropped ${name}; copy out what is unsent, and sync into a new file`
+        : `${name} is syncgate's own, and cannot be dropped or renamed; use db.erase() to remove everything`,
+    );
+  }
   const triggers = new Map(await session.all<[string, string]>(sql.ownTriggers));
   for (const [id, table] of tables.entries()) {
     const columns = new Set((await session.all<[string]>(sql.columnsOf, table.name)).map(([name]) => fold(name)));

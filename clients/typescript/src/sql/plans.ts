@@ -9,6 +9,8 @@ export interface Plan {
   reads: Changes;
   writes: Changes;
   changesSchema: boolean;
+  /** What it writes itself, not counting its triggers. */
+  targets: Changes;
 }
 
 /** Finds out what statements read and write, from the programs that SQLite compiles them to. */
@@ -31,7 +33,12 @@ export class Plans {
     const [reads, writes] = [new Set<string | undefined>(), new Set<string | undefined>()];
     let [isWrite, changesSchema] = [false, false];
     const program = await session.run(`EXPLAIN ${sql}`, Array(parameters).fill(null));
-    for (const [, opcode, p1, p2, p3] of program.rows as [number, string, number, number, number][]) {
+    let targets: typeof writes | undefined;
+    for (const [i, [address, opcode, p1, p2, p3]] of (
+      program.rows as [number, string, number, number, number][]
+    ).entries()) {
+      // The programs of triggers follow the statement's own, and each counts from 0 again.
+      if (address !== i) targets ??= new Set(writes);
       // A table that is virtual, or outside the main file, is unknown, and stands for all of them.
       if (opcode === 'OpenRead' || opcode === 'ReopenIdx') reads.add(p3 === 0 ? tableAt.get(p2) : undefined);
       else if (opcode === 'OpenWrite') writes.add(p3 === 0 ? tableAt.get(p2) : undefined);
@@ -44,7 +51,12 @@ export class Plans {
     if (changesSchema || (isWrite && writes.size === 0)) writes.add(undefined);
     const list = (tables: typeof reads): Changes =>
       tables.has(undefined) ? 'all' : [...tables].map((name) => fold(`${name}`));
-    return this.#known.set(sql, { reads: list(reads), writes: list(writes), changesSchema });
+    return this.#known.set(sql, {
+      reads: list(reads),
+      writes: list(writes),
+      changesSchema,
+      targets: list(targets ?? writes),
+    });
   }
 }
 

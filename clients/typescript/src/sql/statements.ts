@@ -48,6 +48,19 @@ export function splitStatements(script: string): Statement[] {
   return statements;
 }
 
+/** Returns each column and constraint of a CREATE TABLE as it was written. No pragma has a column's checks or expression. */
+export function splitDefinitions(createTable: string): string[] {
+  const definitions = [''];
+  let depth = 0;
+  for (const [text, blank] of createTable.matchAll(token)) {
+    if (text === ')') depth--;
+    if (text === ',' && depth === 1) definitions.push('');
+    else if (depth > 0) definitions[definitions.length - 1] += blank ? ' ' : text;
+    if (text === '(') depth++;
+  }
+  return definitions.map((definition) => definition.trim());
+}
+
 function parse(text: string, verb: string): Statement {
   const slots: Statement['slots'] = [];
   let count = 0;

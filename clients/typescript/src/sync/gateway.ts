@@ -115,7 +115,7 @@ export class Gateway {
     const isFromGateway =
       status === 200
         ? !inner && code !== Code.Internal && code !== Code.Unknown
-        : /^application\/json\b/.test(headers.get('Content-Type') ?? '');
+        : /^application\/json\b/.test(headers.get('Content-Type') ?? '') && !/^(HTTP \d+)?$/.test(rawMessage);
     if (isFromGateway && code === Code.ResourceExhausted)
       return fail(retryAfter ? 'unavailable' : 'too_large', rawMessage);
     if (status === 413)
@@ -123,7 +123,7 @@ export class Gateway {
     if (isFromGateway) return fail(codes[code] ?? 'gateway', rawMessage);
     if (status === 401) return fail('unauthenticated', 'a proxy has refused the token');
     if (status === 429 || status >= 502) return fail('unavailable', `a proxy has answered with the status ${status}`);
-    return notAGateway(this.#url, `status ${status}, ${messageOf(inner ?? rawMessage)}`);
+    return notAGateway(this.#url, `status ${status}, ${messageOf(inner ?? (rawMessage || 'no message'))}`);
   }
 
   /** Checks and decodes the reply to an exchange of one device. */

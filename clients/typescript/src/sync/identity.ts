@@ -2,6 +2,7 @@ import { hasCode, messageOf, SyncgateError } from '../errors.js';
 import { readState, writeState } from '../file/state.js';
 import type { IdentifyResponse } from '../gen/syncgate/v1/device_pb.js';
 import type { Connection } from '../sql/connection.js';
+import type { Session } from '../sql/session.js';
 import type { SyncOptions } from '../types.js';
 import { untilAborted, withTimeout } from '../waiting.js';
 import type { Gateway } from './gateway.js';
@@ -14,6 +15,27 @@ export interface Credentials {
   subject: string;
   databaseId: string;
   maxUploadBytes: number;
+}
+
+/**
+ * Keeps a file that has never reached a gateway for the user of its first token, so that what is written offline is not
+ * sent in another's name. It returns false for another user's token.
+ */
+export async function reserveFile(session: Session, token: string): Promise<boolean> {
+  const [state, user] = [await readState(session), userOf(token)];
+  if (state.database_id) return true;
+  if (!state.first_user && user) await writeState(session, state, { first_user: user });
+  return !state.first_user || !user || state.first_user === user;
+}
+
+/** Returns a JWT's `sub`, unverified, or nothing if it has none. */
+function userOf(token: string): string | undefined {
+  try {
+    const claims = (token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/');
+    return JSON.stringify(JSON.parse(atob(claims)).sub);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Gets tokens from the app, and checks each with the gateway before any row is sent with it. */
@@ -48,6 +70,8 @@ export class Identity {
           this.#credentials = undefined;
           this.#credentials = await this.#identify(this.#token);
         }
+        if (hasCode(error, 'unauthenticated') && this.#source === undefined)
+          throw new SyncgateError('unauthenticated', 'the gateway needs a token; pass one to open()', { cause: error });
         if (isRepeat || !hadToken || !hasCode(error, 'unauthenticated')) throw error;
       }
     }
@@ -92,7 +116,13 @@ export class Identity {
   }
 
   async #identify(token: string): Promise<Credentials> {
-    const { site_id, former_site_id } = await this.#connection.use(readState);
+    const { site_id, former_site_id, database_id } = await this.#connection.use(readState);
+    if (!database_id && !(await this.#connection.write((session) => reserveFile(session, token)))) {
+      throw new SyncgateError(
+        'wrong_user',
+        "the file was first opened with another user's token; open a file for each user",
+      );
+    }
     const siteIds = former_site_id ? [site_id, former_site_id] : [site_id];
     const found = await this.#gateway.call(token, ({ device }) => device.identify({ siteIds }));
     this.#gateway.expect(found.databaseId);
