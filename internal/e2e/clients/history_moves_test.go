@@ -3,6 +3,7 @@ package clients
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
@@ -123,7 +124,8 @@ func (h *history) expectNetworkFault(err error) {
 }
 
 func (h *history) syncWithFault(d *device) {
-	faults := append([]string{"pass", "pass"}[:h.IntN(3)], h.oneOf("lose-request", "lose-reply", "lose-reply", "damage-reply", "repeat-request", "delay-copy"))
+	faults := slices.Repeat([]string{"pass"}, h.IntN(3))
+	faults = append(faults, h.oneOf("lose-request", "lose-reply", "lose-reply", "damage-reply", "repeat-request", "delay-copy"))
 	h.note("%s: network %v", d.name, faults)
 	d.network.change(func() { d.network.faults = faults })
 	h.sync(d)
