@@ -156,9 +156,12 @@ func TestRowsFollowTheTime(t *testing.T) {
 	})
 }
 
+// It does not run in parallel: a role that another test adds to the cluster rightly makes the next pull compare all rows.
 func TestTokenRefreshResendsNothingAndIdlePollComparesNothing(t *testing.T) {
 	const held = 3000
-	db := builtin.notesDatabase(t, manyNotes("a", held))
+	db := testkit.NewDatabase(t)
+	db.Exec(testkit.NotesSchema + manyNotes("a", held))
+	db.Enable("notes")
 	db.Exec("ANALYZE")
 	phone := db.Serve().Model(alice, testkit.OverConnect)
 	phone.Sync()
