@@ -20,7 +20,8 @@ func (e *offlineExchange) applyUpload(ctx context.Context, upload *offline.Uploa
 	if e.client.HasApplied(upload.ID) {
 		return nil, nil //nolint:nilnil // Nothing was pushed, and that is no error.
 	}
-	if e.call.Upload = upload; upload.Schema != nil {
+	e.call.Upload = upload
+	if upload.Schema != nil {
 		e.call.Schema = upload.Schema
 	}
 	upload.ResetOutcomes()
@@ -67,7 +68,8 @@ func (e *offlineExchange) prepareUpload(ctx context.Context, upload *offline.Upl
 		}
 	}
 	replaced := &waitingRows{}
-	if e.device.hasRetries = e.device.hasRetries || dismissed != nil || len(upload.FormerSite) > 0; e.device.hasRetries {
+	e.device.hasRetries = e.device.hasRetries || dismissed != nil || len(upload.FormerSite) > 0
+	if e.device.hasRetries {
 		const sql = "SELECT syncgate.release_rejections($1, $2, $3, $4)"
 		e.tx.QueueRow(sql, []any{e.device.ID, upload.FormerSite, uploaded, dismissed}, &replaced.ids)
 	}

@@ -63,7 +63,8 @@ func (b *pageBuilder) finish() *pgapply.Page {
 			record.Owed.Or(changed)
 		}
 		if left := record.Owed.GetCardinality() + record.Leaving.GetCardinality(); left > 0 {
-			if more = true; b.offline != nil {
+			more = true
+			if b.offline != nil {
 				b.offline.Remaining += int64(left)
 			}
 		} else if record.Unconfirmed.IsEmpty() {

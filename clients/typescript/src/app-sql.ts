@@ -252,7 +252,7 @@ export function queriesOf(run: (sql: string, params?: Params) => Promise<DriverR
   };
 }
 
-export function toObjects<T>({ columns, rows }: Pick<DriverResult, 'columns' | 'rows'>): T[] {
+export function toObjects<T>({ columns, rows }: DriverResult): T[] {
   // Assigning to "__proto__" would set the prototype, unless the object has that property already.
   const blank: Record<string, Value> = Object.fromEntries(columns.map((name) => [name, null]));
   return rows.map((row) => {

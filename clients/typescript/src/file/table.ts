@@ -33,7 +33,7 @@ export function findNamed<T extends { name: string; otherNames: string[] }>(all:
 }
 
 export function keyColumns(table: StoredTable): StoredColumn[] {
-  return table.key.map((position) => table.columns[position] as StoredColumn);
+  return table.key.map((position) => columnAt(table, position));
 }
 
 /** Returns the positions of the columns outside the key. */
