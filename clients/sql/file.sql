@@ -113,11 +113,20 @@ INSERT INTO syncgate_state VALUES {{rows}} ON CONFLICT (name) DO UPDATE SET valu
 -- name: pauseCapture
 UPDATE syncgate_capture SET paused = ?;
 
+-- name: isCapturing
+SELECT count(*) = 1 AND NOT max(paused) FROM syncgate_capture;
+
 -- name: newID
 SELECT randomblob(16);
 
 -- name: endCommit
 UPDATE syncgate_unsent SET ends_commit = 1 WHERE id = (SELECT max(id) FROM syncgate_unsent) AND NOT ends_commit;
+
+-- name: takeWriteLock
+UPDATE syncgate_capture SET paused = paused WHERE false;
+
+-- name: countUnsent
+SELECT count(*) FROM syncgate_unsent;
 
 -- name: countPending
 -- Two counts, because each of them is much quicker than one of the rows in state 0.

@@ -2,8 +2,8 @@
 SELECT type FROM sqlite_master WHERE name = ? COLLATE NOCASE;
 
 -- name: columnsOf
--- hidden is above 0 for a generated column.
-SELECT name, hidden FROM pragma_table_xinfo(?);
+-- hidden is above 0 for a generated column, and pk for one of the key.
+SELECT name, hidden, type, pk FROM pragma_table_xinfo(?);
 
 -- name: definitionOf
 SELECT sql FROM sqlite_master WHERE type = 'table' AND name = ? COLLATE NOCASE;

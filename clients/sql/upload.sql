@@ -30,6 +30,21 @@ u.table_name = ? ORDER BY u.id;
 -- name: hasUnsent
 SELECT EXISTS (SELECT 1 FROM syncgate_unsent WHERE table_name = ?);
 
+-- name: keysWithDecimals
+-- The keys of several columns that may have a real. Releases of SQLite differ in the digits that quote() gives one.
+SELECT key FROM syncgate_unsent WHERE table_name = ? AND key GLOB '*[0-9].[0-9]*' AND new_marks <> '';
+
+-- name: joinRespelled
+-- If a row is queued under both spellings of its key, the entry with the first takes the marks of the other.
+UPDATE syncgate_unsent AS ours
+SET new_marks = ours.new_marks || theirs.new_marks, insert_id = coalesce(theirs.insert_id, ours.insert_id), state = 0
+FROM syncgate_unsent AS theirs
+WHERE ours.key = ? AND ours.table_name = theirs.table_name AND theirs.table_name = ? AND theirs.key = ?;
+
+-- name: respell
+-- Where joinRespelled has joined the two entries, this leaves the second as it is, for the client to delete.
+UPDATE OR IGNORE syncgate_unsent SET key = ? WHERE table_name = ? AND key = ?;
+
 -- name: readCells
 -- For each key that has a row: its position, a letter for the type of each cell, and the cells. Text is read as bytes,
 -- since drivers cut it at a NUL or mend what is not UTF-8, and the server must judge what was really written.

@@ -21,7 +21,13 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-func TestMain(m *testing.M) { testkit.Main(m) }
+func TestMain(m *testing.M) {
+	if os.Getenv(goDeviceVariable) != "" {
+		serveGoDevice()
+		return
+	}
+	testkit.Main(m)
+}
 
 const patience = 90 * time.Second
 
@@ -44,7 +50,8 @@ func typeScriptKind(driver string) clientKind {
 var (
 	nodeClient  = typeScriptKind("node")
 	expoClient  = typeScriptKind("expo")
-	clientKinds = []clientKind{nodeClient, expoClient}
+	goClient    = clientKind{"go", goDeviceCommand}
+	clientKinds = []clientKind{nodeClient, expoClient, goClient}
 )
 
 type command map[string]any

@@ -1,0 +1,81 @@
+package file
+
+import (
+	"context"
+	"database/sql"
+	"sync/atomic"
+
+	"github.com/syncgate/syncgate/client/internal/sqlite"
+	"github.com/syncgate/syncgate/client/internal/statements"
+)
+
+// Store runs the client's transactions on a file. Each first makes sure that the file's writes are still being captured.
+type Store struct {
+	DB *sql.DB
+	// OnCommit is called after each of them.
+	OnCommit func()
+	// intactAt is the schema version at which the tables and triggers were last found in order.
+	intactAt atomic.Int64
+}
+
+// Prepare creates the client's own tables in an empty file, checks any other, and then runs work on it.
+func (s *Store) Prepare(ctx context.Context, repairs bool, work func(*File)) error {
+	err := sqlite.Use(ctx, s.DB, func(session *sqlite.Session) {
+		// A file that is not ours must stay exactly as it is, so this comes before any setting.
+		IsEmpty(session)
+		session.One("PRAGMA journal_mode = WAL")
+	})
+	if err != nil {
+		return err
+	}
+	return sqlite.WriteUnchecked(ctx, s.DB, func(session *sqlite.Session) {
+		if IsEmpty(session) {
+			session.Exec(statements.CreateFile)
+		}
+		f := Read(session)
+		if repairs {
+			f.Repair()
+		}
+		if f.CheckCapture(); f.Err() == nil {
+			f.respellKeys()
+			work(f)
+		}
+	})
+}
+
+// View runs work that only reads.
+func (s *Store) View(ctx context.Context, work func(*File)) error {
+	return sqlite.Use(ctx, s.DB, func(session *sqlite.Session) { work(Read(session)) })
+}
+
+// Write runs work in a transaction.
+func (s *Store) Write(ctx context.Context, work func(*File)) error {
+	defer s.OnCommit()
+	return sqlite.Write(ctx, s.DB, s.ifIntact(work))
+}
+
+// WriteUnchecked is Write with the app's foreign keys off.
+func (s *Store) WriteUnchecked(ctx context.Context, work func(*File)) error {
+	defer s.OnCommit()
+	return sqlite.WriteUnchecked(ctx, s.DB, s.ifIntact(work))
+}
+
+func (s *Store) ifIntact(work func(*File)) func(*sqlite.Session) {
+	return func(session *sqlite.Session) {
+		f := Read(session)
+		if s.Check(f); f.Err() == nil {
+			work(f)
+		}
+	}
+}
+
+// Check is File.CheckCapture, and quick while no table or trigger has changed.
+func (s *Store) Check(f *File) {
+	version := f.SchemaVersion()
+	if version == s.intactAt.Load() && f.IsCapturing() {
+		return
+	}
+	if f.CheckCapture(); f.Err() == nil {
+		s.intactAt.Store(version)
+	}
+}

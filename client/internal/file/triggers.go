@@ -1,0 +1,75 @@
+package file
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/syncgate/syncgate/client/internal/sqlite"
+	"github.com/syncgate/syncgate/client/internal/statements"
+)
+
+var triggerPurposes = []string{"before_insert", "insert", "update", "delete", "before_key", "key"}
+
+// triggerName takes the table's position among the file's.
+func triggerName(id int, purpose string) string { return fmt.Sprintf("syncgate_%d_%s", id, purpose) }
+
+func (f *File) dropTriggers(id int) {
+	for _, purpose := range triggerPurposes {
+		f.Exec("DROP TRIGGER IF EXISTS " + triggerName(id, purpose))
+	}
+}
+
+func (f *File) createTriggers(id int, t *Table) {
+	forKey := func(separator, template string) string {
+		return strings.Join(mapped(t.keyColumns(), func(c *Column) string { return c.fill(template) }), separator)
+	}
+	fill := func(template, marks string) string {
+		return statements.Fill(template, statements.Parts{
+			"table": t.quoted(), "name": sqlite.QuoteText(t.Name), "oldKey": t.storedKeySQL("OLD"), "newKey": t.storedKeySQL("NEW"),
+			"sameKey": forKey(" AND ", "OLD.{{column}} = NEW.{{column}}"), "keyHasNul": forKey(" OR ", statements.HasNul),
+			"joinedMarks": statements.JoinedMarks, "marks": marks,
+		})
+	}
+	requireKey := statements.Fill(statements.RequireKey, statements.Parts{
+		"message": sqlite.QuoteText(fmt.Sprintf("a row of %s needs a value for its key (%s), which cannot wait for the server's default",
+			t.Name, strings.Join(t.namesAt(t.Key), ", "))),
+		"keyHasNull": forKey(" OR ", "NEW.{{column}} IS NULL"),
+	})
+	create := func(purpose, event, condition string, body ...string) {
+		f.Exec(statements.Fill(statements.CreateTrigger, statements.Parts{
+			"trigger": triggerName(id, purpose), "table": t.quoted(), "event": event, "condition": condition, "body": strings.Join(body, ";\n"),
+		}))
+	}
+	onUpdate, onReplace, onNewKey := t.marksSQL()
+	keyChanged, ofKey := "("+forKey(" OR ", statements.IsChanged)+")", "UPDATE OF "+t.listAt(t.Key)
+	noteInsert, noteDelete := fill(statements.NoteInsert, ""), fill(statements.NoteDelete, "")
+
+	create("before_insert", "BEFORE INSERT", "true", requireKey, fill(statements.NoteReplacing, onReplace))
+	create("insert", "AFTER INSERT", "true", noteInsert)
+	create("update", "AFTER UPDATE", "NOT "+keyChanged, fill(statements.NoteUpdate, onUpdate))
+	create("delete", "AFTER DELETE", "true", noteDelete)
+	// A change of key is a delete and an insert. With OR REPLACE, it can also take the place of another row.
+	create("before_key", "BEFORE "+ofKey, keyChanged, requireKey, fill(statements.NoteReplacing, "' - *'"))
+	create("key", "AFTER "+ofKey, keyChanged, noteDelete, noteInsert, fill(statements.KeepNulls, onNewKey))
+}
+
+// marksSQL returns the expressions that give a row's marks: for an update, for INSERT OR REPLACE, and for a change of key.
+func (t *Table) marksSQL() (onUpdate, onReplace, onNewKey string) {
+	var updated, replaced, nulls []string
+	for _, position := range t.cellPositions() {
+		column, mark := t.Columns[position], fmt.Sprintf("' %d'", position)
+		isChanged, replaceMark := column.fill(statements.IsChanged), mark
+		if column.ServerDefault {
+			replaceMark = fmt.Sprintf("iif(NEW.%s IS NULL, ' ?', %s)", column.quoted(), mark)
+			nulls = append(nulls, fmt.Sprintf("iif(NEW.%s IS NULL, %s, '')", column.quoted(), mark))
+		}
+		updated = append(updated, fmt.Sprintf("iif(%s, %s, '')", isChanged, mark))
+		replaced = append(replaced, fmt.Sprintf("iif(%s, %s, '')", isChanged, replaceMark))
+	}
+	return sqlite.Concat(updated), sqlite.Concat(replaced), sqlite.Concat(nulls)
+}
+
+// fill puts the column's name in a template.
+func (c *Column) fill(template string) string {
+	return strings.ReplaceAll(template, "{{column}}", c.quoted())
+}
