@@ -13,6 +13,7 @@ import (
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 	"github.com/syncgate/syncgate/gen/syncgate/v1/syncgatev1connect"
+	"github.com/syncgate/syncgate/internal/childproc"
 	"github.com/syncgate/syncgate/jwtauth"
 	"github.com/syncgate/syncgate/payload"
 )
@@ -79,8 +80,8 @@ var httpClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64
 
 func (s *stage) newDevice(user string) *device {
 	d := &device{stage: s, site: []byte(rand.Text()[:16])}
-	d.token = must(jwtauth.Sign([]byte(secret), map[string]any{"sub": user, "role": "authenticated"}, time.Hour))
-	d.client = syncgatev1connect.NewSyncServiceClient(d, s.gateway.url)
+	d.token = must(jwtauth.Sign([]byte(childproc.Secret), map[string]any{"sub": user, "role": "authenticated"}, time.Hour))
+	d.client = syncgatev1connect.NewSyncServiceClient(d, s.gateway.URL)
 	return d
 }
 

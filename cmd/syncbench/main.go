@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"syscall"
 
+	"github.com/syncgate/syncgate/internal/childproc"
 	"github.com/syncgate/syncgate/internal/localpg"
 )
 
@@ -45,8 +46,8 @@ var workloads = []struct {
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	var err error
-	if os.Getenv(gatewayVariable) != "" {
-		err = serveGateway(ctx)
+	if childproc.Role() != "" {
+		err = childproc.ServeGateway(ctx)
 	} else {
 		err = run(ctx, os.Args[1:], os.Stdout)
 	}

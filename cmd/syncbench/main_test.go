@@ -5,10 +5,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/syncgate/syncgate/internal/childproc"
 )
 
 func TestMain(m *testing.M) {
-	if os.Getenv(gatewayVariable) != "" {
+	if childproc.Role() != "" {
 		main()
 		return
 	}

@@ -127,7 +127,7 @@ func (p platform) options(user string) map[string]any {
 	d := p.newDevice(user)
 	tables := must(d.client.ListTables(p.ctx, connect.NewRequest(&syncgatev1.ListTablesRequest{})))
 	schema, _ := clientschema.FromTables(tables.Msg.GetTables())
-	return map[string]any{"file": "bench.db", "url": p.gateway.url, "token": d.token, "schema": schema}
+	return map[string]any{"file": "bench.db", "url": p.gateway.URL, "token": d.token, "schema": schema}
 }
 
 // clientProcess is clients/typescript/bench/main.mjs, running.

@@ -5,9 +5,11 @@ import (
 	_ "embed"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/childproc"
 	"github.com/syncgate/syncgate/internal/localpg"
 	"github.com/syncgate/syncgate/internal/tables"
 	"github.com/syncgate/syncgate/migrations"
@@ -39,7 +41,7 @@ type stage struct {
 	*bench
 	admin    *pgx.Conn
 	loginURL string
-	gateway  *gatewayProcess
+	gateway  *childproc.Gateway
 	users    int
 }
 
@@ -49,9 +51,9 @@ func (b *bench) newStage(engine, policy string) *stage {
 	cluster := must(pgx.Connect(b.ctx, b.postgres.SuperuserURL("postgres")))
 	defer cluster.Close(b.ctx)
 	must(cluster.Exec(b.ctx, "CREATE DATABASE "+name))
-	s := &stage{bench: b, admin: must(pgx.Connect(b.ctx, b.postgres.SuperuserURL(name))), loginURL: b.postgres.URL(login, secret, name)}
+	s := &stage{bench: b, admin: must(pgx.Connect(b.ctx, b.postgres.SuperuserURL(name))), loginURL: b.postgres.URL(login, childproc.Secret, name)}
 	must(migrations.Migrate(b.ctx, s.admin, migrations.Options{Bootstrap: true}))
-	must(s.admin.Exec(b.ctx, "ALTER ROLE "+login+" PASSWORD $1", pgx.QueryExecModeSimpleProtocol, secret))
+	must(s.admin.Exec(b.ctx, "ALTER ROLE "+login+" PASSWORD $1", pgx.QueryExecModeSimpleProtocol, childproc.Secret))
 	s.exec("SELECT set_config('bench.policy', $1, false)", policy)
 	s.exec(schemaSQL)
 	if engine == "extension" {
@@ -65,16 +67,20 @@ func (b *bench) newStage(engine, policy string) *stage {
 	return s
 }
 
+func (b *bench) startGateway(databaseURL string) *childproc.Gateway {
+	return must(childproc.StartGateway(b.ctx, databaseURL, b.profile, os.Stderr))
+}
+
 func (s *stage) exec(sql string, args ...any) { must(s.admin.Exec(s.ctx, sql, args...)) }
 
 func (s *stage) restartGateway(databaseURL string) {
-	s.gateway.stop()
+	s.gateway.Stop()
 	s.gateway = s.startGateway(databaseURL)
 }
 
 // close empties the tables, so that their vacuum does not disturb the next stage.
 func (s *stage) close() {
-	s.gateway.stop()
+	s.gateway.Stop()
 	if s.statements {
 		s.printStatements()
 	}

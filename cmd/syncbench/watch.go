@@ -19,7 +19,7 @@ func (b *bench) watch() {
 	defer stop()
 	users, inserts := b.count(2000), b.count(1000)
 	s.newDevice("warm").pull(0)
-	before := s.gateway.memory("VmRSS")
+	before := s.gateway.Memory("VmRSS")
 	notices := make([]chan time.Time, users)
 	for i := range notices {
 		d := s.newDevice(fmt.Sprint("watcher", i))
@@ -56,5 +56,5 @@ func (b *bench) watch() {
 		}
 	}
 	b.state(fmt.Sprintf("Watch, %d users, %.0f inserts a second: commit to notice at p95", users, rate), delays.quantile(0.95), 250, " ms")
-	b.state("Memory for each stream", (s.gateway.memory("VmRSS")-before)/1000/float64(users), 100, " KB")
+	b.state("Memory for each stream", (s.gateway.Memory("VmRSS")-before)/1000/float64(users), 100, " KB")
 }

@@ -236,11 +236,11 @@ func (b *bench) memory() {
 	changes := newItems(user, rows).payload()
 	s.newDevice(user).push(changes.Encode(), rows)
 	expanded := float64(changes.Size()) / mebibyte
-	b.state(fmt.Sprintf("Memory for a push of %s MiB expanded", figure(expanded)), s.gateway.memory("VmHWM")/mebibyte, 3*expanded+50, " MiB")
+	b.state(fmt.Sprintf("Memory for a push of %s MiB expanded", figure(expanded)), s.gateway.Memory("VmHWM")/mebibyte, 3*expanded+50, " MiB")
 
 	user, rows = s.newUser(), b.count(1_000_000)
 	s.fill("items", user, rows, 1)
 	s.restartGateway(s.loginURL)
 	s.newDevice(user).pull(rows * cellsPerRow)
-	b.state(fmt.Sprintf("Memory for a pull of %d rows", rows), s.gateway.memory("VmHWM")/mebibyte, 100, " MiB")
+	b.state(fmt.Sprintf("Memory for a pull of %d rows", rows), s.gateway.Memory("VmHWM")/mebibyte, 100, " MiB")
 }

@@ -23,11 +23,10 @@ export interface Cause {
   acknowledged: number | undefined;
 }
 
-export async function startOver(
-  session: Session,
-  state: State,
-  { serverRestored, acknowledged }: Cause,
-): Promise<void> {
+export async function startOver(session: Session, state: State, cause: Cause): Promise<void> {
+  const { acknowledged } = cause;
+  const serverRestored =
+    cause.serverRestored || (acknowledged !== undefined && (await session.one(sql.hasLostWrites, acknowledged))[0] === 1);
   const thawed = await thaw(session, state);
   if ((acknowledged ?? -1) >= (state.upload_number ?? 0)) await assumeLanded(session, thawed);
   if (serverRestored) await sendLostWritesAgain(session, state, acknowledged ?? 0);

@@ -1,0 +1,249 @@
+package oracle
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+)
+
+// What can become of a write.
+const (
+	landed    = "landed"
+	lost      = "lost a merge"
+	refused   = "were refused"
+	replaced  = "were replaced on their device"
+	destroyed = "were destroyed by a restore"
+)
+
+// cellWrite is one cell of a local write or, without a column, a delete.
+type cellWrite struct {
+	device, column, value string
+	row                   RowID
+	// owedSince is when it was made, or when a restore of the server took it away.
+	madeAt, owedSince time.Time
+	// outcome is empty while it is owed.
+	outcome  string
+	landedAt time.Time
+	// isWaiting is set if the client's last list had it as refused, and still being tried.
+	isWaiting bool
+	// undoes is set for the delete of a row that the device has inserted itself. If that write never lands, nor need the delete.
+	undoes *cellWrite
+}
+
+func (w *cellWrite) String() string {
+	if w.column == "" {
+		return "its delete"
+	}
+	return fmt.Sprintf("its write of %s=%s", w.column, w.value)
+}
+
+// isIn reports whether a row, which is nil if it is missing, is as the write has left it.
+func (w *cellWrite) isIn(row Row) bool {
+	if w.column == "" {
+		return row == nil
+	}
+	return row[w.column] == w.value
+}
+
+type deviceRow struct {
+	device string
+	row    RowID
+}
+
+// writeCheck checks that each write has landed, lost to a named write, or been reported as refused, by the end of the
+// first sync that began after it.
+type writeCheck struct {
+	server Rows
+	// owed has the writes without an outcome, by row. standing has the last write to each cell of each device, by column.
+	owed     map[RowID][]*cellWrite
+	standing map[deviceRow]map[string]*cellWrite
+	// origins has each insert and delete of a device's row, oldest first.
+	origins map[deviceRow][]origin
+	// hasHad has each value that a cell has had on the server.
+	hasHad map[cellValue]bool
+	counts Counts
+}
+
+// origin has the title that an insert has written. That is nil for a delete, and for an insert that replaces an unsent one.
+type origin struct {
+	at    time.Time
+	title *cellWrite
+}
+
+type cellValue struct {
+	row           RowID
+	column, value string
+}
+
+func newWriteCheck(server Rows) *writeCheck {
+	return &writeCheck{
+		server: server, owed: map[RowID][]*cellWrite{}, standing: map[deviceRow]map[string]*cellWrite{},
+		origins: map[deviceRow][]origin{}, hasHad: map[cellValue]bool{}, counts: Counts{},
+	}
+}
+
+func (c *writeCheck) follow(e Event) *Violation {
+	switch what := e.What.(type) {
+	case Write:
+		c.noteWrite(e, what)
+	case Commit:
+		for _, rows := range what.Passing {
+			c.noteRows(rows, e.At)
+		}
+		c.noteRows(what.Rows, e.At)
+	case Loaded:
+		c.oweAgain(what, e.At)
+		c.noteRows(what.Rows, e.At)
+	case Reported:
+		return c.noteReports(e.Device, what)
+	case DeviceRestored:
+		c.forgetSince(e.Device, what.BackupAt)
+	case Synced:
+		return c.findUnaccounted(e.Device, what.Began)
+	}
+	return nil
+}
+
+// settle gives an outcome to those of a row's owed writes that match.
+func (c *writeCheck) settle(row RowID, outcome string, matches func(*cellWrite) bool) {
+	c.owed[row] = slices.DeleteFunc(c.owed[row], func(w *cellWrite) bool {
+		if matches(w) {
+			w.outcome = outcome
+			c.counts["writes that "+outcome]++
+		}
+		return w.outcome != ""
+	})
+	if len(c.owed[row]) == 0 {
+		delete(c.owed, row)
+	}
+}
+
+func (c *writeCheck) settleLanded(id RowID, row Row, at time.Time) {
+	c.settle(id, landed, func(w *cellWrite) bool {
+		if w.isIn(row) {
+			w.landedAt = at
+		}
+		return w.isIn(row)
+	})
+}
+
+func (c *writeCheck) noteWrite(e Event, write Write) {
+	here, followsDelete := deviceRow{e.Device, write.Row}, false
+	// A write that the file no longer had was not replaced: it had vanished.
+	c.settle(write.Row, replaced, func(w *cellWrite) bool {
+		_, isOverwritten := write.Cells[w.column]
+		isReplaced := w.device == e.Device && w.isIn(write.Before) && (isOverwritten || write.Cells == nil || w.column == "")
+		followsDelete = followsDelete || isReplaced && w.column == ""
+		return isReplaced
+	})
+	if c.standing[here] == nil || write.Before == nil || write.Cells == nil {
+		c.standing[here] = map[string]*cellWrite{}
+	}
+	var made []*cellWrite
+	for column, value := range write.Cells {
+		if !slices.Contains(KeyColumns[write.Row.Table], column) {
+			made = append(made, &cellWrite{column: column, value: value})
+		}
+	}
+	if write.Cells == nil {
+		made = []*cellWrite{{}}
+		if origins := c.origins[here]; len(origins) > 0 {
+			made[0].undoes = origins[len(origins)-1].title
+		}
+	}
+	for _, w := range made {
+		w.device, w.row, w.madeAt, w.owedSince = e.Device, write.Row, e.At, e.At
+		c.standing[here][w.column], c.owed[write.Row] = w, append(c.owed[write.Row], w)
+	}
+	if write.Cells == nil || followsDelete {
+		c.origins[here] = append(c.origins[here], origin{at: e.At})
+	} else if write.Before == nil {
+		c.origins[here] = append(c.origins[here], origin{e.At, c.standing[here]["title"]})
+	}
+	c.settleLanded(write.Row, c.server[write.Row], e.At)
+}
+
+func (c *writeCheck) noteRows(rows Rows, at time.Time) {
+	for id, row := range rows {
+		for column, value := range row {
+			c.hasHad[cellValue{id, column, value}] = true
+		}
+		c.settleLanded(id, row, at)
+	}
+}
+
+// oweAgain is for a restored server. Each write that it has lost must land again, if the writer's file still has it.
+func (c *writeCheck) oweAgain(loaded Loaded, at time.Time) {
+	for here, cells := range c.standing {
+		for _, w := range cells {
+			if w.outcome != landed || w.landedAt.Before(loaded.BackupAt) {
+				continue
+			}
+			if !w.isIn(loaded.Files[here.device][here.row]) {
+				w.outcome = destroyed
+				c.counts["writes that "+destroyed]++
+				continue
+			}
+			w.outcome, w.owedSince, w.isWaiting = "", at, false
+			c.owed[here.row] = append(c.owed[here.row], w)
+			c.counts["writes owed again to a restored server"]++
+		}
+	}
+	for row := range c.owed {
+		c.settleLanded(row, c.server[row], at)
+	}
+}
+
+// forgetSince is for a device that is restored. Its file knows nothing of its later writes.
+func (c *writeCheck) forgetSince(device string, backupAt time.Time) {
+	isLater := func(w *cellWrite) bool { return w.device == device && w.madeAt.After(backupAt) }
+	for row := range c.owed {
+		c.settle(row, destroyed, isLater)
+	}
+	for here, cells := range c.standing {
+		maps.DeleteFunc(cells, func(_ string, w *cellWrite) bool { return isLater(w) })
+		c.origins[here] = slices.DeleteFunc(c.origins[here], func(o origin) bool { return here.device == device && o.at.After(backupAt) })
+	}
+}
+
+func (c *writeCheck) noteReports(device string, reported Reported) *Violation {
+	for _, writes := range c.owed {
+		for _, w := range writes {
+			w.isWaiting = w.isWaiting && w.device != device
+		}
+	}
+	for _, r := range reported.Rejections {
+		c.settle(r.Row, refused, func(w *cellWrite) bool {
+			isListed := w.device == device && (w.column == "" && r.Deleted || w.column != "" && w.isIn(r.Values))
+			w.isWaiting = w.isWaiting || isListed
+			// To dismiss a row that waits is to give up all that has been written to it.
+			return isListed && !r.WillRetry || w.device == device && r.WillRetry && reported.Dismissed
+		})
+	}
+	for _, conflict := range reported.Conflicts {
+		if conflict.LocalWon {
+			continue
+		}
+		if conflict.Column != "" && !conflict.Deleted && !c.hasHad[cellValue{conflict.Row, conflict.Column, conflict.Kept}] {
+			return &Violation{Device: device, Row: conflict.Row, Problem: fmt.Sprintf("%s has lost to %q, which the server never had", conflict.Lost, conflict.Kept)}
+		}
+		c.settle(conflict.Row, lost, func(w *cellWrite) bool {
+			return w.device == device && w.column == conflict.Column && w.value == conflict.Lost
+		})
+	}
+	return nil
+}
+
+func (c *writeCheck) findUnaccounted(device string, before time.Time) *Violation {
+	isDue := func(w *cellWrite) bool { return w.device == device && w.owedSince.Before(before) && !w.isWaiting }
+	for row := range c.owed {
+		c.settle(row, replaced, func(w *cellWrite) bool {
+			return isDue(w) && w.undoes != nil && w.undoes.outcome != landed
+		})
+		if at := slices.IndexFunc(c.owed[row], isDue); at >= 0 {
+			return &Violation{Device: device, Row: row, Problem: fmt.Sprintf("%v has not landed, lost a merge or been reported as refused", c.owed[row][at])}
+		}
+	}
+	return nil
+}

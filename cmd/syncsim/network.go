@@ -1,0 +1,125 @@
+package main
+
+import (
+	"bytes"
+	"io"
+	"log"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"path"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/syncgate/syncgate/cmd/syncsim/internal/oracle"
+)
+
+// maxBytesField is the number of ExchangeRequest.max_bytes.
+const maxBytesField = 6
+
+// network stands between one device and the gateways. It loses, repeats and delays exchanges, and shows the oracle every reply.
+type network struct {
+	history *history
+	device  string
+	server  *httptest.Server
+	proxy   *httputil.ReverseProxy
+	// isCalm ends the faults.
+	isCalm atomic.Bool
+	// late counts the copies of requests that are still to arrive.
+	late sync.WaitGroup
+
+	mu   sync.Mutex
+	dice *rand.Rand
+}
+
+func (h *history) newNetwork(device string) *network {
+	n := &network{history: h, device: device, dice: rand.New(rand.NewPCG(h.Uint64(), 0))}
+	n.proxy = &httputil.ReverseProxy{
+		Rewrite: func(r *httputil.ProxyRequest) {
+			r.SetURL(h.server.anyGateway())
+			r.Out.Header.Set("Accept-Encoding", "identity")
+		},
+		ErrorLog: log.New(io.Discard, "", 0),
+	}
+	n.server = httptest.NewServer(n)
+	return n
+}
+
+func (n *network) close() {
+	n.server.CloseClientConnections()
+	n.server.Close()
+	n.late.Wait()
+}
+
+func (n *network) roll(sides int) int {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.dice.IntN(sides)
+}
+
+func (n *network) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	method := path.Base(r.URL.Path)
+	body, err := io.ReadAll(r.Body)
+	if err != nil {
+		return
+	}
+	if method == "Watch" {
+		// A stream says only that something has changed.
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		n.proxy.ServeHTTP(w, r)
+		return
+	}
+	fault := ""
+	if method == "Exchange" && !n.isCalm.Load() {
+		fault, body = n.drawFault(body)
+	}
+	send := func() *httptest.ResponseRecorder { return n.send(r.URL.Path, r.Header.Clone(), body) }
+	switch fault {
+	case "lost requests":
+		panic(http.ErrAbortHandler)
+	case "repeated requests":
+		send()
+	case "late copies of requests":
+		delay := time.Duration(n.roll(300)) * time.Millisecond
+		n.late.Go(func() { time.Sleep(delay); send() })
+	}
+	answer := send()
+	if fault == "lost replies" {
+		panic(http.ErrAbortHandler)
+	}
+	w.Header().Set("Content-Type", answer.Header().Get("Content-Type"))
+	if wait := answer.Header().Get("Retry-After"); wait != "" {
+		w.Header().Set("Retry-After", wait)
+	}
+	w.WriteHeader(answer.Code)
+	_, _ = w.Write(answer.Body.Bytes())
+}
+
+// drawFault also makes some pages small. Of two values for a field, protobuf takes the last.
+func (n *network) drawFault(request []byte) (fault string, changed []byte) {
+	if n.roll(4) == 0 {
+		request = protowire.AppendVarint(protowire.AppendTag(request, maxBytesField, protowire.VarintType), uint64(1+n.roll(1000)))
+	}
+	if faults, at := []string{"lost requests", "lost replies", "lost replies", "repeated requests", "late copies of requests"}, n.roll(50); at < len(faults) {
+		fault = faults[at]
+		n.history.count(fault)
+		n.history.record(n.device, oracle.Note("has one of the "+fault))
+	}
+	n.history.count("exchanges")
+	return fault, request
+}
+
+// send goes on if the device hangs up, as a request that is on its way does.
+func (n *network) send(path string, header http.Header, body []byte) *httptest.ResponseRecorder {
+	answer, request := httptest.NewRecorder(), httptest.NewRequestWithContext(n.history.ctx, http.MethodPost, path, bytes.NewReader(body))
+	request.Header = header
+	n.proxy.ServeHTTP(answer, request)
+	if tokens := oracle.Token.FindAllString(answer.Body.String(), -1); tokens != nil {
+		n.history.record(n.device, oracle.Received{Tokens: tokens})
+	}
+	return answer
+}
