@@ -61,6 +61,7 @@ install_system_packages() {
 	local missing=()
 	has_postgres || missing+=(postgresql)
 	has curl || missing+=(curl)
+	has sqlite3 || missing+=(sqlite3)
 	has git || missing+=(git)
 	has ps || missing+=(procps)
 	has psql || missing+=(postgresql-client)

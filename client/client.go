@@ -4,7 +4,7 @@
 // whichever connection or program makes it, and the client sends it when it can.
 //
 //	db, err := sql.Open("sqlite", "app.db?_pragma=busy_timeout(10000)")
-//	c, err := client.Open(ctx, db, client.Options{URL: "https://sync.example.com", Token: token, Schema: schema.Schema})
+//	c, err := client.Open(ctx, db, client.Options{URL: "https://sync.example.com", Token: token, Schema: Schema})
 //	defer c.Close()
 //	_, err = db.ExecContext(ctx, "INSERT INTO notes (id, body) VALUES (?, ?)", id, "milk")
 //

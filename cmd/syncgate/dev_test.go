@@ -35,6 +35,7 @@ func TestDevsGuideSyncsAPrivateRowThatSurvivesARestart(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "it's new")
 	first := startDev(t, dir)
 	tokens, commands := first.commands()
+	expectText(t, first.runReplicas(), "laptop.db is in sync.\nn0|alice|Water the plants\n")
 	expectText(t, paste(t, tokens, commands[0]), `"appliedRows":"1"`)
 	expectText(t, paste(t, tokens, commands[1]), `"title":{"text":"Buy milk"}`)
 	expectEmptyPage(t, paste(t, tokens, commands[2]))
@@ -76,6 +77,7 @@ func TestDevLoadsASchemaFileOnceAndIgnoresTheShellsDeployment(t *testing.T) {
 	for range 2 {
 		dev := awaitGuide(t, testkit.Command(t, deployment, devArgs(dir, "--schema", schema)...))
 		expectText(t, dev.guide, "Synced tables: notes\n")
+		expectText(t, dev.runReplicas(), "laptop.db is in sync.")
 		tokens, commands := dev.commands()
 		expectText(t, paste(t, tokens, commands[0]), `"name":"notes"`, "CREATE TABLE")
 		expectText(t, paste(t, tokens, commands[1]), `"body":{"text":"seeded"}`)

@@ -57,10 +57,16 @@ func awaitGuide(t *testing.T, cmd *exec.Cmd) *devProcess {
 
 var indentedBlock = regexp.MustCompile(`(?m)(^  .*\n)+`)
 
-// commands returns the guide's indented blocks: the one that sets the tokens, and the others.
+// commands returns the guide's indented blocks: the one that sets the tokens, and those that call curl.
 func (d *devProcess) commands() (tokens string, others []string) {
 	blocks := indentedBlock.FindAllString(d.guide, -1)
-	return blocks[0], blocks[1:]
+	return blocks[0], blocks[2:]
+}
+
+// runReplicas runs the guide's first commands in an empty folder, and returns what they print.
+func (d *devProcess) runReplicas() string {
+	blocks := indentedBlock.FindAllString(d.guide, -1)
+	return shell(d.t, "sqlite3", "cd '"+d.t.TempDir()+"'\n"+blocks[0]+blocks[1])
 }
 
 // stop sends a signal, waits until no process of dev's is left, and returns how dev itself exited.

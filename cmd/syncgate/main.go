@@ -50,7 +50,7 @@ Start with "syncgate dev". Settings are environment variables that begin with SY
 	})
 	root.AddCommand(devCommand(env), serveCommand(env), migrateCommand(env), tablesCommand(env), tokenCommand(env), whoamiCommand(env))
 	root.AddCommand(doctorCommand(env), healthCommand(env), devicesCommand(env), rejectionsCommand(env), pruneCommand(env))
-	root.AddCommand(pushCommand(env), pullCommand(env), watchCommand(env), schemaCommand(env), payloadCommand())
+	root.AddCommand(replicaCommand(env), pushCommand(env), pullCommand(env), watchCommand(env), schemaCommand(env), payloadCommand())
 	return root
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"go/token"
 
 	"github.com/spf13/cobra"
 
@@ -10,28 +11,23 @@ import (
 	"github.com/syncgate/syncgate/internal/clientschema"
 )
 
-var schemaLanguages = map[string]func(clientschema.Schema) string{
-	"ts":   clientschema.Schema.TypeScript,
-	"sql":  clientschema.Schema.SQL,
-	"json": clientschema.Schema.JSON,
-}
-
 func schemaCommand(env environment) *cobra.Command {
 	var flags clientFlags
-	var language string
+	var language, packageName string
 	cmd := &cobra.Command{
 		Use:   "schema",
 		Short: "Print the devices' schema, as the token's role sees it",
 		Long: `Print the devices' schema, as the token's role sees it.
 
-ts is a module with the schema to open a database with, and a type for the rows of each table. json is that schema alone.
-sql shows the tables that a client creates from it.`,
-		Example: `  syncgate schema --lang ts --url http://127.0.0.1:8080 --token "$(syncgate token --sub alice)" > schema.ts`,
-		Args:    cobra.NoArgs,
+ts is a module with the schema to open a database with, and a type for the rows of each table. go is that schema for the Go
+client, and json the schema alone. sql shows the tables that a client creates from it.`,
+		Example: `  syncgate schema --lang ts --url http://127.0.0.1:8080 --token "$(syncgate token --sub alice)" > schema.ts
+  syncgate schema --lang go --package store > store/schema.go`,
+		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			write := schemaLanguages[language]
-			if write == nil {
-				return fmt.Errorf("--lang must be ts, sql or json, not %q", language)
+			write, err := schemaWriter(language, packageName)
+			if err != nil {
+				return err
 			}
 			options, err := flags.options(env)
 			if err != nil {
@@ -54,6 +50,24 @@ sql shows the tables that a client creates from it.`,
 			return err
 		},
 	}
-	cmd.Flags().StringVar(&language, "lang", "ts", "the `language`: ts, sql or json")
+	cmd.Flags().StringVar(&language, "lang", "ts", "the `language`: ts, go, sql or json")
+	cmd.Flags().StringVar(&packageName, "package", "main", "the package's `name`, for go")
 	return flags.addCallerTo(cmd)
+}
+
+func schemaWriter(language, packageName string) (func(clientschema.Schema) string, error) {
+	switch language {
+	case "ts":
+		return clientschema.Schema.TypeScript, nil
+	case "sql":
+		return clientschema.Schema.SQL, nil
+	case "json":
+		return clientschema.Schema.JSON, nil
+	case "go":
+		if !token.IsIdentifier(packageName) || packageName == "_" {
+			return nil, fmt.Errorf("--package must be the name of a Go package, such as store, not %q", packageName)
+		}
+		return func(schema clientschema.Schema) string { return schema.Go(packageName) }, nil
+	}
+	return nil, fmt.Errorf("--lang must be ts, go, sql or json, not %q", language)
 }

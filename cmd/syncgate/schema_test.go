@@ -246,7 +246,8 @@ func TestSchemaFailsWithItsCauseAndPrintsNoSchema(t *testing.T) {
 			t.Errorf("syncgate schema %q: %+v; want exit status 1, no output and %q", args, r, cause)
 		}
 	}
-	expectFailure(env, `--lang must be ts, sql or json, not "rust"`, "--lang", "rust")
+	expectFailure(env, `--lang must be ts, go, sql or json, not "rust"`, "--lang", "rust")
+	expectFailure(env, `--package must be the name of a Go package`, "--lang", "go", "--package", "my-app")
 	expectFailure(env, `unknown command "sql"`, "sql")
 	expectFailure(nil, "set --url")
 	expectFailure(nil, "set --token", "--url", env["SYNCGATE_URL"])

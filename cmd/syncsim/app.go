@@ -15,6 +15,10 @@ type localTable struct {
 	columns []string
 }
 
+func (t localTable) selectSQL() string {
+	return "SELECT " + strings.Join(t.columns, ", ") + " FROM " + t.name
+}
+
 // app is one transaction on a device's file.
 type app struct {
 	*history
@@ -41,7 +45,10 @@ func (a app) findTables() map[string]localTable {
 		if table.name != name {
 			table = localTable{name: name}
 		}
-		table.columns = append(table.columns, found["c"].(string))
+		// A rename that the server has not seen as one leaves the old column beside the new. The app goes on with the new.
+		column := found["c"].(string)
+		isFormer := func(other string) bool { return oracle.FirstName(other) == oracle.FirstName(column) }
+		table.columns = append(slices.DeleteFunc(table.columns, isFormer), column)
 		tables[oracle.FirstName(name)] = table
 	}
 	return tables
@@ -77,7 +84,7 @@ func (d *device) readFile(columnsOf func(table string) []string) oracle.Rows {
 			} else if !exists {
 				continue
 			}
-			for _, values := range a.query("SELECT " + strings.Join(local.columns, ", ") + " FROM " + local.name) {
+			for _, values := range a.query(local.selectSQL()) {
 				row := rowOf(values)
 				all[oracle.IDOf(table, row)] = row
 			}
@@ -103,8 +110,8 @@ func (h *history) writeLocally(d *device) {
 
 // anyRow returns nil if the table is empty.
 func (a app) anyRow(table string) oracle.Row {
-	name := a.device.tables[table].name
-	for _, values := range a.query(fmt.Sprintf("SELECT * FROM %s LIMIT 1 OFFSET ? %% max(1, (SELECT count(*) FROM %[1]s))", name), a.Int32()) {
+	local := a.device.tables[table]
+	for _, values := range a.query(local.selectSQL()+" LIMIT 1 OFFSET ? % max(1, (SELECT count(*) FROM "+local.name+"))", a.Int32()) {
 		return rowOf(values)
 	}
 	return nil
@@ -135,7 +142,7 @@ func (a app) write(table string) {
 func (a app) insert(table string) {
 	local, values := a.device.tables[table], map[string]any{"id": a.anyKey(table)}
 	var before oracle.Row
-	for _, found := range a.query("SELECT * FROM "+local.name+" WHERE id = ?", values["id"]) {
+	for _, found := range a.query(local.selectSQL()+" WHERE id = ?", values["id"]) {
 		before = rowOf(found)
 		for column, value := range found {
 			values[column] = value

@@ -94,6 +94,7 @@ func (h *history) restoreServer(*device) {
 	s.database = h.cluster.newDatabase("template0")
 	check(h.cluster.runTool("pg_restore", "--single-transaction", "--dbname", h.cluster.SuperuserURL(s.database), s.backup.file))
 	for _, statement := range s.migrations[s.backup.migrations:] {
+		h.cluster.exec(s.database, "SELECT syncgate.reconcile()")
 		h.cluster.exec(s.database, statement)
 	}
 	s.start(oracle.Loaded{BackupAt: s.backup.at, Files: files})

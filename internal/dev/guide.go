@@ -4,6 +4,8 @@ import (
 	"bytes"
 	_ "embed"
 	"io"
+	"os"
+	"os/exec"
 	"strings"
 	"text/template"
 	"time"
@@ -16,10 +18,23 @@ const tokenLifetime = 30 * 24 * time.Hour
 //go:embed guide.txt
 var guideText string
 
-var guideTemplate = template.Must(template.New("guide").Funcs(template.FuncMap{
-	"join":  strings.Join,
-	"quote": func(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" },
-}).Parse(guideText))
+var guideTemplate = template.Must(template.New("guide").Funcs(template.FuncMap{"join": strings.Join, "quote": quote}).Parse(guideText))
+
+func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+
+// programName returns what runs this program in another terminal. Under `go run` it is not on PATH.
+func programName() string {
+	own, err := os.Executable()
+	if err != nil {
+		return "syncgate"
+	}
+	onPath, _ := exec.LookPath("syncgate")
+	found, _ := os.Stat(onPath)
+	if running, _ := os.Stat(own); os.SameFile(found, running) {
+		return "syncgate"
+	}
+	return quote(own)
+}
 
 // guide is what dev prints once it is ready. Its indented lines are shell commands.
 type guide struct {
@@ -39,9 +54,9 @@ func (g guide) print(out io.Writer, s secrets) error {
 	var text bytes.Buffer
 	err := guideTemplate.Execute(&text, struct {
 		guide
-		Tokens     map[string]string
-		SecretFile string
-	}{g, tokens, s.jwtFile})
+		Tokens              map[string]string
+		SecretFile, Program string
+	}{g, tokens, s.jwtFile, programName()})
 	if err != nil {
 		return err
 	}

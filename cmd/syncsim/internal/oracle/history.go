@@ -4,6 +4,7 @@
 package oracle
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"regexp"
@@ -167,13 +168,37 @@ func (r Reported) describe(row RowID) string {
 	var parts []string
 	for _, rejection := range r.Rejections {
 		if rejection.Row == row {
-			parts = append(parts, fmt.Sprintf("lists %+v, dismissed: %v", rejection, r.Dismissed))
+			parts = append(parts, rejection.describe(r.Dismissed))
 		}
 	}
 	for _, conflict := range r.Conflicts {
 		if conflict.Row == row {
-			parts = append(parts, fmt.Sprintf("lists %+v", conflict))
+			parts = append(parts, conflict.describe())
 		}
 	}
 	return strings.Join(parts, "; ")
+}
+
+func (r Rejection) describe(isDismissed bool) string {
+	verb, written, fate := "lists", r.Values.String(), "final"
+	if isDismissed {
+		verb = "dismisses"
+	}
+	if r.Deleted {
+		written = "its delete"
+	}
+	if r.WillRetry {
+		fate = "waiting"
+	}
+	return fmt.Sprintf("%s %s as refused (%s, %s)", verb, written, r.Reason, fate)
+}
+
+func (c Conflict) describe() string {
+	switch {
+	case c.Column == "":
+		return "lists its whole write as lost"
+	case c.Deleted:
+		return fmt.Sprintf("lists %s=%s as lost to a delete", c.Column, c.Lost)
+	}
+	return fmt.Sprintf("lists %s=%s as lost to %s", c.Column, cmp.Or(c.Lost, "NULL"), cmp.Or(c.Kept, "NULL"))
 }

@@ -62,10 +62,12 @@ type writeCheck struct {
 	origins map[deviceRow][]origin
 	// hasHad has each value that a cell has had on the server.
 	hasHad map[cellValue]bool
-	counts Counts
+	// inserts has the cells of each local insert of a row.
+	inserts map[RowID][]Row
+	counts  Counts
 }
 
-// origin has the title that an insert has written. That is nil for a delete, and for an insert that replaces an unsent one.
+// origin has the title that an insert has written. That is nil for a delete.
 type origin struct {
 	at    time.Time
 	title *cellWrite
@@ -79,7 +81,7 @@ type cellValue struct {
 func newWriteCheck(server Rows) *writeCheck {
 	return &writeCheck{
 		server: server, owed: map[RowID][]*cellWrite{}, standing: map[deviceRow]map[string]*cellWrite{},
-		origins: map[deviceRow][]origin{}, hasHad: map[cellValue]bool{}, counts: Counts{},
+		origins: map[deviceRow][]origin{}, hasHad: map[cellValue]bool{}, inserts: map[RowID][]Row{}, counts: Counts{},
 	}
 }
 
@@ -129,13 +131,11 @@ func (c *writeCheck) settleLanded(id RowID, row Row, at time.Time) {
 }
 
 func (c *writeCheck) noteWrite(e Event, write Write) {
-	here, followsDelete := deviceRow{e.Device, write.Row}, false
+	here := deviceRow{e.Device, write.Row}
 	// A write that the file no longer had was not replaced: it had vanished.
 	c.settle(write.Row, replaced, func(w *cellWrite) bool {
 		_, isOverwritten := write.Cells[w.column]
-		isReplaced := w.device == e.Device && w.isIn(write.Before) && (isOverwritten || write.Cells == nil || w.column == "")
-		followsDelete = followsDelete || isReplaced && w.column == ""
-		return isReplaced
+		return w.device == e.Device && w.isIn(write.Before) && (isOverwritten || write.Cells == nil || w.column == "")
 	})
 	if c.standing[here] == nil || write.Before == nil || write.Cells == nil {
 		c.standing[here] = map[string]*cellWrite{}
@@ -156,10 +156,11 @@ func (c *writeCheck) noteWrite(e Event, write Write) {
 		w.device, w.row, w.madeAt, w.owedSince = e.Device, write.Row, e.At, e.At
 		c.standing[here][w.column], c.owed[write.Row] = w, append(c.owed[write.Row], w)
 	}
-	if write.Cells == nil || followsDelete {
+	if write.Cells == nil {
 		c.origins[here] = append(c.origins[here], origin{at: e.At})
 	} else if write.Before == nil {
 		c.origins[here] = append(c.origins[here], origin{e.At, c.standing[here]["title"]})
+		c.inserts[write.Row] = append(c.inserts[write.Row], write.Cells)
 	}
 	c.settleLanded(write.Row, c.server[write.Row], e.At)
 }
@@ -225,14 +226,22 @@ func (c *writeCheck) noteReports(device string, reported Reported) *Violation {
 		if conflict.LocalWon {
 			continue
 		}
-		if conflict.Column != "" && !conflict.Deleted && !c.hasHad[cellValue{conflict.Row, conflict.Column, conflict.Kept}] {
-			return &Violation{Device: device, Row: conflict.Row, Problem: fmt.Sprintf("%s has lost to %q, which the server never had", conflict.Lost, conflict.Kept)}
+		if conflict.Column != "" && !conflict.Deleted && !c.wasWritten(conflict.Row, conflict.Column, conflict.Kept) {
+			return &Violation{Device: device, Row: conflict.Row, Problem: fmt.Sprintf("%s has lost to %q, which nobody has written there", conflict.Lost, conflict.Kept)}
 		}
 		c.settle(conflict.Row, lost, func(w *cellWrite) bool {
 			return w.device == device && w.column == conflict.Column && w.value == conflict.Lost
 		})
 	}
 	return nil
+}
+
+// wasWritten reports whether the server has had a value in a cell. Only an insert that leaves the column out writes NULL.
+func (c *writeCheck) wasWritten(row RowID, column, value string) bool {
+	if value == "" {
+		return slices.ContainsFunc(c.inserts[row], func(cells Row) bool { return cells[column] == "" })
+	}
+	return c.hasHad[cellValue{row, column, value}]
 }
 
 func (c *writeCheck) findUnaccounted(device string, before time.Time) *Violation {

@@ -1,0 +1,117 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/syncgate/syncgate/client"
+	"github.com/syncgate/syncgate/internal/replica"
+	"github.com/syncgate/syncgate/internal/settings"
+	"github.com/syncgate/syncgate/jwtauth"
+)
+
+// maxTokenFileBytes leaves room for the longest token in UTF-16.
+const maxTokenFileBytes = 4 * jwtauth.MaxTokenBytes
+
+type replicaFlags struct {
+	clientFlags
+	tokenFile               string
+	follow, dismiss, repair bool
+}
+
+func replicaCommand(env environment) *cobra.Command {
+	var flags replicaFlags
+	cmd := &cobra.Command{
+		Use:   "replica FILE.db",
+		Short: "Keep a SQLite file in sync, for any program to read and write",
+		Long: `Keep a SQLite file in sync, for any program to read and write.
+
+It creates the file from the server's schema, sends what has been written to it, and fetches what is new. Other programs
+use the file with their own SQLite library, whether or not this command is running.
+
+It exits with 1 if it could not sync, or if the file has a refused row.`,
+		Example: `  syncgate replica app.db --url http://127.0.0.1:8080 --token "$(syncgate token --sub alice)"
+  syncgate replica app.db --follow --token-file /run/app/token`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return flags.run(cmd, env, args[0]) },
+	}
+	cmd.Flags().BoolVar(&flags.follow, "follow", false, "keep syncing until stopped")
+	cmd.Flags().StringVar(&flags.tokenFile, "token-file", "", "read the token from this `file`, and again whenever the gateway refuses it")
+	cmd.Flags().BoolVar(&flags.dismiss, "dismiss", false, "first give up the refused writes that the file has, and print them")
+	cmd.Flags().BoolVar(&flags.repair, "repair", false, "first mend the synced tables that another program has rebuilt, dropped or stripped of their triggers")
+	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "print JSON lines")
+	flags.addCallerTo(cmd).MarkFlagsMutuallyExclusive("token", "token-file")
+	return cmd
+}
+
+func (f *replicaFlags) run(cmd *cobra.Command, env environment, file string) error {
+	options, err := f.clientOptions(cmd, env)
+	if err != nil {
+		return err
+	}
+	output := &replicaOutput{cmd: cmd, file: printable(file), asJSON: f.asJSON, follows: f.follow}
+	err = replica.Run(cmd.Context(), replica.Options{File: file, Client: options, Follow: f.follow, Dismiss: f.dismiss, Output: output})
+	if refused, ok := errors.AsType[replica.RefusedError](err); ok {
+		return fmt.Errorf("%s has %s; correct each that is waiting, or give them up with --dismiss", output.file, count(int(refused), "refused row"))
+	}
+	if errors.Is(err, client.ErrUnauthenticated) && options.Token == "" && options.TokenFunc == nil {
+		err = fmt.Errorf("%w; set --token, --token-file or SYNCGATE_TOKEN", err)
+	}
+	if err != nil {
+		output.stopped(err)
+		return fmt.Errorf("%s: %s", output.file, printable(err.Error()))
+	}
+	return nil
+}
+
+func (f *replicaFlags) clientOptions(cmd *cobra.Command, env environment) (client.Options, error) {
+	// An empty value may be an unset shell variable, and the environment's token another user's.
+	for _, name := range []string{"url", "token", "token-file"} {
+		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
+			return client.Options{}, fmt.Errorf("--%s is empty", name)
+		}
+	}
+	caller, err := f.options(env)
+	options := client.Options{URL: caller.URL, Token: caller.Token, Repair: f.repair}
+	switch {
+	case caller.URL == "":
+		err = errors.New("set --url or SYNCGATE_URL to the gateway's address, such as http://127.0.0.1:8080")
+	case f.tokenFile != "":
+		options.Token, options.TokenFunc = "", func(context.Context) (string, error) { return readTokenFile(f.tokenFile) }
+		// A mistyped name should fail now, and not look like a token that is still to come.
+		if _, err = os.Stat(f.tokenFile); err != nil {
+			err = fmt.Errorf("--token-file: %w", err)
+		}
+	}
+	return options, err
+}
+
+func readTokenFile(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	content, err := io.ReadAll(io.LimitReader(file, maxTokenFileBytes+1))
+	if err != nil {
+		return "", err
+	}
+	if len(content) > maxTokenFileBytes {
+		return "", fmt.Errorf("%s has over %d bytes, and should have only a token", path, maxTokenFileBytes)
+	}
+	text, err := settings.DecodeText(content)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	token, err := pastedToken(strings.NewReader(""), []string{text})
+	if err == nil && token == "" {
+		err = fmt.Errorf("%s is empty; write a token to it", path)
+	}
+	return token, err
+}
