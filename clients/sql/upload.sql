@@ -32,12 +32,13 @@ SELECT EXISTS (SELECT 1 FROM syncgate_unsent WHERE table_name = ?);
 
 -- name: keysWithDecimals
 -- The keys of several columns that may have a real. Releases of SQLite differ in the digits that quote() gives one.
-SELECT key FROM syncgate_unsent WHERE table_name = ? AND key GLOB '*[0-9].[0-9]*' AND new_marks <> '';
+SELECT key FROM syncgate_unsent WHERE table_name = ? AND key GLOB '*[0-9].[0-9]*';
 
 -- name: joinRespelled
 -- If a row is queued under both spellings of its key, the entry with the first takes the marks of the other.
 UPDATE syncgate_unsent AS ours
-SET new_marks = ours.new_marks || theirs.new_marks, insert_id = coalesce(theirs.insert_id, ours.insert_id), state = 0
+SET new_marks = ours.new_marks || theirs.new_marks, frozen_marks = ours.frozen_marks || theirs.frozen_marks,
+    insert_id = coalesce(theirs.insert_id, ours.insert_id), state = 0
 FROM syncgate_unsent AS theirs
 WHERE ours.key = ? AND ours.table_name = theirs.table_name AND theirs.table_name = ? AND theirs.key = ?;
 

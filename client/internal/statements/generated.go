@@ -160,9 +160,9 @@ const OfTable = "u.table_name = ? ORDER BY u.id"
 
 const HasUnsent = "SELECT EXISTS (SELECT 1 FROM syncgate_unsent WHERE table_name = ?)"
 
-const KeysWithDecimals = "SELECT key FROM syncgate_unsent WHERE table_name = ? AND key GLOB '*[0-9].[0-9]*' AND new_marks <> ''"
+const KeysWithDecimals = "SELECT key FROM syncgate_unsent WHERE table_name = ? AND key GLOB '*[0-9].[0-9]*'"
 
-const JoinRespelled = "UPDATE syncgate_unsent AS ours\nSET new_marks = ours.new_marks || theirs.new_marks, insert_id = coalesce(theirs.insert_id, ours.insert_id), state = 0\nFROM syncgate_unsent AS theirs\nWHERE ours.key = ? AND ours.table_name = theirs.table_name AND theirs.table_name = ? AND theirs.key = ?"
+const JoinRespelled = "UPDATE syncgate_unsent AS ours\nSET new_marks = ours.new_marks || theirs.new_marks, frozen_marks = ours.frozen_marks || theirs.frozen_marks,\n    insert_id = coalesce(theirs.insert_id, ours.insert_id), state = 0\nFROM syncgate_unsent AS theirs\nWHERE ours.key = ? AND ours.table_name = theirs.table_name AND theirs.table_name = ? AND theirs.key = ?"
 
 const Respell = "UPDATE OR IGNORE syncgate_unsent SET key = ? WHERE table_name = ? AND key = ?"
 

@@ -95,7 +95,7 @@ export async function checkCapture(
     throw new SyncgateError(
       code,
       code === 'damaged_file'
-        ? `another program has dropped or altered the synced table ${table.name} or its triggers; copy out what it wrote, and sync into a new file`
+        ? `another program has dropped or altered the synced table ${table.name} or its triggers; run \`syncgate replica --repair\` on the file, or copy out what it wrote and sync into a new one`
         : `the synced table ${table.name} cannot be dropped, renamed or lose a column or one of syncgate's triggers; change it on the server`,
     );
   }

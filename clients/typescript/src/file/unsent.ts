@@ -3,8 +3,17 @@ import * as sql from '../gen/sql.js';
 import { decodeRow, type ExactValue, Kind, type PackedRow } from '../packed.js';
 import type { Session } from '../sql/session.js';
 import { fill, joinNested, quoteName, quoteValue } from '../sql/text.js';
-import { type Clock, clockOf } from './clocks.js';
-import { cellPositions, columnAt, keyColumns, keyValues, positionsOf, type StoredTable, sameKeySQL } from './table.js';
+import { type Clock, clockOf, deleteByKeys } from './clocks.js';
+import {
+  cellPositions,
+  columnAt,
+  keyColumns,
+  keyValues,
+  positionsOf,
+  type StoredTable,
+  sameKeySQL,
+  storedKeys,
+} from './table.js';
 
 /** The values of syncgate_unsent.state. */
 export const RowState = { toSend: 0, waiting: 1, due: 2, setApart: 3 } as const;
@@ -92,6 +101,28 @@ export async function readUnsent(session: Session, condition: string, ...params:
 export async function findUnsent(session: Session, table: string, keys: Value[]): Promise<Map<string, Unsent>> {
   const rows = await session.each<Columns>(fill(sql.readUnsent, { condition: sql.withKeys }), keys, table);
   return new Map(rows.map((row) => [quoteValue(row[2]), toUnsent(row)]));
+}
+
+/**
+ * Gives the unsent rows the keys that this SQLite would. Releases differ in the digits that quote() gives a real, so a
+ * write by another program could otherwise be missed by a page, and never be settled.
+ */
+export async function respellKeys(session: Session, tables: StoredTable[]): Promise<void> {
+  for (const table of tables.filter(({ key }) => key.length > 1)) {
+    const keys = (await session.all<[string]>(sql.keysWithDecimals, table.name)).flat();
+    const respelled = await storedKeys(
+      session,
+      table,
+      keys.map((key) => keyValues(table, key)),
+    );
+    for (const [i, key] of keys.entries()) {
+      const ours = respelled[i] as Value;
+      if (ours === key) continue;
+      await session.run(sql.joinRespelled, [ours, table.name, key]);
+      await session.run(sql.respell, [ours, table.name, key]);
+      await deleteByKeys(session, 'syncgate_unsent', table.name, [key]);
+    }
+  }
 }
 
 /** An unsent row as it goes into an upload. */

@@ -49,6 +49,7 @@ export const clearConflicts: string = "DELETE FROM syncgate_conflicts";
 export const dropConflicts: string = "DELETE FROM syncgate_conflicts WHERE id IN (\u0000)";
 export const carryUnsent: string = "UPDATE syncgate_unsent SET after_restore = max(after_restore, ?), state = iif(state = 1, 2, state)";
 export const clearSeen: string = "DELETE FROM syncgate_seen";
+export const hasLostWrites: string = "SELECT EXISTS (SELECT 1 FROM syncgate_sent WHERE upload > ?)";
 export const lostWrites: string = "SELECT table_name, key, group_concat(' ' || mark, ''), max(iif(mark = '*', number, NULL)), max(iif(mark = '-', number, NULL))\nFROM syncgate_sent\nWHERE upload > ?\nGROUP BY table_name, key\nORDER BY min(upload)";
 export const forgetLostWrites: string = "DELETE FROM syncgate_sent WHERE upload > ?";
 export const sendAgain: string = "INSERT INTO syncgate_unsent (table_name, key, existed, new_marks, frozen_marks, insert_id) VALUES (?, ?, ?, '', ?, ?)\nON CONFLICT (table_name, key) DO UPDATE\nSET existed = excluded.existed, frozen_marks = frozen_marks || excluded.frozen_marks, insert_id = coalesce(insert_id, excluded.insert_id)";
@@ -77,8 +78,8 @@ export const waitingRows: string = "u.state > 0 AND u.state = 1 ORDER BY u.exist
 export const withKeys: string = "u.table_name = ? AND u.key IN (\u0000)";
 export const ofTable: string = "u.table_name = ? ORDER BY u.id";
 export const hasUnsent: string = "SELECT EXISTS (SELECT 1 FROM syncgate_unsent WHERE table_name = ?)";
-export const keysWithDecimals: string = "SELECT key FROM syncgate_unsent WHERE table_name = ? AND key GLOB '*[0-9].[0-9]*' AND new_marks <> ''";
-export const joinRespelled: string = "UPDATE syncgate_unsent AS ours\nSET new_marks = ours.new_marks || theirs.new_marks, insert_id = coalesce(theirs.insert_id, ours.insert_id), state = 0\nFROM syncgate_unsent AS theirs\nWHERE ours.key = ? AND ours.table_name = theirs.table_name AND theirs.table_name = ? AND theirs.key = ?";
+export const keysWithDecimals: string = "SELECT key FROM syncgate_unsent WHERE table_name = ? AND key GLOB '*[0-9].[0-9]*'";
+export const joinRespelled: string = "UPDATE syncgate_unsent AS ours\nSET new_marks = ours.new_marks || theirs.new_marks, frozen_marks = ours.frozen_marks || theirs.frozen_marks,\n    insert_id = coalesce(theirs.insert_id, ours.insert_id), state = 0\nFROM syncgate_unsent AS theirs\nWHERE ours.key = ? AND ours.table_name = theirs.table_name AND theirs.table_name = ? AND theirs.key = ?";
 export const respell: string = "UPDATE OR IGNORE syncgate_unsent SET key = ? WHERE table_name = ? AND key = ?";
 export const readCells: string = "SELECT given.column1, {{types}}{{cells}}\nFROM (VALUES \u0000) AS given\nCROSS JOIN {{table}} AS t ON {{sameKey}}";
 export const cellBytes: string = "iif(typeof(t.{{column}}) = 'text', CAST(t.{{column}} AS BLOB), t.{{column}})";

@@ -2,6 +2,7 @@
 
 import { hasCode } from '../errors.js';
 import { readState, type State, withoutCapture, writeState } from '../file/state.js';
+import { respellKeys } from '../file/unsent.js';
 import * as sql from '../gen/sql.js';
 import type { ExchangeResult, Upload } from '../gen/syncgate/v1/device_pb.js';
 import type { Connection } from '../sql/connection.js';
@@ -19,7 +20,9 @@ export interface Asked {
 
 export interface Applied {
   state: State;
-  /** False if the reply had no page, or came too late to be of use. */
+  /** Set if another process has synced the file since the request was made. The reply was then of no use. */
+  isLate?: boolean;
+  /** False for that, and for a reply that has made the device start over. */
   hasPage: boolean;
   landed: number;
   waiting: number;
@@ -82,7 +85,8 @@ async function applyOnce(
 ): Promise<Applied> {
   const state = await readState(session);
   const applied: Applied = { state, hasPage: false, landed: 0, waiting: 0, pulled: 0 };
-  if (!(await isCurrent(session, state, asked))) return applied;
+  if (!(await isCurrent(session, state, asked))) return { ...applied, isLate: true };
+  await respellKeys(session, state.tables);
   if (result.startOver) {
     await startOver(session, state, { ...result.startOver, acknowledged: Number(result.startOver.acknowledgedNumber) });
     return applied;

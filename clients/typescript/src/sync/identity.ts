@@ -32,7 +32,9 @@ export async function reserveFile(session: Session, token: string): Promise<bool
 function userOf(token: string): string | undefined {
   try {
     const claims = (token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/');
-    return JSON.stringify(JSON.parse(atob(claims)).sub);
+    return JSON.stringify(
+      JSON.parse(new TextDecoder().decode(Uint8Array.from(atob(claims), (c) => c.charCodeAt(0)))).sub,
+    );
   } catch {
     return undefined;
   }

@@ -26,7 +26,8 @@ export interface Cause {
 export async function startOver(session: Session, state: State, cause: Cause): Promise<void> {
   const { acknowledged } = cause;
   const serverRestored =
-    cause.serverRestored || (acknowledged !== undefined && (await session.one(sql.hasLostWrites, acknowledged))[0] === 1);
+    cause.serverRestored ||
+    (acknowledged !== undefined && (await session.one(sql.hasLostWrites, acknowledged))[0] === 1);
   const thawed = await thaw(session, state);
   if ((acknowledged ?? -1) >= (state.upload_number ?? 0)) await assumeLanded(session, thawed);
   if (serverRestored) await sendLostWritesAgain(session, state, acknowledged ?? 0);

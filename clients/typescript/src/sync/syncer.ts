@@ -7,6 +7,7 @@ import type { ExchangeResult } from '../gen/syncgate/v1/device_pb.js';
 import { checkSchema, schemaOf } from '../schema.js';
 import type { Connection } from '../sql/connection.js';
 import type { Status } from '../types.js';
+import { backoff, sleep } from '../waiting.js';
 import { type Applied, type Asked, applyResult, isCurrent } from './apply.js';
 import { type Gateway, isInvalid } from './gateway.js';
 import type { Credentials, Identity } from './identity.js';
@@ -66,9 +67,11 @@ export class Syncer {
     await this.#prepare(retriesRefused);
     let [hasSentAll, hasRetried, wasRefused, mayLandNow] = [false, retriesRefused, false, false];
     let [done, followed, clash]: [number, string?, SyncgateError?] = [0];
-    for (;;) {
+    for (let lateReplies = 0; ; ) {
       const { applied, result, hasAll } = await this.#identity.use((credentials) => this.#exchange(credentials));
       hasSentAll = (hasSentAll || hasAll) && !!applied?.hasPage;
+      // Only the server's last answer confirms a page. Two processes that kept in step would get the same page for ever.
+      if (applied?.isLate) await sleep(backoff(lateReplies++, 100, 5000));
       if (!applied?.hasPage || !result) continue;
       const { state } = applied;
       done += applied.pulled;

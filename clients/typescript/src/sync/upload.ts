@@ -13,6 +13,7 @@ import {
   RowState,
   readUnsent,
   readWrites,
+  respellKeys,
   type Unsent,
   type Write,
 } from '../file/unsent.js';
@@ -52,6 +53,7 @@ interface Entry {
 export async function nextUpload(session: Session, state: State, limits: Limits): Promise<Frozen> {
   const frozen = await readUpload(session);
   if (frozen) return { upload: frozen, hasAll: false };
+  await respellKeys(session, state.tables);
   const { writes, hasAll } = await chooseWrites(session, state, limits);
   const wanted = await takeWanted(session, state, writes);
   const isNew = !state.cursor;
