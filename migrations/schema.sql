@@ -1369,6 +1369,19 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.key_expression(p_relation oid, p_alias text) IS 'SQL for the clock key of a row, or NULL if the table has no usable primary key.';
 
+CREATE FUNCTION syncgate.last_upload(p_subject text, p_site bytea) RETURNS bigint
+    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN greatest(0,
+    (SELECT acknowledged FROM syncgate.devices WHERE subject = p_subject AND site = p_site),
+    (SELECT acknowledged FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)));
+END $$;
+
+COMMENT ON FUNCTION syncgate.last_upload(p_subject text, p_site bytea) IS 'The number of the last upload from a site id, also one that was forgotten, or 0.';
+
 CREATE FUNCTION syncgate.lift_version() RETURNS trigger
     LANGUAGE plpgsql
     AS $$

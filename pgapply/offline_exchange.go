@@ -61,6 +61,9 @@ func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *
 	}
 	if upload != nil {
 		err = run(readCommitted, func(e *offlineExchange) (err error) {
+			if result.StartOver, err = e.checkFormerSite(ctx, request.GetUpload()); err != nil || result.StartOver != nil {
+				return cmp.Or(err, errStartOver)
+			}
 			pushed, err = e.applyUpload(ctx, upload)
 			return err
 		})
@@ -105,6 +108,19 @@ func (e *offlineExchange) admit(request *syncgatev1.ExchangeRequest) *syncgatev1
 	}
 	*private.Get(&e.device.Device) = e.call
 	return nil
+}
+
+// checkFormerSite notices a restore of the server between a device's starting over and its first exchange. The device
+// has no cursor then that could show it, and would sweep away the last copy of its lost writes.
+func (e *offlineExchange) checkFormerSite(ctx context.Context, upload *syncgatev1.Upload) (startOver *syncgatev1.StartOver, err error) {
+	if upload.GetFormerNumber() > 0 && e.client.record == nil {
+		var last int64
+		e.tx.QueueRow("SELECT syncgate.last_upload($1, $2)", []any{e.tx.Caller.Subject, upload.GetFormerSiteId()}, &last)
+		if err = e.tx.Flush(ctx); err == nil && last < upload.GetFormerNumber() {
+			startOver = &syncgatev1.StartOver{ServerRestored: true, AcknowledgedNumber: last}
+		}
+	}
+	return startOver, err
 }
 
 // readPage fills in the result: the outcome of the upload, and the next page.

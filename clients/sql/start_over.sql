@@ -4,9 +4,9 @@ UPDATE syncgate_unsent SET after_restore = max(after_restore, ?), state = iif(st
 -- name: clearSeen
 DELETE FROM syncgate_seen;
 
--- name: hasLostWrites
--- A server that has forgotten the device cannot say whether it was restored before that, but the number of its last upload shows it.
-SELECT EXISTS (SELECT 1 FROM syncgate_sent WHERE upload > ?);
+-- name: lastLanded
+-- A server that has had less than this from the device has been restored, even if it has forgotten the device since.
+SELECT coalesce(max(upload), 0) FROM syncgate_sent;
 
 -- name: lostWrites
 -- The rows that were written after an upload, oldest first, with their marks and the numbers that go with two of them.

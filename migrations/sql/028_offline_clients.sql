@@ -55,6 +55,16 @@ BEGIN
   PERFORM syncgate.forget_device(id) FROM syncgate.devices WHERE subject = p_subject AND site = p_site;
 END $$;
 
+CREATE FUNCTION syncgate.last_upload(p_subject text, p_site bytea) RETURNS bigint
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN greatest(0,
+    (SELECT acknowledged FROM syncgate.devices WHERE subject = p_subject AND site = p_site),
+    (SELECT acknowledged FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site)));
+END $$;
+COMMENT ON FUNCTION syncgate.last_upload IS 'The number of the last upload from a site id, also one that was forgotten, or 0.';
+
 CREATE FUNCTION syncgate.release_rejections(p_device bigint, p_former_site bytea, p_uploaded bigint[], p_dismissed bigint[]) RETURNS bigint[]
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -109,10 +119,10 @@ COMMENT ON FUNCTION syncgate.sweep IS 'Removes expired transfers, old rejections
 
 CALL syncgate.restrict_functions(
   'syncgate.open_client', 'syncgate.save_client', 'syncgate.retire_device', 'syncgate.release_rejections',
-  'syncgate.keep_inserts', 'syncgate.find_inserts');
+  'syncgate.keep_inserts', 'syncgate.find_inserts', 'syncgate.last_upload');
 GRANT EXECUTE ON FUNCTION
   syncgate.open_client, syncgate.save_client, syncgate.retire_device, syncgate.release_rejections,
-  syncgate.keep_inserts, syncgate.find_inserts
+  syncgate.keep_inserts, syncgate.find_inserts, syncgate.last_upload
 TO PUBLIC;
 
 CALL syncgate.restrict_table('syncgate.clients');

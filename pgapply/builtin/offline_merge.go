@@ -105,7 +105,9 @@ func (t *tableAccess) mergeOfflineCell(w *cellWrite, row *storedRow, d deviceSta
 	case w.Value == current.Value:
 		return loses
 	case d.hasMissed(row, col, w.Version-1):
-		won := w.Beats(current)
+		// A change of type raises the version of a NULL too, although nobody has ever written that cell.
+		isBlank := current.Value.IsNull() && current.Version == 1+row.rewritesAfter(col, 0)
+		won := isBlank || w.Beats(current)
 		if d.sent.NoteConflict(d.sent.NameAmong(col.namesOnDevices), current.Value, won); !won {
 			return loses
 		}

@@ -18,7 +18,7 @@ func (f *File) startOver(serverRestored bool, acknowledged int64) {
 	if thawed := f.thaw(); acknowledged >= f.UploadNumber {
 		f.assumeLanded(thawed)
 	}
-	serverRestored = serverRestored || acknowledged != unknownUpload && f.One(statements.HasLostWrites, acknowledged).Bool(0)
+	serverRestored = serverRestored || acknowledged != unknownUpload && acknowledged < f.One(statements.LastLanded).Int(0)
 	f.Sweep = max(f.Sweep, sweepRemoves)
 	if serverRestored {
 		f.Sweep = sweepSetsAside

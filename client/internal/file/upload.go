@@ -59,8 +59,8 @@ func (f *File) NextRequest(limits Limits) Request {
 	if isNew || f.Undescribed != nil {
 		upload.Schema, f.Undescribed = f.describe(), nil
 	}
-	if isNew {
-		upload.FormerSiteId = f.FormerSiteID
+	if isNew && f.FormerSiteID != nil {
+		upload.FormerSiteId, upload.FormerNumber = f.FormerSiteID, f.One(statements.LastLanded).Int(0)
 	}
 	encoded, err := proto.Marshal(upload)
 	f.Fail(err)

@@ -102,7 +102,7 @@ const CarryUnsent = "UPDATE syncgate_unsent SET after_restore = max(after_restor
 
 const ClearSeen = "DELETE FROM syncgate_seen"
 
-const HasLostWrites = "SELECT EXISTS (SELECT 1 FROM syncgate_sent WHERE upload > ?)"
+const LastLanded = "SELECT coalesce(max(upload), 0) FROM syncgate_sent"
 
 const LostWrites = "SELECT table_name, key, group_concat(' ' || mark, ''), max(iif(mark = '*', number, NULL)), max(iif(mark = '-', number, NULL))\nFROM syncgate_sent\nWHERE upload > ?\nGROUP BY table_name, key\nORDER BY min(upload)"
 

@@ -224,7 +224,10 @@ type Upload struct {
 	// Set in a device's first upload, and whenever its tables change.
 	Schema *DeviceSchema `protobuf:"bytes,5,opt,name=schema,proto3" json:"schema,omitempty"`
 	// The site id from before the device started over. The refused rows that are kept for it move to the new one.
-	FormerSiteId  []byte `protobuf:"bytes,6,opt,name=former_site_id,json=formerSiteId,proto3" json:"former_site_id,omitempty"`
+	FormerSiteId []byte `protobuf:"bytes,6,opt,name=former_site_id,json=formerSiteId,proto3" json:"former_site_id,omitempty"`
+	// With former_site_id: the last upload whose writes the file takes to have landed. If the server has had less from the
+	// former site id, it has been restored since the device started over.
+	FormerNumber  int64 `protobuf:"varint,7,opt,name=former_number,json=formerNumber,proto3" json:"former_number,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -299,6 +302,13 @@ func (x *Upload) GetFormerSiteId() []byte {
 		return x.FormerSiteId
 	}
 	return nil
+}
+
+func (x *Upload) GetFormerNumber() int64 {
+	if x != nil {
+		return x.FormerNumber
+	}
+	return 0
 }
 
 // DeviceSchema has the tables of a device. It is sent no others.
@@ -967,14 +977,15 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x05table\x18\x01 \x01(\tR\x05table\x12\x19\n" +
 	"\bkey_size\x18\x02 \x01(\rR\akeySize\x12\x18\n" +
 	"\acolumns\x18\x03 \x03(\tR\acolumns\x12\x12\n" +
-	"\x04data\x18\x04 \x01(\fR\x04data\"\xc9\x01\n" +
+	"\x04data\x18\x04 \x01(\fR\x04data\"\xee\x01\n" +
 	"\x06Upload\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x03R\x06number\x12\x17\n" +
 	"\afile_id\x18\x03 \x01(\fR\x06fileId\x12%\n" +
 	"\x04rows\x18\x04 \x03(\v2\x11.syncgate.v1.RowsR\x04rows\x121\n" +
 	"\x06schema\x18\x05 \x01(\v2\x19.syncgate.v1.DeviceSchemaR\x06schema\x12$\n" +
-	"\x0eformer_site_id\x18\x06 \x01(\fR\fformerSiteId\"@\n" +
+	"\x0eformer_site_id\x18\x06 \x01(\fR\fformerSiteId\x12#\n" +
+	"\rformer_number\x18\a \x01(\x03R\fformerNumber\"@\n" +
 	"\fDeviceSchema\x120\n" +
 	"\x06tables\x18\x01 \x03(\v2\x18.syncgate.v1.DeviceTableR\x06tables\"U\n" +
 	"\vDeviceTable\x12\x12\n" +

@@ -49,7 +49,7 @@ export const clearConflicts: string = "DELETE FROM syncgate_conflicts";
 export const dropConflicts: string = "DELETE FROM syncgate_conflicts WHERE id IN (\u0000)";
 export const carryUnsent: string = "UPDATE syncgate_unsent SET after_restore = max(after_restore, ?), state = iif(state = 1, 2, state)";
 export const clearSeen: string = "DELETE FROM syncgate_seen";
-export const hasLostWrites: string = "SELECT EXISTS (SELECT 1 FROM syncgate_sent WHERE upload > ?)";
+export const lastLanded: string = "SELECT coalesce(max(upload), 0) FROM syncgate_sent";
 export const lostWrites: string = "SELECT table_name, key, group_concat(' ' || mark, ''), max(iif(mark = '*', number, NULL)), max(iif(mark = '-', number, NULL))\nFROM syncgate_sent\nWHERE upload > ?\nGROUP BY table_name, key\nORDER BY min(upload)";
 export const forgetLostWrites: string = "DELETE FROM syncgate_sent WHERE upload > ?";
 export const sendAgain: string = "INSERT INTO syncgate_unsent (table_name, key, existed, new_marks, frozen_marks, insert_id) VALUES (?, ?, ?, '', ?, ?)\nON CONFLICT (table_name, key) DO UPDATE\nSET existed = excluded.existed, frozen_marks = frozen_marks || excluded.frozen_marks, insert_id = coalesce(insert_id, excluded.insert_id)";

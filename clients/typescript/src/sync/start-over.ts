@@ -27,7 +27,7 @@ export async function startOver(session: Session, state: State, cause: Cause): P
   const { acknowledged } = cause;
   const serverRestored =
     cause.serverRestored ||
-    (acknowledged !== undefined && (await session.one(sql.hasLostWrites, acknowledged))[0] === 1);
+    (acknowledged !== undefined && acknowledged < (await session.one<[number]>(sql.lastLanded))[0]);
   const thawed = await thaw(session, state);
   if ((acknowledged ?? -1) >= (state.upload_number ?? 0)) await assumeLanded(session, thawed);
   if (serverRestored) await sendLostWritesAgain(session, state, acknowledged ?? 0);

@@ -71,13 +71,15 @@ export async function nextUpload(session: Session, state: State, limits: Limits)
     refetch: state.undescribed?.includes(id),
   });
   const number = (state.upload_number ?? 0) + 1;
+  const formerSiteId = (isNew && state.former_site_id) || undefined;
   const upload = create(UploadSchema, {
     id: await newID(session),
     number: BigInt(number),
     fileId: state.file_id,
     rows: toRuns([...writes.map((write) => ({ ...write, table: write.unsent.table })), ...wanted.entries]),
     schema: isNew || state.undescribed ? { tables: state.tables.map(describe) } : undefined,
-    formerSiteId: (isNew && state.former_site_id) || undefined,
+    formerSiteId,
+    formerNumber: formerSiteId && BigInt((await session.one<[number]>(sql.lastLanded))[0]),
   });
   await session.run(sql.writeUpload, [upload.id, toBinary(UploadSchema, upload)]);
   await writeState(session, state, { upload_number: number, undescribed: null });

@@ -215,8 +215,9 @@ func (c *writeCheck) noteReports(device string, reported Reported) *Violation {
 		}
 	}
 	for _, r := range reported.Rejections {
+		c.noteNotLanded(deviceRow{device, r.Row}, refused, r.lists)
 		c.settle(r.Row, refused, func(w *cellWrite) bool {
-			isListed := w.device == device && (w.column == "" && r.Deleted || w.column != "" && w.isIn(r.Values))
+			isListed := w.device == device && r.lists(w)
 			w.isWaiting = w.isWaiting || isListed
 			// To dismiss a row that waits is to give up all that has been written to it.
 			return isListed && !r.WillRetry || w.device == device && r.WillRetry && reported.Dismissed
@@ -229,11 +230,27 @@ func (c *writeCheck) noteReports(device string, reported Reported) *Violation {
 		if conflict.Column != "" && !conflict.Deleted && !c.wasWritten(conflict.Row, conflict.Column, conflict.Kept) {
 			return &Violation{Device: device, Row: conflict.Row, Problem: fmt.Sprintf("%s has lost to %q, which nobody has written there", conflict.Lost, conflict.Kept)}
 		}
-		c.settle(conflict.Row, lost, func(w *cellWrite) bool {
+		isListed := func(w *cellWrite) bool {
 			return w.device == device && w.column == conflict.Column && w.value == conflict.Lost
-		})
+		}
+		c.noteNotLanded(deviceRow{device, conflict.Row}, lost, isListed)
+		c.settle(conflict.Row, lost, isListed)
 	}
 	return nil
+}
+
+func (r Rejection) lists(w *cellWrite) bool {
+	return w.column == "" && r.Deleted || w.column != "" && w.isIn(r.Values)
+}
+
+// noteNotLanded is for writes that only seemed to land, because someone else has written the same, or deleted the row too.
+// A restored server is not owed those.
+func (c *writeCheck) noteNotLanded(here deviceRow, outcome string, isListed func(*cellWrite) bool) {
+	for _, w := range c.standing[here] {
+		if w.outcome == landed && isListed(w) {
+			w.outcome = outcome
+		}
+	}
 }
 
 // wasWritten reports whether the server has had a value in a cell. Only an insert that leaves the column out writes NULL.
