@@ -41,14 +41,18 @@ var workloads = []struct {
 	{"trigger", (*bench).trigger},
 	{"extension", (*bench).extension},
 	{"client", (*bench).offlineClient},
+	{"golang", (*bench).goClient},
 }
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	var err error
-	if childproc.Role() != "" {
+	switch childproc.Role() {
+	case childproc.GatewayRole:
 		err = childproc.ServeGateway(ctx)
-	} else {
+	case goDeviceRole:
+		err = serveGoDevice(ctx)
+	default:
 		err = run(ctx, os.Args[1:], os.Stdout)
 	}
 	if stop(); err != nil && !errors.Is(err, flag.ErrHelp) {
@@ -61,7 +65,7 @@ func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("syncbench", flag.ContinueOnError)
 	flags.IntVar(&o.scale, "scale", 1, "divide every count by this, for a quick run")
 	flags.IntVar(&o.runs, "runs", 3, "how many times each measurement is taken")
-	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, memory, trips, membership, trigger, extension, client")
+	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, memory, trips, membership, trigger, extension, client, golang")
 	flags.StringVar(&o.chart, "chart", "", "draw the ratios into this SVG `file`")
 	flags.StringVar(&o.profile, "profile", "", "write the last gateway's CPU profile to this `file`")
 	flags.BoolVar(&o.statements, "statements", false, "show where PostgreSQL spent its time, which slows it down; needs pg_stat_statements")
@@ -95,7 +99,7 @@ func run(ctx context.Context, args []string, out io.Writer) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, postgres.Stop()) }()
-	b := &bench{options: o, ctx: ctx, postgres: postgres, out: out}
+	b := &bench{options: o, dir: dir, ctx: ctx, postgres: postgres, out: out}
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:

@@ -125,9 +125,13 @@ func (p platform) report(work, yardstick string, measured, against samples) {
 // options returns what the client opens a new file of a user with.
 func (p platform) options(user string) map[string]any {
 	d := p.newDevice(user)
-	tables := must(d.client.ListTables(p.ctx, connect.NewRequest(&syncgatev1.ListTablesRequest{})))
+	return map[string]any{"file": "bench.db", "url": p.gateway.URL, "token": d.token, "schema": d.schema()}
+}
+
+func (d *device) schema() clientschema.Schema {
+	tables := must(d.client.ListTables(d.ctx, connect.NewRequest(&syncgatev1.ListTablesRequest{})))
 	schema, _ := clientschema.FromTables(tables.Msg.GetTables())
-	return map[string]any{"file": "bench.db", "url": p.gateway.URL, "token": d.token, "schema": schema}
+	return schema
 }
 
 // clientProcess is clients/typescript/bench/main.mjs, running.

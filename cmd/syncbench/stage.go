@@ -27,6 +27,7 @@ const (
 type bench struct {
 	options
 	ctx       context.Context
+	dir       string
 	postgres  *localpg.Server
 	out       io.Writer
 	ratios    []ratio

@@ -112,6 +112,8 @@ func (d *device) startSync() {
 			d.noteReported(reply.Reported)
 			h.record(d.name, oracle.Synced{Began: began})
 		case !slices.Contains(expectedErrors, reply.Code):
+			// The gateway's log of the cause may still be on its way.
+			time.Sleep(100 * time.Millisecond)
 			h.fail(fmt.Errorf("%s: a sync has failed with %q: %s", d.name, reply.Code, reply.Error))
 		}
 	})

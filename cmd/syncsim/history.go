@@ -3,20 +3,20 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/syncgate/syncgate/cmd/syncsim/internal/oracle"
 )
 
-// historyTimeout ends a history that hangs. Any sync that takes this long is a fault.
-const historyTimeout = 20 * time.Minute
+// A history that takes longer than this, plus a time for each step, hangs.
+const historyTimeout, stepTimeout = 5 * time.Minute, 50 * time.Millisecond
 
 // history is one run on a new database. One goroutine draws its operations in order. Syncs and plain SQL go on beside
 // that, so the seed fixes what is tried, and not how it interleaves.
@@ -69,7 +69,7 @@ var operations = []operation{
 }
 
 func runHistory(ctx context.Context, c *cluster, seed uint64, o options) (counts oracle.Counts, err error) {
-	ctx, cancel := context.WithTimeout(ctx, historyTimeout)
+	ctx, cancel := context.WithTimeout(ctx, historyTimeout+time.Duration(o.steps)*stepTimeout)
 	defer cancel()
 	h := &history{ctx: ctx, cluster: c, counts: oracle.Counts{}, Rand: rand.New(rand.NewPCG(seed, 0))}
 	counts = h.counts
@@ -171,5 +171,8 @@ func (h *history) fail(err error) {
 func (h *history) checkOthers() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	check(errors.Join(h.err, h.ctx.Err()))
+	if h.err != nil {
+		check(fmt.Errorf("%w\n\n%s", h.err, strings.Join(oracle.LastNotes(h.events), "\n")))
+	}
+	check(h.ctx.Err())
 }

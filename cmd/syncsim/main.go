@@ -1,5 +1,5 @@
 // Syncsim tries to break syncgate. It runs PostgreSQL, two gateways and several Go clients at once, all on loopback, draws
-// writes and faults from a seed, and has an oracle judge what has happened. docs/development.md explains it.
+// writes and faults from a seed, and has an oracle judge what has happened. docs/simulation.md explains it.
 package main
 
 import (
@@ -8,12 +8,13 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"maps"
+	"math"
 	"os"
 	"os/signal"
-	"slices"
 	"syscall"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/syncgate/syncgate/cmd/syncsim/internal/oracle"
 	"github.com/syncgate/syncgate/internal/childproc"
@@ -21,14 +22,15 @@ import (
 
 const (
 	maxDevices = 64
+	maxWorkers = 64
 	maxSteps   = 100_000
 )
 
 type options struct {
-	seed                       uint64
-	operations, steps, devices int
-	duration                   time.Duration
-	keepsGoing                 bool
+	seed                                uint64
+	operations, steps, devices, workers int
+	duration                            time.Duration
+	keepsGoing                          bool
 }
 
 func main() {
@@ -55,51 +57,53 @@ func parseOptions(args []string) (o options, err error) {
 	flags.DurationVar(&o.duration, "duration", 0, "start no history after this long, if that comes first")
 	flags.IntVar(&o.steps, "steps", 10_000, fmt.Sprintf("the operations in one history, up to %d", maxSteps))
 	flags.IntVar(&o.devices, "devices", 8, fmt.Sprintf("the devices in one history, up to %d; each user has two", maxDevices))
+	flags.IntVar(&o.workers, "workers", 1, fmt.Sprintf("the histories to run at once, up to %d", maxWorkers))
 	flags.BoolVar(&o.keepsGoing, "keep-going", false, "go on after a history has failed")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
-	if flags.NArg() > 0 || o.operations < 1 || o.duration < 0 || o.steps < 1 || o.steps > maxSteps || o.devices < 1 || o.devices > maxDevices {
-		return o, fmt.Errorf("it takes only flags; -operations must be 1 or more, -steps 1 to %d, and -devices 1 to %d", maxSteps, maxDevices)
+	if flags.NArg() > 0 || o.duration < 0 {
+		return o, errors.New("it takes only flags, and no negative -duration; see -help")
+	}
+	for name, c := range map[string]struct{ value, most int }{
+		"operations": {o.operations, math.MaxInt32}, "steps": {o.steps, maxSteps}, "devices": {o.devices, maxDevices}, "workers": {o.workers, maxWorkers},
+	} {
+		if c.value < 1 || c.value > c.most {
+			return o, fmt.Errorf("-%s is %d, and must be 1 to %d", name, c.value, c.most)
+		}
 	}
 	return o, nil
 }
 
-func run(ctx context.Context, args []string, out io.Writer) (err error) {
+func run(ctx context.Context, args []string, out io.Writer) error {
 	o, err := parseOptions(args)
 	if err != nil {
 		return err
 	}
+	t := &tally{options: o, out: out, started: time.Now(), totals: oracle.Counts{}}
+	var workers errgroup.Group
+	for range o.workers {
+		workers.Go(func() error { return work(ctx, t) })
+	}
+	if err := workers.Wait(); err != nil {
+		return err
+	}
+	return t.summarize()
+}
+
+// work runs histories on a PostgreSQL of its own, since they crash it.
+func work(ctx context.Context, t *tally) (err error) {
 	c, err := startCluster(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, c.close()) }()
-	totals, done, failed, started := oracle.Counts{}, 0, 0, time.Now()
-	for seed := o.seed; done < o.operations && (o.duration == 0 || time.Since(started) < o.duration); seed++ {
-		counts, failure := runHistory(ctx, c, seed, o)
+	for seed, ok := t.nextSeed(); ok; seed, ok = t.nextSeed() {
+		counts, failure := runHistory(ctx, c, seed, t.options)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		for name, count := range counts {
-			totals[name] += count
-		}
-		if done += o.steps; failure == nil {
-			_, _ = fmt.Fprintf(out, "seed %d has passed: %d operations so far, in %v\n", seed, done, time.Since(started).Round(time.Second))
-			continue
-		}
-		_, _ = fmt.Fprintf(out, "\nseed %d HAS FAILED: %v\n\nTo draw the same operations again: go run ./cmd/syncsim -seed %d -steps %d -devices %d -operations 1\n\n",
-			seed, failure, seed, o.steps, o.devices)
-		if failed++; !o.keepsGoing {
-			break
-		}
-	}
-	_, _ = fmt.Fprintf(out, "\n%d operations on PostgreSQL %s\n", done, c.version)
-	for _, name := range slices.Sorted(maps.Keys(totals)) {
-		_, _ = fmt.Fprintf(out, "%9d %s\n", totals[name], name)
-	}
-	if failed > 0 {
-		return fmt.Errorf("%d of the histories failed", failed)
+		t.add(seed, c.version, counts, failure)
 	}
 	return nil
 }

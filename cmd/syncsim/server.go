@@ -79,7 +79,7 @@ func (l gatewayLog) Write(lines []byte) (int, error) {
 			l.fail(fmt.Errorf("a gateway has printed:\n%s", lines))
 			break
 		}
-		l.record("", oracle.Note(fmt.Sprintf("logs the error %.150q", cmp.Or(entry.Reason, entry.Error, entry.Msg))))
+		l.record("", oracle.Note(fmt.Sprintf("logs the error %.300q", cmp.Or(entry.Reason, entry.Error, entry.Msg))))
 	}
 	return len(lines), nil
 }

@@ -40,7 +40,7 @@ func firstBlocks(t *testing.T, page, heading string) (blocks []block) {
 	return blocks
 }
 
-// The examples of the two clients' pages run just before the tutorial stops its gateway.
+// The examples of the clients' pages run just before the tutorial stops its gateway.
 func TestTheTutorialLeadsFromAnEmptyDatabaseToASyncedApp(t *testing.T) {
 	ts := testkit.RequireTypeScript(t)
 	db := testkit.SharedCluster(t).NewEmptyDatabase(t)
@@ -60,6 +60,12 @@ func TestTheTutorialLeadsFromAnEmptyDatabaseToASyncedApp(t *testing.T) {
 	}
 	sh.follow(guide[1:])
 
+	sh.follow(firstBlocks(t, "replica.md", "## Flags"))
+	checkout, err := filepath.Abs("../../..")
+	testkit.Check(t, err)
+	sh.run("CLONE='" + checkout + "'")
+	sh.follow(firstBlocks(t, "go-client.md", "## Opening a file")[1:])
+
 	// The kit starts a stock client only for a gateway. The page then points it at the tutorial's.
 	stock := testkit.NewDatabase(t).Serve().StockClient(testkit.NewUser("unused"), "SELECT 1")
 	variable := func(name string) string { return strings.TrimSpace(sh.run("echo $" + name)) }
@@ -69,7 +75,7 @@ func TestTheTutorialLeadsFromAnEmptyDatabaseToASyncedApp(t *testing.T) {
 	}
 
 	sh.follow(tutorial[len(tutorial)-1:])
-	db.Expect("SELECT owner, title FROM notes", "alice|Buy milk today", "alice|Feed the cat", "alice|Water the plants")
+	db.Expect("SELECT owner, title FROM notes", "alice|Buy milk today", "alice|Feed the cat", "alice|Open the till", "alice|Water the plants", "alice|Wind the clock")
 }
 
 // cloneOfClient returns a folder that has the client as a new clone has it. In the checkout, "npm ci" would delete the
@@ -123,7 +129,7 @@ type shell struct {
 
 func startShell(t *testing.T, searchPath string, env testkit.Env) shell {
 	t.Helper()
-	for _, program := range []string{"bash", "psql", "openssl"} {
+	for _, program := range []string{"bash", "psql", "openssl", "sqlite3"} {
 		if _, err := exec.LookPath(program); err != nil {
 			testkit.Missing(t, program)
 		}

@@ -73,6 +73,15 @@ func checkSettled(e Event) *Violation {
 	return nil
 }
 
+// LastNotes returns the last things that have happened on the server, for a failure that concerns no row.
+func LastNotes(events []Event) []string {
+	notes := slices.DeleteFunc(slices.Clone(events), func(e Event) bool {
+		_, isNote := e.What.(Note)
+		return !isNote
+	})
+	return (&Violation{}).withHistory(notes).History
+}
+
 func (v *Violation) withHistory(events []Event) *Violation {
 	last := map[string]string{}
 	for _, e := range events {
