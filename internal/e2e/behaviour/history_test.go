@@ -55,6 +55,9 @@ func TestRandomHistoriesEndWithEveryDeviceEqualToSelect(t *testing.T) {
 		if kind.short {
 			count, steps = (count+1)/2, steps/2
 		}
+		if testing.Short() {
+			count = 1
+		}
 		for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 			t.Run(fmt.Sprint(kind.name, "/", seed), func(t *testing.T) {
 				w := newWorld(t, kind, seed)

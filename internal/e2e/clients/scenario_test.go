@@ -16,6 +16,10 @@ import (
 
 const scenarioDir = "../../../clients/scenarios"
 
+// promisesOfDrivers has the numbers of the files that depend on the SQLite driver: for values, errors and migrations.
+// The Expo stand-in differs from Node.js in nothing else, so it plays only those.
+const promisesOfDrivers = "168"
+
 // step is one line of a scenario. clients/scenarios/README.md has the form.
 type step struct {
 	place, who, verb, argument string
@@ -39,7 +43,9 @@ func TestScenarios(t *testing.T) {
 	for _, file := range files {
 		for _, s := range readScenarios(t, file) {
 			for _, kind := range clientKinds {
-				t.Run(kind.name+"/"+s.name, func(t *testing.T) { s.play(t, kind, testkit.NewDatabase) })
+				if kind.name != expoClient.name || strings.Contains(promisesOfDrivers, filepath.Base(file)[:1]) {
+					t.Run(kind.name+"/"+s.name, func(t *testing.T) { s.play(t, kind, testkit.NewDatabase) })
+				}
 			}
 			if !slices.ContainsFunc(s.steps, func(s step) bool { return s.verb == "builtin" }) {
 				t.Run("extension/"+s.name, func(t *testing.T) { s.play(t, nodeClient, testkit.NewExtensionDatabase) })

@@ -64,12 +64,18 @@ func TestEveryKindOfKeyReadsAtMostTwentyRowsForEachRowSynced(t *testing.T) {
 		})
 	}
 	for _, kind := range commonKeys {
-		run(kind, fresh)
 		run(kind, outgrown)
+		run(kind, misleading)
+	}
+	if testing.Short() {
+		return
+	}
+	for _, kind := range commonKeys {
+		run(kind, fresh)
 	}
 	run(uuidKey, missing)
 	run(enumKey, missing)
-	for _, kind := range slices.Concat(commonKeys, otherKeys) {
+	for _, kind := range otherKeys {
 		run(kind, misleading)
 	}
 }

@@ -143,7 +143,8 @@ func (c *Cluster) NewLogin(t testing.TB, options string) string {
 func (c *Cluster) clone(t testing.TB, template string) *Database {
 	t.Helper()
 	db := &Database{t: t, Cluster: c, Name: fmt.Sprint("test_", c.names.Add(1))}
-	Check(t, c.administer("CREATE DATABASE %s TEMPLATE %s OWNER %s", db.Name, template, Owner))
+	// Without fsync, copying the files is quicker than logging each page.
+	Check(t, c.administer("CREATE DATABASE %s TEMPLATE %s OWNER %s STRATEGY FILE_COPY", db.Name, template, Owner))
 	// Dropping only saves disk space, and the test may have left its server stopped.
 	t.Cleanup(func() { _ = c.administer("DROP DATABASE %s WITH (FORCE)", db.Name) })
 	db.Session = db.Login(Owner)
