@@ -47,22 +47,21 @@ func notify(notices chan<- struct{}) {
 	}
 }
 
-// watchFile fires c.changed after each commit. It closes the client if the file is erased, or the database closed.
+// watchFile fires c.changed after each commit. It closes the client if the file is erased.
 func (c *Client) watchFile() {
 	ticker := time.NewTicker(fileInterval)
 	defer ticker.Stop()
-	var last sqlite.Stamp
+	commits := sqlite.CommitWatcher{DB: c.store.DB}
+	defer commits.Close()
 	for {
-		committed, stamp := c.committed.next(), last
-		err := sqlite.Use(c.open, c.store.DB, func(s *sqlite.Session) {
-			if stamp = s.Stamp(); stamp != last {
-				file.CheckNotErased(s)
-			}
-		})
+		committed := c.committed.next()
+		hasNews, err := commits.HasNews(c.open)
+		if hasNews {
+			err = c.store.View(c.open, func(*file.File) {})
+		}
 		if fault.Has(err, fault.Closed) {
 			c.stop(err)
-		} else if stamp != last {
-			last = stamp
+		} else if hasNews {
 			c.changed.fire()
 		}
 		select {

@@ -52,8 +52,8 @@ type Client struct {
 // only the call itself.
 //
 // The database must be empty, or have been opened by one of syncgate's clients before. It is put in WAL mode. It stays
-// the caller's, to close after the client. The client borrows its connections briefly, so a pool of one will do. A larger
-// pool needs a busy timeout, or the app's writes would fail whenever a page is being stored.
+// the caller's, to close after the client. A pool of one connection will do; of more than two, the client keeps one. A
+// pool of several needs a busy timeout, or the app's writes would fail whenever a page is being stored.
 func Open(ctx context.Context, db *sql.DB, options Options) (*Client, error) {
 	tables, err := options.check()
 	if err == nil {
@@ -118,6 +118,10 @@ func (c *Client) Close() error {
 	<-c.turn
 	return nil
 }
+
+// Err returns nil while the client is open, and then an [ErrClosed] that says why it no longer is. Another client's Erase
+// closes this one too.
+func (c *Client) Err() error { return context.Cause(c.open) }
 
 // Sync returns once all earlier writes have been answered, and the file has all that the server had for it. A write that
 // the server refuses is no error here: see [Client.Rejections]. Such writes are tried again by each call.

@@ -22,14 +22,15 @@ type EraseOptions struct {
 // the device on the server if that can be reached. Unless forced, it fails with [ErrUnsentChanges] while a row is unsent,
 // or refused and not dismissed.
 //
-// The database is the caller's, so it stays: empty, to be deleted or opened for another user.
+// The database is the caller's, so it stays: empty, to be deleted or opened for another user. If another connection is
+// reading, the rows are gone but their bytes are not, and the error is [ErrBusy].
 func (c *Client) Erase(ctx context.Context, options EraseOptions) error {
 	if c.open.Err() != nil {
 		return errClosed
 	}
 	var state file.State
 	err := sqlite.WriteUnchecked(ctx, c.store.DB, func(s *sqlite.Session) {
-		f := file.Read(s)
+		f := c.store.Read(s)
 		if state = f.State; !options.Force {
 			c.store.Check(f)
 			if counts := s.One(statements.CountUnsettled); counts.Bool(0) || counts.Bool(1) {

@@ -95,7 +95,7 @@ func TestEraseLeavesNoBytesAndAFileForTheNextUser(t *testing.T) {
 	for status := range statuses {
 		t.Log(status)
 	}
-	expectError(t, other.Sync(t.Context()), client.ErrClosed, "erased")
+	expectError(t, other.Err(), client.ErrClosed, "erased")
 	expectError(t, d.Sync(t.Context()), client.ErrClosed, "open it again")
 
 	options.Token = testkit.NewUser("bob").Token()

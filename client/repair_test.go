@@ -22,6 +22,8 @@ func TestDamageByAnotherProgramStopsTheSyncUntilItIsRepaired(t *testing.T) {
 		{"CREATE TABLE next AS SELECT * FROM notes;" + rebuild, "another primary key", "milk", []string{"unsent", "unseen"}},
 		{"CREATE TABLE next (id TEXT PRIMARY KEY, body TEXT); INSERT INTO next SELECT id, body FROM notes;" + rebuild, "lost its column owner", "milk", []string{"unsent", "unseen"}},
 		{"CREATE TABLE next (id TEXT PRIMARY KEY, owner TEXT, body INT); INSERT INTO next SELECT * FROM notes;" + rebuild, "another type", "milk", []string{"unsent", "unseen"}},
+		{"CREATE TABLE next (id TEXT COLLATE NOCASE PRIMARY KEY, owner TEXT, body TEXT); INSERT INTO next SELECT * FROM notes;" + rebuild, "collation", "milk", []string{"unsent", "unseen"}},
+		{"ALTER TABLE notes RENAME body TO x; ALTER TABLE notes RENAME owner TO body; ALTER TABLE notes RENAME x TO owner", "swap names", "milk", []string{"ann", "unseen"}},
 		{"ALTER TABLE notes RENAME TO old", "dropped or renamed", "milk", nil},
 		{"DROP TABLE notes", "dropped or renamed", "milk", nil},
 	} {
@@ -40,6 +42,9 @@ func TestDamageByAnotherProgramStopsTheSyncUntilItIsRepaired(t *testing.T) {
 			options.Repair = true
 			d.open(options).sync()
 			d.expect("SELECT value FROM syncgate_set_aside WHERE column_name = 'body'", c.setAside...)
+			if c.onServer != "unsent" {
+				d.expect("SELECT reason || ':' || will_retry FROM syncgate_rejections WHERE key = 'n1'", "failed:0")
+			}
 			d.expect("SELECT owner || ':' || body FROM notes", "ann:"+c.onServer, "ann:tea")
 			d.exec("UPDATE notes SET body = 'seen' WHERE id = 'n2'").sync()
 			server.Expect("SELECT id, body FROM notes WHERE owner = 'ann'", "n1|"+c.onServer, "n2|seen")
@@ -60,4 +65,15 @@ func TestWhatCannotBeRepairedIsNamedAndLeftAsItIs(t *testing.T) {
 		expectError(t, d.tryOpen(options), client.ErrDamagedFile, cause)
 		d.expect("SELECT body FROM notes", "milk")
 	}
+}
+
+func TestAFileThatHasLostItsViewsOrItsIDKeepsItsUnsentWrites(t *testing.T) {
+	t.Parallel()
+	d := newFile(t).open(nowhere).exec("INSERT INTO notes (id) VALUES ('n1'); DROP VIEW syncgate_pending; DROP VIEW syncgate_rejections")
+	d.open(nowhere).expect("SELECT key FROM syncgate_pending UNION ALL SELECT key FROM syncgate_rejections", "n1")
+
+	expectError(t, d.exec("PRAGMA application_id = 0").tryOpen(nowhere), client.ErrDamagedFile, "dump")
+	options := nowhere
+	options.Repair = true
+	d.open(options).expect("SELECT key FROM syncgate_pending", "n1")
 }

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/syncgate/syncgate/client"
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
@@ -173,4 +174,45 @@ func TestTwoClientsOnOneFileBothFinishALongDownload(t *testing.T) {
 	first.expect("SELECT count(*) FROM notes", "503")
 	first.expect("SELECT id FROM syncgate_conflicts")
 	server.Expect("SELECT (SELECT count(*) FROM syncgate.devices), count(*) FROM notes WHERE id = 'own'", "1|1")
+}
+
+func TestLiveQueriesRestWhileNothingIsCommitted(t *testing.T) {
+	t.Parallel()
+	for _, limit := range []int{0, 2} {
+		d := newFile(t)
+		d.db.SetMaxOpenConns(limit)
+		d.open(nowhere)
+		var reads atomic.Int64
+		for range 10 {
+			go func() {
+				for range client.WatchFunc(t.Context(), d.Client, func(ctx context.Context) (int64, error) {
+					_, err := d.db.ExecContext(ctx, "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 50000) SELECT max(i) FROM n")
+					return reads.Add(1), err
+				}) {
+					continue
+				}
+			}()
+		}
+		testkit.Eventually(t, "the queries have come to rest", func() bool {
+			before := reads.Load()
+			time.Sleep(500 * time.Millisecond)
+			return before >= 10 && reads.Load() == before
+		})
+	}
+}
+
+func TestAContextEndsTheWaitForTheWriteLock(t *testing.T) {
+	t.Parallel()
+	d := newFile(t).open(nowhere)
+	// The lock is held until the test ends, so only the context can end the call.
+	d.db.SetMaxOpenConns(1)
+	d.exec("PRAGMA busy_timeout = 3600000")
+	holder := openFile(t, d.file)
+	holder.db.SetMaxOpenConns(1)
+	holder.exec("BEGIN IMMEDIATE")
+	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	expectError(t, d.DismissConflicts(ctx), context.DeadlineExceeded, "")
+	holder.exec("COMMIT")
+	testkit.Check(t, d.DismissConflicts(t.Context()))
 }

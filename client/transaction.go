@@ -14,7 +14,8 @@ import (
 //
 // Writes that go straight to the *sql.DB sync just as well. This adds a few things: it waits for the write lock before work
 // begins; the upload starts at once, not within 50 ms; a long backlog is not cut in the middle of the transaction where that
-// fits an upload; and a transaction that would damage a synced table or the queue is rolled back.
+// fits an upload; and a transaction that would drop or alter a synced table, pause its triggers or
+// shorten the queue is rolled back.
 // The server still refuses rows one by one, so a part of a transaction can land.
 func (c *Client) Transaction(ctx context.Context, work func(*sql.Tx) error) error {
 	if c.open.Err() != nil {
@@ -26,7 +27,7 @@ func (c *Client) Transaction(ctx context.Context, work func(*sql.Tx) error) erro
 	}
 	defer func() { _ = tx.Rollback() }() // It does nothing after a commit.
 	s := sqlite.NewSession(ctx, tx)
-	f := file.Read(s)
+	f := c.store.Read(s)
 	c.store.Check(f)
 	schemaVersion, queued := s.SchemaVersion(), s.One(statements.CountUnsent).Int(0)
 	if s.Err() == nil {

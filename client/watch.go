@@ -28,7 +28,8 @@ func (c *Client) Watch(ctx context.Context, query string, args ...any) iter.Seq2
 // and the loop should not change a result.
 //
 // An error is yielded once, and does not end the loop: a table may be missing only until the first sync. The loop ends
-// when ctx does, or the client is closed. A slow loop misses the results in between, and holds nothing up.
+// when ctx does, or the client is closed; [Client.Err] says why.
+// A slow loop misses the results in between, and holds nothing up.
 func WatchFunc[T any](ctx context.Context, c *Client, read func(context.Context) (T, error)) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		var last T

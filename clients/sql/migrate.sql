@@ -20,7 +20,7 @@ SELECT type, name FROM sqlite_master WHERE type <> 'index' AND name NOT GLOB 'sq
 SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND type IN ('index', 'trigger') AND sql IS NOT NULL ORDER BY rowid;
 
 -- name: ownTriggers
-SELECT name, tbl_name FROM sqlite_master WHERE type = 'trigger' AND name GLOB 'syncgate_[0-9]*';
+SELECT name, tbl_name, sql FROM sqlite_master WHERE type = 'trigger' AND name GLOB 'syncgate_[0-9]*';
 
 -- name: replaceTable
 -- Keeping the rowids keeps a full-text index on the table valid. Without legacy_alter_table, the app's views would stop the

@@ -38,7 +38,12 @@ use the file with their own SQLite library, whether or not this command is runni
 It exits with 1 if it could not sync, or if the file has a refused row.`,
 		Example: `  syncgate replica app.db --url http://127.0.0.1:8080 --token "$(syncgate token --sub alice)"
   syncgate replica app.db --follow --token-file /run/app/token`,
-		Args: cobra.ExactArgs(1),
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return errors.New("name one file, as in: syncgate replica app.db")
+			}
+			return nil
+		},
 		RunE: func(cmd *cobra.Command, args []string) error { return flags.run(cmd, env, args[0]) },
 	}
 	cmd.Flags().BoolVar(&flags.follow, "follow", false, "keep syncing until stopped")
@@ -51,11 +56,12 @@ It exits with 1 if it could not sync, or if the file has a refused row.`,
 }
 
 func (f *replicaFlags) run(cmd *cobra.Command, env environment, file string) error {
+	output := &replicaOutput{cmd: cmd, file: printable(file), asJSON: f.asJSON, follows: f.follow}
 	options, err := f.clientOptions(cmd, env)
 	if err != nil {
+		output.stopped(err)
 		return err
 	}
-	output := &replicaOutput{cmd: cmd, file: printable(file), asJSON: f.asJSON, follows: f.follow}
 	err = replica.Run(cmd.Context(), replica.Options{File: file, Client: options, Follow: f.follow, Dismiss: f.dismiss, Output: output})
 	if refused, ok := errors.AsType[replica.RefusedError](err); ok {
 		return fmt.Errorf("%s has %s; correct each that is waiting, or give them up with --dismiss", output.file, count(int(refused), "refused row"))

@@ -187,6 +187,8 @@ func TestReplicaStopsWhenItsFileIsDamagedOrTakenAway(t *testing.T) {
 
 func TestReplicaNamesWhatKeepsItFromSyncing(t *testing.T) {
 	w := newReplicaWorld(t)
+	// A token that was refused does not make a new file anyone's.
+	fail(t, w.env, "token", "replica", w.file, "--token", testkit.NewUser("bob").Token()+"x")
 	succeed(t, w.env, "replica", w.file)
 	closed := httptest.NewServer(nil)
 	closed.Close()

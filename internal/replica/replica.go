@@ -49,9 +49,19 @@ type replica struct {
 }
 
 // Run syncs the file once, or follows.
-func Run(ctx context.Context, options Options) (err error) {
-	r := &replica{Options: options}
-	if r.db, err = openFile(options.File); err != nil {
+func Run(ctx context.Context, options Options) error {
+	err := (&replica{Options: options}).run(ctx)
+	switch {
+	case err == nil || ctx.Err() == nil:
+		return err
+	case options.Follow:
+		return nil
+	}
+	return errors.New("stopped before the file was in sync; the next run goes on from here")
+}
+
+func (r *replica) run(ctx context.Context) (err error) {
+	if r.db, err = openFile(r.File); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, r.db.Close()) }()
@@ -128,9 +138,6 @@ func (r *replica) syncOnce(ctx context.Context) error {
 	syncErr := r.client.Sync(ctx)
 	stop()
 	showing.Wait()
-	if ctx.Err() != nil {
-		return errors.New("stopped before the file was in sync; the next run goes on from here")
-	}
 	status, err := r.client.Status(ctx)
 	if syncErr == nil {
 		// Other programs may have written since.
@@ -153,13 +160,9 @@ func (r *replica) follow(parent context.Context) error {
 	for _, task := range []func(context.Context) error{r.followStatus, r.followReports, r.checkNotMoved} {
 		running.Go(func() { stop(task(ctx)) })
 	}
-	if running.Wait(); parent.Err() != nil {
-		return nil
-	}
+	running.Wait()
 	return context.Cause(ctx)
 }
-
-var errErased = errors.New("another program has erased the file")
 
 func (r *replica) followStatus(ctx context.Context) error {
 	fatal := []error{client.ErrWrongUser, client.ErrWrongDatabase, client.ErrDamagedFile, client.ErrForeignFile, client.ErrNewerFile}
@@ -175,7 +178,7 @@ func (r *replica) followStatus(ctx context.Context) error {
 			return err
 		}
 	}
-	return errErased
+	return r.client.Err()
 }
 
 // checkNotMoved keeps the replica from syncing on in a file that has lost its name, where nobody would see it.

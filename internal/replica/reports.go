@@ -65,5 +65,5 @@ func (r *replica) followReports(ctx context.Context) error {
 			}
 		}
 	}
-	return errErased
+	return r.client.Err()
 }

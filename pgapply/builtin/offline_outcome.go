@@ -60,7 +60,8 @@ func (p *push) recordOfflineRow(t *tableAccess, record *ledger.Table, a *attempt
 	}
 	known, _ := t.deviceKey(c)
 	hasLost := slices.ContainsFunc(sent.Outcome.Conflicts, func(c *syncgatev1.Conflict) bool { return !c.GetDeviceWon() })
-	hasAllCells := a.plan.newLife || sent.Kind == packed.Write && record.Held.Contains(uint64(c.id))
+	// After a restore of the server, an edit can be from a life that the server never had. The device has held back this one.
+	hasAllCells := a.plan.newLife || sent.Kind == packed.Write && sent.Length == c.length && record.Held.Contains(uint64(c.id))
 	if isMerged && hasAllCells && row.visible && known == a.Key && !hasLost && !a.plan.resetsDevice && !hasSeveralNames {
 		record.Held.Add(uint64(c.id))
 		return

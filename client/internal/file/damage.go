@@ -1,7 +1,6 @@
 package file
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,7 +13,12 @@ import (
 // Any program may open the file, and so may drop a trigger or rebuild a table. Writes go unnoticed from then on, and a page
 // would overwrite them. So syncing stops until the user asks for a repair.
 
-var ownTableName = regexp.MustCompile(`CREATE (?:TABLE|VIEW) (\w+)`)
+const repairAdvice = "run `syncgate replica --repair`, or open the file with Repair"
+
+var (
+	ownTableName = regexp.MustCompile(`CREATE (?:TABLE|VIEW) (\w+)`)
+	ownView      = regexp.MustCompile(`CREATE VIEW (\w+) [^;]*`)
+)
 
 // Damage is what has been done to a synced table or, if Table is nil, to one of the client's own.
 type Damage struct {
@@ -26,6 +30,9 @@ type Damage struct {
 }
 
 func droppedOwnTable(name string) error {
+	if strings.Contains(statements.CreateFile, "CREATE VIEW "+name+" ") {
+		return fault.DamagedFile.Errorf("another program has dropped the view %s; open the file again, which puts it back", name)
+	}
 	return fault.DamagedFile.Errorf("another program has dropped %s; copy out what is unsent, and sync into a new file", name)
 }
 
@@ -46,14 +53,22 @@ func (f *File) IsCapturing() bool { return f.One(statements.IsCapturing).Bool(0)
 // FindDamage lists the synced tables whose writes may go unnoticed.
 func (f *File) FindDamage() (damage []Damage) {
 	isCapturing, triggers := f.IsCapturing(), map[string]string{}
-	f.Scan(func(row sqlite.Row) { triggers[row.Text(0)] = row.Text(1) }, statements.OwnTriggers)
+	f.Scan(func(row sqlite.Row) { triggers[row.Text(0)] = row.Text(2) }, statements.OwnTriggers)
 	for id, t := range f.Tables {
-		isMissing := func(purpose string) bool { return !sqlite.SameName(triggers[triggerName(id, purpose)], t.Name) }
+		var isMissing, isAltered bool
+		for name, sql := range t.triggersSQL(id) {
+			isMissing, isAltered = isMissing || triggers[name] == "", isAltered || triggers[name] != "" && triggers[name] != sql
+		}
 		problem := t.compareShape(f.actualColumns(t.Name))
+		if problem == "" && f.One(statements.HasLooseKey, t.Name).Bool(0) {
+			problem = "has another collation for its key"
+		} else if problem == "" && isAltered {
+			problem = "has had syncgate's triggers altered, as they are when columns swap names"
+		}
 		isReshaped := problem != ""
 		switch {
 		case isReshaped:
-		case slices.ContainsFunc(triggerPurposes, isMissing):
+		case isMissing:
 			problem = "has lost syncgate's triggers, as it does when it is rebuilt"
 		case !isCapturing:
 			problem = "has had its triggers paused in syncgate_capture"
@@ -99,83 +114,6 @@ func (f *File) CheckCapture() {
 		f.Fail(droppedOwnTable(name))
 	}
 	if damage := f.FindDamage(); len(damage) > 0 {
-		f.Fail(fault.DamagedFile.Errorf("%s, so writes to it may have gone unnoticed; run `syncgate replica --repair`, or open the file with Repair", damage[0].Cause))
+		f.Fail(fault.DamagedFile.Errorf("%s, so writes to it may have gone unnoticed; %s", damage[0].Cause, repairAdvice))
 	}
-}
-
-// Repair puts the damaged tables and their triggers back, and fetches everything again. Nothing shows which of their rows
-// were written meanwhile, so it sets them all aside. The sweep drops those again that the server has as they are.
-// Foreign keys must be off.
-func (f *File) Repair() {
-	if f.MissingOwnTable() != "" {
-		return
-	}
-	damage := f.FindDamage()
-	if len(damage) == 0 {
-		return
-	}
-	f.Exec(statements.ResetCapture)
-	f.respellKeys()
-	f.startOver(false, unknownUpload)
-	f.withoutCapture(func() {
-		for _, d := range damage {
-			id := slices.Index(f.Tables, d.Table)
-			f.dropTriggers(id)
-			if err := f.Try(func() { f.repairTable(id, d) }); fault.Has(err, fault.SQL) {
-				f.Fail(fault.DamagedFile.Errorf("%s, and cannot be repaired as it is (%v); give it another name, and repair the file again", d.Cause, err))
-			} else {
-				f.Fail(err)
-			}
-			f.createIndexes(id, d.Table)
-			f.createTriggers(id, d.Table)
-		}
-	})
-	f.Save()
-}
-
-func (f *File) repairTable(id int, d Damage) {
-	t, actual := d.Table, f.actualColumns(d.Table.Name)
-	parts := t.sweepParts()
-	for _, column := range actual {
-		parts["column"] = sqlite.QuoteName(column.name)
-		f.Exec(statements.Fill(statements.SetAsideAll, parts), column.name)
-	}
-	if d.IsReshaped {
-		// The cells may no longer be what was written, so none is sent.
-		f.Exec(statements.Fill(statements.DeleteRecords, statements.Parts{"records": "syncgate_unsent"}), t.Name)
-		f.Exec(statements.FinalizeRefusals, t.Name)
-		f.restoreShape(id, t, actual)
-	}
-	f.Exec(statements.Fill(statements.ForgetVanished, parts), t.Name)
-}
-
-func (f *File) restoreShape(id int, t *Table, actual []actualColumn) {
-	if len(actual) == 0 {
-		// A table that was renamed has taken the indexes along.
-		for _, row := range f.All(statements.OwnIndexes, fmt.Sprintf("syncgate_%d_on_*", id)) {
-			f.Exec("DROP INDEX " + sqlite.QuoteName(row.Text(0)))
-		}
-		f.createTable(t.Name, t, nil)
-		return
-	}
-	for _, column := range t.Columns {
-		if !slices.ContainsFunc(actual, func(c actualColumn) bool { return sqlite.SameName(c.name, column.Name) }) {
-			f.addColumn(t, *column)
-		}
-	}
-	f.rebuildTable(t)
-}
-
-// dropNeedlessCopies removes the rows that were set aside, and that their table has again with the same values.
-func (f *File) dropNeedlessCopies(t *Table) {
-	if !f.One(statements.HasSetAside, t.Name).Bool(0) {
-		return
-	}
-	parts := t.sweepParts()
-	var cases []string
-	for _, column := range f.actualColumns(t.Name) {
-		cases = append(cases, "WHEN "+sqlite.QuoteText(column.name)+" THEN t."+sqlite.QuoteName(column.name))
-	}
-	parts["cases"] = strings.Join(cases, " ")
-	f.Exec(statements.Fill(statements.DropNeedlessCopies, parts))
 }

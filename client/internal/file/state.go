@@ -51,10 +51,12 @@ type File struct {
 	stored map[string]any
 }
 
-// Read reads the state. It fails for a file that has been erased, or is from a newer release.
-func Read(s *sqlite.Session) *File {
+// read fails for a file that has been erased, or is from a newer release.
+func read(s *sqlite.Session) *File {
 	f := &File{Session: s, stored: map[string]any{}}
-	CheckNotErased(s)
+	if s.One("PRAGMA application_id").Int(0) != applicationID {
+		s.Fail(fault.Closed.Errorf("the file has been erased; open it again"))
+	}
 	if err := s.Try(func() {
 		s.Scan(func(row sqlite.Row) { f.stored[row.Text(0)] = row.At(1) }, statements.ReadState)
 	}); fault.Has(err, fault.SQL) {
@@ -79,13 +81,6 @@ func Read(s *sqlite.Session) *File {
 		}
 	}
 	return f
-}
-
-// CheckNotErased fails if a client has erased the file.
-func CheckNotErased(s *sqlite.Session) {
-	if s.One("PRAGMA application_id").Int(0) != applicationID {
-		s.Fail(fault.Closed.Errorf("the file has been erased; open it again"))
-	}
 }
 
 // Save writes the parts of the state that have changed, so that an idle exchange writes nothing.
@@ -115,10 +110,12 @@ func IsEmpty(s *sqlite.Session) bool {
 	switch id, objects := found.Int(0), found.Int(1); {
 	case id == 0 && objects == 0:
 		return true
+	case isDump(s):
+		s.Fail(fault.DamagedFile.Errorf("the file has lost its application id, as it does in a dump; %s", repairAdvice))
 	case id != applicationID:
 		s.Fail(fault.ForeignFile.Errorf("the file is a SQLite database that syncgate did not create; choose another name, and open it with the client before you add tables"))
 	}
-	Read(s)
+	read(s)
 	return false
 }
 

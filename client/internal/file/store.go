@@ -1,10 +1,12 @@
 package file
 
 import (
+	"bytes"
 	"context"
 	"database/sql"
 	"sync/atomic"
 
+	"github.com/syncgate/syncgate/client/internal/fault"
 	"github.com/syncgate/syncgate/client/internal/sqlite"
 	"github.com/syncgate/syncgate/client/internal/statements"
 )
@@ -14,6 +16,8 @@ type Store struct {
 	DB *sql.DB
 	// OnCommit is called after each of them.
 	OnCommit func()
+	// fileID is from Prepare. Another client may erase the file, and set it up anew for another user.
+	fileID []byte
 	// intactAt is the schema version at which the tables and triggers were last found in order.
 	intactAt atomic.Int64
 }
@@ -22,6 +26,9 @@ type Store struct {
 func (s *Store) Prepare(ctx context.Context, repairs bool, work func(*File)) error {
 	err := sqlite.Use(ctx, s.DB, func(session *sqlite.Session) {
 		// A file that is not ours must stay exactly as it is, so this comes before any setting.
+		if repairs {
+			adoptDump(session)
+		}
 		IsEmpty(session)
 		session.One("PRAGMA journal_mode = WAL")
 	})
@@ -32,8 +39,9 @@ func (s *Store) Prepare(ctx context.Context, repairs bool, work func(*File)) err
 		if IsEmpty(session) {
 			session.Exec(statements.CreateFile)
 		}
-		f := Read(session)
-		if repairs {
+		f := read(session)
+		s.fileID = f.FileID
+		if f.restoreViews(); repairs {
 			f.Repair()
 		}
 		if f.CheckCapture(); f.Err() == nil {
@@ -43,9 +51,18 @@ func (s *Store) Prepare(ctx context.Context, repairs bool, work func(*File)) err
 	})
 }
 
+// Read reads the state. It fails unless the file is still the one that was prepared.
+func (s *Store) Read(session *sqlite.Session) *File {
+	f := read(session)
+	if !bytes.Equal(f.FileID, s.fileID) {
+		f.Fail(fault.Closed.Errorf("the file has been erased and set up anew, or replaced by another; open it again"))
+	}
+	return f
+}
+
 // View runs work that only reads.
 func (s *Store) View(ctx context.Context, work func(*File)) error {
-	return sqlite.Use(ctx, s.DB, func(session *sqlite.Session) { work(Read(session)) })
+	return sqlite.Use(ctx, s.DB, func(session *sqlite.Session) { work(s.Read(session)) })
 }
 
 // Write runs work in a transaction.
@@ -62,7 +79,7 @@ func (s *Store) WriteUnchecked(ctx context.Context, work func(*File)) error {
 
 func (s *Store) ifIntact(work func(*File)) func(*sqlite.Session) {
 	return func(session *sqlite.Session) {
-		f := Read(session)
+		f := s.Read(session)
 		if s.Check(f); f.Err() == nil {
 			work(f)
 		}

@@ -20,6 +20,15 @@ func (f *File) dropTriggers(id int) {
 }
 
 func (f *File) createTriggers(id int, t *Table) {
+	triggers := t.triggersSQL(id)
+	for _, purpose := range triggerPurposes {
+		f.Exec(triggers[triggerName(id, purpose)])
+	}
+}
+
+// triggersSQL returns each trigger's statement by its name. The TypeScript client writes the same, letter for letter.
+func (t *Table) triggersSQL(id int) map[string]string {
+	triggers := map[string]string{}
 	forKey := func(separator, template string) string {
 		return strings.Join(mapped(t.keyColumns(), func(c *Column) string { return c.fill(template) }), separator)
 	}
@@ -36,9 +45,9 @@ func (f *File) createTriggers(id int, t *Table) {
 		"keyHasNull": forKey(" OR ", "NEW.{{column}} IS NULL"),
 	})
 	create := func(purpose, event, condition string, body ...string) {
-		f.Exec(statements.Fill(statements.CreateTrigger, statements.Parts{
+		triggers[triggerName(id, purpose)] = statements.Fill(statements.CreateTrigger, statements.Parts{
 			"trigger": triggerName(id, purpose), "table": t.quoted(), "event": event, "condition": condition, "body": strings.Join(body, ";\n"),
-		}))
+		})
 	}
 	onUpdate, onReplace, onNewKey := t.marksSQL()
 	keyChanged, ofKey := "("+forKey(" OR ", statements.IsChanged)+")", "UPDATE OF "+t.listAt(t.Key)
@@ -51,6 +60,7 @@ func (f *File) createTriggers(id int, t *Table) {
 	// A change of key is a delete and an insert. With OR REPLACE, it can also take the place of another row.
 	create("before_key", "BEFORE "+ofKey, keyChanged, requireKey, fill(statements.NoteReplacing, "' - *'"))
 	create("key", "AFTER "+ofKey, keyChanged, noteDelete, noteInsert, fill(statements.KeepNulls, onNewKey))
+	return triggers
 }
 
 // marksSQL returns the expressions that give a row's marks: for an update, for INSERT OR REPLACE, and for a change of key.

@@ -1,6 +1,7 @@
 package sqlite
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -61,16 +62,18 @@ func WriteUnchecked(ctx context.Context, db *sql.DB, work func(*Session)) error 
 }
 
 func (s *Session) transact(work func(*Session)) {
-	if s.Exec("BEGIN IMMEDIATE"); s.err != nil {
-		return
-	}
 	isCommitted := false
 	defer func() {
 		if !isCommitted {
-			// This fails only if SQLite has rolled back by itself, as it may on a full disk.
+			// This fails only if nothing has begun, or SQLite has rolled back by itself, as it may on a full disk.
 			_, _ = s.runner.ExecContext(s.lasting, "ROLLBACK")
 		}
 	}()
+	// This one statement may wait for long, so the context can interrupt it.
+	_, err := s.runner.ExecContext(s.ctx, "BEGIN IMMEDIATE")
+	if s.Fail(cmp.Or(context.Cause(s.ctx), Explain(err))); s.err != nil {
+		return
+	}
 	work(s)
 	s.Exec("COMMIT")
 	isCommitted = s.err == nil

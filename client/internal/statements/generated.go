@@ -38,7 +38,7 @@ const AllObjects = "SELECT type, name FROM sqlite_master WHERE type <> 'index' A
 
 const ObjectsOn = "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND type IN ('index', 'trigger') AND sql IS NOT NULL ORDER BY rowid"
 
-const OwnTriggers = "SELECT name, tbl_name FROM sqlite_master WHERE type = 'trigger' AND name GLOB 'syncgate_[0-9]*'"
+const OwnTriggers = "SELECT name, tbl_name, sql FROM sqlite_master WHERE type = 'trigger' AND name GLOB 'syncgate_[0-9]*'"
 
 const ReplaceTable = "PRAGMA ignore_check_constraints = ON;\nINSERT OR IGNORE INTO syncgate_rebuilt (_rowid_, {{columns}}) SELECT _rowid_, {{columns}} FROM {{table}};\nPRAGMA ignore_check_constraints = OFF;\nDROP TABLE {{table}};\nPRAGMA legacy_alter_table = ON;\nALTER TABLE syncgate_rebuilt RENAME TO {{table}};\nPRAGMA legacy_alter_table = OFF"
 
@@ -66,13 +66,17 @@ const UniqueIndexes = "SELECT m.name, m.sql\nFROM pragma_index_list(?) AS i JOIN
 
 const HasAppTriggers = "SELECT EXISTS (\n  SELECT 1 FROM sqlite_master\n  WHERE type = 'trigger' AND name NOT GLOB 'syncgate_[0-9]*' OR type = 'table' AND sql LIKE '%REFERENCES%')"
 
+const HasLooseKey = "SELECT EXISTS (\n  SELECT 1 FROM pragma_index_list(?) AS i, pragma_index_xinfo(i.name) AS c WHERE i.origin = 'pk' AND c.key AND upper(c.coll) <> 'BINARY')"
+
 const ResetCapture = "DELETE FROM syncgate_capture;\nINSERT INTO syncgate_capture VALUES (0)"
 
 const OwnIndexes = "SELECT name FROM sqlite_master WHERE type = 'index' AND name GLOB ?"
 
 const SetAsideAll = "INSERT INTO syncgate_set_aside\nSELECT {{name}}, coalesce({{key}}, ''), ?, t.{{column}}, strftime('%Y-%m-%dT%H:%M:%fZ') FROM {{table}} AS t"
 
-const ForgetVanished = "DELETE FROM syncgate_unsent\nWHERE table_name = ? AND NOT instr(new_marks || frozen_marks, '-') AND key NOT IN (SELECT {{key}} FROM {{table}} AS t)"
+const Vanished = "u.table_name = ? AND NOT instr(u.new_marks || u.frozen_marks, '-') AND u.key NOT IN (SELECT {{key}} FROM {{table}} AS t)"
+
+const FinalizeRefusalsOf = "UPDATE syncgate_refusals SET will_retry = 0 WHERE table_name = ? AND key IN (\x00)"
 
 const HasSetAside = "SELECT EXISTS (SELECT 1 FROM syncgate_set_aside WHERE table_name = ?)"
 

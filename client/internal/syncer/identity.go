@@ -149,7 +149,8 @@ func Reserve(f *file.File, token string) bool {
 	if f.DatabaseID != "" || user == "" {
 		return true
 	}
-	if f.FirstUser == "" {
+	// Without a synced table nothing can have been written, so a mistyped token need not spoil the file.
+	if f.FirstUser == "" || len(f.Tables) == 0 {
 		f.FirstUser = user
 		f.Save()
 	}

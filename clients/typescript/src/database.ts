@@ -275,7 +275,8 @@ export class OpenDatabase implements Database {
       const [now] = await session.one<[number]>('PRAGMA data_version');
       if (now === version) return;
       const [applicationID] = await session.one<[number]>('PRAGMA application_id');
-      if (applicationID === 0) this.#closeErased();
+      const isAnother = (error: unknown) => hasCode(error, 'closed');
+      if (applicationID === 0 || (await readState(session).then(() => false, isAnother))) this.#closeErased();
       else this.#changed('all', true, true);
       version = now;
     };

@@ -54,7 +54,11 @@ export async function openOn(driver: Driver, options: SyncOptions, platform: Pla
       if (typeof options.token === 'string') await reserveFile(session, options.token);
     });
     return await connection.use(async (session) => {
-      const [[pending], { synced_at }] = [await session.one<[number]>(sql.countPending), await readState(session)];
+      const [[pending], { synced_at, file_id }] = [
+        await session.one<[number]>(sql.countPending),
+        await readState(session),
+      ];
+      connection.fileID = file_id;
       const [dataVersion] = await session.one<[number]>('PRAGMA data_version');
       return new OpenDatabase(connection, platform, options, { pending, syncedAt: synced_at, dataVersion });
     });

@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"errors"
 	"os/exec"
 	"slices"
 	"testing"
@@ -12,7 +13,9 @@ const handoverSchema = `
 	CREATE TABLE notes (id text PRIMARY KEY, owner text DEFAULT auth.user_id(), body text CHECK (body <> 'bad'), rank integer DEFAULT 3);
 	CREATE INDEX ON notes (rank);
 	CREATE TABLE points (name text, x float8, data bytea, PRIMARY KEY (name, x));
-	GRANT ALL ON notes, points TO authenticated;
+	CREATE TABLE "wide ""{{name}}""" (id uuid PRIMARY KEY DEFAULT gen_random_uuid());
+	DO $$ BEGIN FOR n IN 1..45 LOOP EXECUTE format('ALTER TABLE "wide ""{{name}}""" ADD "it''s %s" text DEFAULT auth.user_id()', n); END LOOP; END $$;
+	GRANT ALL ON ALL TABLES IN SCHEMA public TO authenticated;
 	INSERT INTO notes (id, body) VALUES ('n1', 'milk'), ('n2', 'tea'), ('n3', 'oats');
 	INSERT INTO points VALUES ('it''s', 1 / 3.0, '')`
 
@@ -20,7 +23,7 @@ func newHandoverDevice(t *testing.T, kind clientKind) *device {
 	t.Parallel()
 	db := testkit.NewDatabase(t)
 	db.Exec(handoverSchema)
-	db.Enable("notes", "points")
+	db.Enable("notes", "points", `"wide ""{{name}}"""`)
 	// The clients must agree on the form of a subject, too.
 	d := newWorld(t, db, testkit.Env{}).newDevice("phone", testkit.NewUser("zoë <z>"), kind)
 	testkit.Check(t, d.open())
@@ -91,21 +94,46 @@ func TestEachClientTakesOverTheOthersFileWithItsUnsentEdits(t *testing.T) {
 // Releases of SQLite differ in the digits that quote() gives a real, and so in how the triggers write a key that has one.
 func TestAWriteByAnotherReleaseOfSQLiteIsSettled(t *testing.T) {
 	t.Parallel()
-	shell := testkit.FindProgram(t, "sqlite3")
 	for _, kind := range []clientKind{nodeClient, goClient} {
 		t.Run(kind.name, func(t *testing.T) {
 			d := newHandoverDevice(t, kind)
 			d.expect("sync", "")
 			// The second statement makes sure of another spelling, whichever release the shell is.
 			const write = `UPDATE points SET data = x'01'; UPDATE syncgate_unsent SET key = '''it''''s'',3.333333333333333148296e-01'`
-			if output, err := exec.Command(shell, "-cmd", ".timeout 30000", d.file, write).CombinedOutput(); err != nil {
-				t.Fatalf("%v: %s", err, output)
-			}
+			runShell(t, d.file, write)
 			d.expect("sql", "UPDATE points SET data = x'02'")
 			d.expect("sync", "")
 			d.expect("status", "", "synced|0")
 			d.expect("conflicts", "")
 			d.db.Expect("SELECT data FROM points", "x'02'")
 		})
+	}
+}
+
+func TestAClientNeverSyncsAFileThatWasSetUpAnewUnderIt(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []clientKind{nodeClient, goClient} {
+		t.Run(kind.name, func(t *testing.T) {
+			d := newHandoverDevice(t, kind)
+			d.expect("sync", "")
+			next := d.newDevice("next", testkit.NewUser("bob"), goClient)
+			testkit.Check(t, next.open())
+			next.expect("sql", "INSERT INTO notes (id, body) VALUES ('b1', 'secret')")
+			next.close()
+			// The shell replaces all pages in one transaction, so the first client never sees an empty file.
+			runShell(t, d.file, ".restore '"+next.file+"'")
+			_, err := d.try(command{"op": "sync"})
+			if failure, _ := errors.AsType[*clientError](err); failure == nil || failure.Code != "closed" {
+				t.Errorf("got %v, want the error closed", err)
+			}
+			d.db.Expect("SELECT id FROM notes WHERE body = 'secret'")
+		})
+	}
+}
+
+func runShell(t *testing.T, file, script string) {
+	t.Helper()
+	if output, err := exec.Command(testkit.FindProgram(t, "sqlite3"), "-cmd", ".timeout 30000", file, script).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, output)
 	}
 }

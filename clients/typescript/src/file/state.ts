@@ -1,7 +1,8 @@
 import type { Value } from '../driver.js';
-import { SyncgateError } from '../errors.js';
+import { closedError, SyncgateError } from '../errors.js';
 import * as sql from '../gen/sql.js';
 import type { Session } from '../sql/session.js';
+import { sameValue } from '../sql/text.js';
 import type { StoredTable } from './table.js';
 
 const applicationID = 1398361671;
@@ -38,6 +39,7 @@ export async function readState(session: Session): Promise<State> {
   const rows = await session.all<[string, Value]>(sql.readState);
   const values = rows.map(([name, value]) => [name, jsonNames.includes(name) ? JSON.parse(String(value)) : value]);
   const state: State = { tables: [], ...Object.fromEntries(values) };
+  if (session.fileID && !sameValue(session.fileID, state.file_id)) throw closedError();
   checkFormat(state.format);
   return state;
 }

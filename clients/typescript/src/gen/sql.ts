@@ -17,7 +17,7 @@ export const definitionOf: string = "SELECT sql FROM sqlite_master WHERE type = 
 export const ownTables: string = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name GLOB 'syncgate_*'";
 export const allObjects: string = "SELECT type, name FROM sqlite_master WHERE type <> 'index' AND name NOT GLOB 'sqlite_*' ORDER BY type = 'table', rootpage";
 export const objectsOn: string = "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND type IN ('index', 'trigger') AND sql IS NOT NULL ORDER BY rowid";
-export const ownTriggers: string = "SELECT name, tbl_name FROM sqlite_master WHERE type = 'trigger' AND name GLOB 'syncgate_[0-9]*'";
+export const ownTriggers: string = "SELECT name, tbl_name, sql FROM sqlite_master WHERE type = 'trigger' AND name GLOB 'syncgate_[0-9]*'";
 export const replaceTable: string = "PRAGMA ignore_check_constraints = ON;\nINSERT OR IGNORE INTO syncgate_rebuilt (_rowid_, {{columns}}) SELECT _rowid_, {{columns}} FROM {{table}};\nPRAGMA ignore_check_constraints = OFF;\nDROP TABLE {{table}};\nPRAGMA legacy_alter_table = ON;\nALTER TABLE syncgate_rebuilt RENAME TO {{table}};\nPRAGMA legacy_alter_table = OFF";
 export const renameRecords: string = "UPDATE {{records}} SET table_name = ? WHERE table_name = ?";
 export const deleteRecords: string = "DELETE FROM {{records}} WHERE table_name = ?";
@@ -31,10 +31,12 @@ export const writeClocks: string = "INSERT INTO syncgate_clocks VALUES \u0000\nO
 export const noteSeen: string = "INSERT INTO syncgate_seen VALUES \u0000 ON CONFLICT (table_name, key) DO NOTHING";
 export const uniqueIndexes: string = "SELECT m.name, m.sql\nFROM pragma_index_list(?) AS i JOIN sqlite_master AS m ON m.name = i.name\nWHERE i.\"unique\" AND m.sql IS NOT NULL";
 export const hasAppTriggers: string = "SELECT EXISTS (\n  SELECT 1 FROM sqlite_master\n  WHERE type = 'trigger' AND name NOT GLOB 'syncgate_[0-9]*' OR type = 'table' AND sql LIKE '%REFERENCES%')";
+export const hasLooseKey: string = "SELECT EXISTS (\n  SELECT 1 FROM pragma_index_list(?) AS i, pragma_index_xinfo(i.name) AS c WHERE i.origin = 'pk' AND c.key AND upper(c.coll) <> 'BINARY')";
 export const resetCapture: string = "DELETE FROM syncgate_capture;\nINSERT INTO syncgate_capture VALUES (0)";
 export const ownIndexes: string = "SELECT name FROM sqlite_master WHERE type = 'index' AND name GLOB ?";
 export const setAsideAll: string = "INSERT INTO syncgate_set_aside\nSELECT {{name}}, coalesce({{key}}, ''), ?, t.{{column}}, strftime('%Y-%m-%dT%H:%M:%fZ') FROM {{table}} AS t";
-export const forgetVanished: string = "DELETE FROM syncgate_unsent\nWHERE table_name = ? AND NOT instr(new_marks || frozen_marks, '-') AND key NOT IN (SELECT {{key}} FROM {{table}} AS t)";
+export const vanished: string = "u.table_name = ? AND NOT instr(u.new_marks || u.frozen_marks, '-') AND u.key NOT IN (SELECT {{key}} FROM {{table}} AS t)";
+export const finalizeRefusalsOf: string = "UPDATE syncgate_refusals SET will_retry = 0 WHERE table_name = ? AND key IN (\u0000)";
 export const hasSetAside: string = "SELECT EXISTS (SELECT 1 FROM syncgate_set_aside WHERE table_name = ?)";
 export const dropNeedlessCopies: string = "DELETE FROM syncgate_set_aside\nWHERE table_name = {{name}} AND key NOT IN (SELECT key FROM syncgate_unsent WHERE table_name = {{name}}) AND key IN (\n  SELECT copy.key\n  FROM {{table}} AS t JOIN syncgate_set_aside AS copy ON copy.table_name = {{name}} AND copy.key = {{key}}\n  GROUP BY copy.key\n  HAVING min(copy.value IS CASE copy.column_name {{cases}} END))";
 export const addRefusal: string = "INSERT INTO syncgate_refusals (table_name, key, reason, message, will_retry, row) VALUES \u0000\nON CONFLICT (table_name, key) WHERE will_retry DO UPDATE SET reason = excluded.reason, message = excluded.message, row = excluded.row";

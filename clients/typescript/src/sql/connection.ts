@@ -11,6 +11,8 @@ const busyTimeout = 30_000;
 export class Connection {
   /** Called after each commit that has changed something. `isLocal` is set for the app's own writes. */
   onCommit: (tables: Changes, isLocal: boolean) => void = () => {};
+  /** Set once the file is open. Another program may erase it, and set it up anew for another user. */
+  fileID: Uint8Array | undefined;
 
   readonly #driver: Driver;
   readonly #tabs: Platform['tabs'];
@@ -26,7 +28,7 @@ export class Connection {
   use<T>(work: (session: Session) => Promise<T>): Promise<T> {
     const result = this.#queue.then(() => {
       if (this.#isClosed) throw closedError();
-      const run = () => work(new Session(this.#driver));
+      const run = () => work(new Session(this.#driver, this.fileID));
       const busy = () =>
         new SyncgateError('busy', 'another tab is holding the database; close that tab, and try again');
       const tabs = this.#tabs;

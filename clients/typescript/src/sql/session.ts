@@ -11,7 +11,11 @@ export class Session {
   readonly #driver: Driver;
   #changed: Set<string> | 'all' = new Set();
 
-  constructor(driver: Driver) {
+  /** The id that the file had when it was opened. */
+  readonly fileID: Uint8Array | undefined;
+
+  constructor(driver: Driver, fileID?: Uint8Array) {
+    this.fileID = fileID;
     this.#driver = driver;
   }
 

@@ -24,7 +24,8 @@ export interface Credentials {
 export async function reserveFile(session: Session, token: string): Promise<boolean> {
   const [state, user] = [await readState(session), userOf(token)];
   if (state.database_id) return true;
-  if (!state.first_user && user) await writeState(session, state, { first_user: user });
+  // Without a synced table nothing can have been written, so a mistyped token need not spoil the file.
+  if ((!state.first_user || state.tables.length === 0) && user) await writeState(session, state, { first_user: user });
   return !state.first_user || !user || state.first_user === user;
 }
 
