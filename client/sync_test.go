@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -185,11 +186,13 @@ func TestLiveQueriesRestWhileNothingIsCommitted(t *testing.T) {
 		var reads atomic.Int64
 		for range 10 {
 			go func() {
-				for range client.WatchFunc(t.Context(), d.Client, func(ctx context.Context) (int64, error) {
+				for _, err := range client.WatchFunc(t.Context(), d.Client, func(ctx context.Context) (int64, error) {
 					_, err := d.db.ExecContext(ctx, "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 50000) SELECT max(i) FROM n")
 					return reads.Add(1), err
 				}) {
-					continue
+					if err != nil {
+						reads.Store(math.MinInt64)
+					}
 				}
 			}()
 		}

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -90,7 +91,7 @@ func runHistory(ctx context.Context, c *cluster, seed uint64, o options) (counts
 	h.checkOthers()
 	outcomes, violation := oracle.Check(h.events)
 	if maps.Copy(counts, outcomes); violation != nil {
-		return counts, violation
+		return counts, errors.New(violation.String())
 	}
 	return counts, nil
 }

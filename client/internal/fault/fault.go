@@ -11,6 +11,8 @@ import (
 type Kind string //nolint:errname // It classifies errors, and is never returned by itself.
 
 // The kinds. The public package says what each means.
+//
+//nolint:errname // They classify errors, and are never returned by themselves.
 const (
 	InvalidArgument  Kind = "invalid_argument"
 	SQL              Kind = "sql"

@@ -16,8 +16,9 @@ import (
 const repairAdvice = "run `syncgate replica --repair`, or open the file with Repair"
 
 var (
-	ownTableName = regexp.MustCompile(`CREATE (?:TABLE|VIEW) (\w+)`)
-	ownView      = regexp.MustCompile(`CREATE VIEW (\w+) [^;]*`)
+	// Each of these has the text that matches, and then the name. ownTables includes the views.
+	ownTables = regexp.MustCompile(`CREATE (?:TABLE|VIEW) (\w+)`).FindAllStringSubmatch(statements.CreateFile, -1)
+	ownViews  = regexp.MustCompile(`CREATE VIEW (\w+) [^;]*`).FindAllStringSubmatch(statements.CreateFile, -1)
 )
 
 // Damage is what has been done to a synced table or, if Table is nil, to one of the client's own.
@@ -30,7 +31,7 @@ type Damage struct {
 }
 
 func droppedOwnTable(name string) error {
-	if strings.Contains(statements.CreateFile, "CREATE VIEW "+name+" ") {
+	if slices.ContainsFunc(ownViews, func(view []string) bool { return view[1] == name }) {
 		return fault.DamagedFile.Errorf("another program has dropped the view %s; open the file again, which puts it back", name)
 	}
 	return fault.DamagedFile.Errorf("another program has dropped %s; copy out what is unsent, and sync into a new file", name)
@@ -39,7 +40,7 @@ func droppedOwnTable(name string) error {
 // MissingOwnTable returns the name of one of the client's own tables that is gone, or "".
 func (f *File) MissingOwnTable() string {
 	present := mapped(f.All(statements.OwnTables), func(row sqlite.Row) string { return row.Text(0) })
-	for _, found := range ownTableName.FindAllStringSubmatch(statements.CreateFile, -1) {
+	for _, found := range ownTables {
 		if !slices.Contains(present, found[1]) && f.Err() == nil {
 			return found[1]
 		}

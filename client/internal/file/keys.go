@@ -65,9 +65,10 @@ func withAffinity(value any, columnType string) any {
 	}
 	switch number := value.(type) {
 	case int64:
-		if columnType == "TEXT" {
+		switch columnType {
+		case "TEXT":
 			return strconv.FormatInt(number, 10)
-		} else if columnType == "REAL" {
+		case "REAL":
 			return float64(number)
 		}
 	case float64:

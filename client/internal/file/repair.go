@@ -24,7 +24,7 @@ func adoptDump(s *sqlite.Session) {
 
 // restoreViews needs no consent, since a view holds nothing. Migration tools often drop them.
 func (f *File) restoreViews() {
-	for _, view := range ownView.FindAllStringSubmatch(statements.CreateFile, -1) {
+	for _, view := range ownViews {
 		if f.One(statements.FindObject, view[1]) == nil {
 			f.Exec(view[0])
 		}

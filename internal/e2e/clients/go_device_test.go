@@ -214,7 +214,10 @@ func (d *goDevice) watch(ctx context.Context, query string) {
 	d.watchedSQL, d.watched = query, nil
 	results := client.WatchFunc(ctx, d.client, func(context.Context) (string, error) { return d.result(query) })
 	go func() {
-		for result := range results {
+		for result, err := range results {
+			if err != nil {
+				result = err.Error()
+			}
 			d.mu.Lock()
 			d.watched = append(d.watched, result)
 			d.mu.Unlock()

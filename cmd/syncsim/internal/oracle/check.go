@@ -21,7 +21,7 @@ type Violation struct {
 	History []string
 }
 
-func (v *Violation) Error() string {
+func (v *Violation) String() string {
 	return fmt.Sprintf("%s: %v: %s\n\n%s", v.Device, v.Row, v.Problem, strings.Join(v.History, "\n"))
 }
 

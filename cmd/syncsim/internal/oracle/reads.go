@@ -90,9 +90,10 @@ func (c *readCheck) allowVisible() {
 	}
 	membersOf, teamsOfProject := map[string][]string{}, map[string][]string{}
 	eachRow(func(id RowID, row Row) {
-		if id.Table == "members" {
+		switch id.Table {
+		case "members":
 			membersOf[row["team"]] = append(membersOf[row["team"]], row["member"])
-		} else if id.Table == "projects" {
+		case "projects":
 			teamsOfProject[id.Key] = append(teamsOfProject[id.Key], row["team"])
 		}
 	})

@@ -191,6 +191,14 @@ func (c *writeCheck) oweAgain(loaded Loaded, at time.Time) {
 			c.counts["writes owed again to a restored server"]++
 		}
 	}
+	// An insert that its device has deleted since is not owed, and without it nor is that delete.
+	for _, origins := range c.origins {
+		for _, o := range origins {
+			if o.title != nil && o.title.outcome == landed && !o.title.landedAt.Before(loaded.BackupAt) {
+				o.title.outcome = destroyed
+			}
+		}
+	}
 	for row := range c.owed {
 		c.settleLanded(row, c.server[row], at)
 	}
