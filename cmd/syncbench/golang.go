@@ -73,7 +73,7 @@ func (s *stage) goFirstSync(rows, runs int, hasYardstick bool, memoryTarget floa
 	if name := fmt.Sprintf("Go client: first sync of %d rows", rows); hasYardstick {
 		s.compare(name+", against SELECT * and bare inserts", measured, against, 0)
 	} else {
-		s.row(name, measured.String(), "", "", "")
+		s.row(name, figure(measured.median())+" ms", "", "", "")
 	}
 	s.state("Go client: memory for that", memory.median(), memoryTarget, " MiB")
 }
