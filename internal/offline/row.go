@@ -113,7 +113,7 @@ func (r *Row) IsClean() bool {
 		return false
 	}
 	isNext := func(version int64, cell payload.Cell) bool { return version == cell.Version+1 }
-	return r.Kind == packed.Delete || r.OnlyAsks() || o.Length == r.NewLength() && slices.EqualFunc(o.Versions, r.Cells, isNext)
+	return r.Kind == packed.Delete && o.Length == 0 || r.OnlyAsks() || o.Length == r.NewLength() && slices.EqualFunc(o.Versions, r.Cells, isNext)
 }
 
 // Outcomes returns the outcomes that the device must be told.

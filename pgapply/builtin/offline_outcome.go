@@ -45,6 +45,10 @@ func (p *push) recordOffline(t *tableAccess, record *ledger.Table, attempts []*a
 // recordOfflineRow is for a row that was not refused. row and c are the server's row and clock as they are now.
 func (p *push) recordOfflineRow(t *tableAccess, record *ledger.Table, a *attempt, row *storedRow, c *clock) {
 	sent, hasSeveralNames := a.sent, p.hasSeveralNames(t)
+	if a.plan.op == opDelete && sent.CancelsInsert() {
+		// The device does not know that its insert had landed. It needs the length to send this delete again after a restore.
+		sent.Outcome.Length = a.before.length
+	}
 	if a.plan.op == opDelete && !c.alive() && !hasSeveralNames {
 		record.DeletedByDevice(c.id, c.length)
 		return

@@ -94,8 +94,9 @@ func (s *settlement) noteDeleted(w write, outcome *syncgatev1.RowOutcome) {
 	if outcome.GetLostToDelete() {
 		return
 	}
-	if s.landed++; w.row.Length > 0 {
-		s.noteSent(w, deleted, w.row.Length)
+	s.landed++
+	if length := cmp.Or(w.row.Length, outcome.GetCausalLength()); length > 0 {
+		s.noteSent(w, deleted, length)
 	}
 }
 

@@ -731,6 +731,7 @@ type RowOutcome struct {
 	// The whole write lost to a delete of the row, which may have been inserted again since.
 	LostToDelete bool `protobuf:"varint,4,opt,name=lost_to_delete,json=lostToDelete,proto3" json:"lost_to_delete,omitempty"`
 	// If the write was merged: the row's causal length now, and the version of each uploaded column, or 0 where that lost.
+	// If a delete had no length and has removed a row all the same: the length that the row had.
 	CausalLength  int64       `protobuf:"varint,5,opt,name=causal_length,json=causalLength,proto3" json:"causal_length,omitempty"`
 	Versions      []int64     `protobuf:"varint,6,rep,packed,name=versions,proto3" json:"versions,omitempty"`
 	Conflicts     []*Conflict `protobuf:"bytes,7,rep,name=conflicts,proto3" json:"conflicts,omitempty"`

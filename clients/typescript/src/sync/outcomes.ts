@@ -105,7 +105,8 @@ class RunLedger {
     const noteSent = (mark: string, number: Value) =>
       this.#sent.push([this.#table, key, mark, this.#uploadNumber, number, Date.now()]);
     if (row.kind === Kind.delete) {
-      if (row.length > 0) noteSent('-', row.length);
+      const length = row.length || Number(outcome?.causalLength ?? 0);
+      if (length > 0) noteSent('-', length);
       return;
     }
     const isInsert = row.kind === Kind.insert;

@@ -211,7 +211,11 @@ func (c *writeCheck) forgetSince(device string, backupAt time.Time) {
 		c.settle(row, destroyed, isLater)
 	}
 	for here, cells := range c.standing {
-		maps.DeleteFunc(cells, func(_ string, w *cellWrite) bool { return isLater(w) })
+		maps.DeleteFunc(cells, func(_ string, w *cellWrite) bool {
+			// In the backup, such a delete may only cancel an unsent insert. Then the file has no record of a row to delete.
+			isCancel := w.device == device && w.undoes != nil && w.landedAt.After(backupAt)
+			return isLater(w) || isCancel
+		})
 		c.origins[here] = slices.DeleteFunc(c.origins[here], func(o origin) bool { return here.device == device && o.at.After(backupAt) })
 	}
 }

@@ -427,6 +427,7 @@ export type RowOutcome = Message<"syncgate.v1.RowOutcome"> & {
 
   /**
    * If the write was merged: the row's causal length now, and the version of each uploaded column, or 0 where that lost.
+   * If a delete had no length and has removed a row all the same: the length that the row had.
    *
    * @generated from field: int64 causal_length = 5;
    */
