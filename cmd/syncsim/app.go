@@ -45,10 +45,7 @@ func (a app) findTables() map[string]localTable {
 		if table.name != name {
 			table = localTable{name: name}
 		}
-		// A rename that the server has not seen as one leaves the old column beside the new. The app goes on with the new.
-		column := found["c"].(string)
-		isFormer := func(other string) bool { return oracle.FirstName(other) == oracle.FirstName(column) }
-		table.columns = append(slices.DeleteFunc(table.columns, isFormer), column)
+		table.columns = append(table.columns, found["c"].(string))
 		tables[oracle.FirstName(name)] = table
 	}
 	return tables

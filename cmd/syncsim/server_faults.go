@@ -42,11 +42,12 @@ func (h *history) crashDatabase(d *device) {
 }
 
 func (h *history) prune(*device) {
-	options := upkeep.PruneOptions{}
+	options, note := upkeep.PruneOptions{}, "is pruned"
 	if h.percent(25) {
 		options.DevicesUnseen = time.Duration(1+h.IntN(1000)) * time.Millisecond
+		note += ", and forgets the devices unseen for " + options.DevicesUnseen.String()
 	}
-	h.record("", oracle.Note("is pruned, and forgets the devices unseen for "+options.DevicesUnseen.String()))
+	h.record("", oracle.Note(note))
 	h.asOwner(func(conn *pgx.Conn) error {
 		_, err := upkeep.Prune(h.ctx, conn, options)
 		return err
@@ -65,10 +66,18 @@ func (h *history) asOwner(work func(*pgx.Conn) error) {
 	h.cluster.with(h.server.database, func(conn *pgx.Conn) { check(untilNoDeadlock(func() error { return work(conn) })) })
 }
 
+// reconcile records renames, as any request does. One that a restore finds unrecorded counts as a drop, and the app could no
+// longer tell which of two columns it has written.
+func (h *history) reconcile(conn *pgx.Conn) error {
+	_, err := conn.Exec(h.ctx, "SELECT syncgate.reconcile()")
+	return err
+}
+
 // backUpServer dumps the database while the syncs go on. It takes the snapshot itself, to know when that was.
 func (h *history) backUpServer(*device) {
 	s := h.server
 	s.backup = &serverBackup{file: filepath.Join(h.dir, "server.dump"), migrations: len(s.migrations)}
+	h.asOwner(h.reconcile)
 	h.cluster.with(s.database, func(conn *pgx.Conn) {
 		var snapshot string
 		must(conn.Exec(h.ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ"))
@@ -93,9 +102,10 @@ func (h *history) restoreServer(*device) {
 	h.cluster.dropDatabase(s.database)
 	s.database = h.cluster.newDatabase("template0")
 	check(h.cluster.runTool("pg_restore", "--single-transaction", "--dbname", h.cluster.SuperuserURL(s.database), s.backup.file))
+	h.asOwner(h.reconcile)
 	for _, statement := range s.migrations[s.backup.migrations:] {
-		h.cluster.exec(s.database, "SELECT syncgate.reconcile()")
 		h.cluster.exec(s.database, statement)
+		h.asOwner(h.reconcile)
 	}
 	s.start(oracle.Loaded{BackupAt: s.backup.at, Files: files})
 	for _, d := range h.devices {
