@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -170,6 +171,28 @@ func TestReplicaHoldsNoLockWhileItWaitsForTheGateway(t *testing.T) {
 	succeed(t, w.env, "replica", w.file, "--url", proxy.URL)
 	succeed(t, w.env, "replica", w.file)
 	w.db.Expect("SELECT count(*) FROM notes WHERE id LIKE 'm%'", fmt.Sprint(<-requests))
+}
+
+func TestReplicaShowsProgressAndGoesOnAfterAKill(t *testing.T) {
+	w := newReplicaWorld(t)
+	w.db.Exec("INSERT INTO notes SELECT 'm' || n, 'ann', repeat('x', 10000) FROM generate_series(1, 299) AS n")
+	gateway, err := url.Parse(w.env["SYNCGATE_URL"])
+	testkit.Check(t, err)
+	var exchanges atomic.Int64
+	proxy := httptest.NewServer(http.HandlerFunc(func(reply http.ResponseWriter, request *http.Request) {
+		// The first exchange tells of the schema, and the second has the first page.
+		if strings.HasSuffix(request.URL.Path, "/Exchange") && exchanges.Add(1) > 2 {
+			<-t.Context().Done()
+			return
+		}
+		httputil.NewSingleHostReverseProxy(gateway).ServeHTTP(reply, request)
+	}))
+	t.Cleanup(proxy.Close)
+	f := w.follow("--json", "--url", proxy.URL).await(`"total":300}`)
+	testkit.Check(t, f.cmd.Process.Kill())
+	expectText(t, w.sqlite("SELECT count(*) BETWEEN 1 AND 299 FROM notes"), "1")
+	succeed(t, w.env, "replica", w.file)
+	expectText(t, w.sqlite("SELECT count(*) FROM notes"), "300")
 }
 
 func TestReplicaStopsWhenItsFileIsDamagedOrTakenAway(t *testing.T) {

@@ -48,7 +48,9 @@ func TestScenarios(t *testing.T) {
 				}
 			}
 			if !slices.ContainsFunc(s.steps, func(s step) bool { return s.verb == "builtin" }) {
-				t.Run("extension/"+s.name, func(t *testing.T) { s.play(t, nodeClient, testkit.NewExtensionDatabase) })
+				for _, kind := range []clientKind{nodeClient, goClient} {
+					t.Run("extension/"+kind.name+"/"+s.name, func(t *testing.T) { s.play(t, kind, testkit.NewExtensionDatabase) })
+				}
 			}
 		}
 	}
