@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"log"
 	"math/rand/v2"
@@ -118,6 +119,10 @@ func (n *network) send(path string, header http.Header, body []byte) *httptest.R
 	answer, request := httptest.NewRecorder(), httptest.NewRequestWithContext(n.history.ctx, http.MethodPost, path, bytes.NewReader(body))
 	request.Header = header
 	n.proxy.ServeHTTP(answer, request)
+	// The client would set the row at fault apart and report it, which would hide from the oracle that it has sent nonsense.
+	if answer.Code == http.StatusBadRequest {
+		n.history.fail(fmt.Errorf("%s has sent an invalid request: %s", n.device, answer.Body))
+	}
 	if tokens := oracle.Token.FindAllString(answer.Body.String(), -1); tokens != nil {
 		n.history.record(n.device, oracle.Received{Tokens: tokens})
 	}

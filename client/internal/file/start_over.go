@@ -75,7 +75,8 @@ func (f *File) sendAgain(t *Table, key any, lost marks, insertID any, deletedLen
 	isInsert := lost.has(inserted)
 	for _, position := range t.cellPositions() {
 		if (isInsert || lost.hasColumn(position)) && !queued.hasColumn(position) {
-			c.versions[position] = c.versionOr(position, 1) - 1
+			// A cell that an insert has sent in vain, as for a dropped column, is at 0 already.
+			c.versions[position] = max(c.versionOr(position, 1)-1, 0)
 		}
 	}
 	replacesRow := isInsert && c.length > 1

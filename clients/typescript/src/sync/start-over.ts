@@ -81,7 +81,8 @@ async function sendLostWritesAgain(session: Session, state: State, after: number
     const isInsert = marks.has('*');
     for (const position of cellPositions(table)) {
       const isLost = (isInsert || marks.has(`${position}`)) && !unsent?.marks.has(`${position}`);
-      if (isLost) clock.versions[position] = (clock.versions[position] ?? 1) - 1;
+      // A cell that an insert has sent in vain, as for a dropped column, is at 0 already.
+      if (isLost) clock.versions[position] = Math.max((clock.versions[position] ?? 1) - 1, 0);
     }
     const replacesRow = isInsert && clock.length > 1;
     await session.run(sql.sendAgain, [name, key, Number(!isInsert || replacesRow), formatMarks(marks), insertID]);

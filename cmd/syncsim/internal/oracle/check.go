@@ -77,7 +77,8 @@ func checkSettled(e Event) *Violation {
 func LastNotes(events []Event) []string {
 	notes := slices.DeleteFunc(slices.Clone(events), func(e Event) bool {
 		_, isNote := e.What.(Note)
-		return !isNote
+		_, isLoaded := e.What.(Loaded)
+		return !isNote && !isLoaded
 	})
 	return (&Violation{}).withHistory(notes).History
 }
