@@ -21,7 +21,7 @@ var (
 	ownViews  = regexp.MustCompile(`CREATE VIEW (\w+) [^;]*`).FindAllStringSubmatch(statements.CreateFile, -1)
 )
 
-// Damage is what has been done to a synced table or, if Table is nil, to one of the client's own.
+// Damage is what has been done to a synced table.
 type Damage struct {
 	Table *Table
 	// Cause reads as a sentence, such as "the synced table notes has lost its column body".
@@ -60,19 +60,17 @@ func (f *File) FindDamage() (damage []Damage) {
 		for name, sql := range t.triggersSQL(id) {
 			isMissing, isAltered = isMissing || triggers[name] == "", isAltered || triggers[name] != "" && triggers[name] != sql
 		}
-		problem := t.compareShape(f.actualColumns(t.Name))
-		if problem == "" && f.One(statements.HasLooseKey, t.Name).Bool(0) {
-			problem = "has another collation for its key"
-		} else if problem == "" && isAltered {
-			problem = "has had syncgate's triggers altered, as they are when columns swap names"
-		}
-		isReshaped := problem != ""
+		problem, isReshaped := t.compareShape(f.actualColumns(t.Name)), true
 		switch {
-		case isReshaped:
+		case problem != "":
+		case f.One(statements.HasLooseKey, t.Name).Bool(0):
+			problem = "has another collation for its key"
+		case isAltered:
+			problem = "has had syncgate's triggers altered, as they are when columns swap names"
 		case isMissing:
-			problem = "has lost syncgate's triggers, as it does when it is rebuilt"
+			problem, isReshaped = "has lost syncgate's triggers, as it does when it is rebuilt", false
 		case !isCapturing:
-			problem = "has had its triggers paused in syncgate_capture"
+			problem, isReshaped = "has had its triggers paused in syncgate_capture", false
 		default:
 			continue
 		}

@@ -25,10 +25,10 @@ type Store struct {
 // Prepare creates the client's own tables in an empty file, checks any other, and then runs work on it.
 func (s *Store) Prepare(ctx context.Context, repairs bool, work func(*File)) error {
 	err := sqlite.Use(ctx, s.DB, func(session *sqlite.Session) {
-		// A file that is not ours must stay exactly as it is, so this comes before any setting.
 		if repairs {
 			adoptDump(session)
 		}
+		// A file that is not ours must stay exactly as it is, so this comes before any setting.
 		IsEmpty(session)
 		session.One("PRAGMA journal_mode = WAL")
 	})
@@ -45,7 +45,6 @@ func (s *Store) Prepare(ctx context.Context, repairs bool, work func(*File)) err
 			f.Repair()
 		}
 		if f.CheckCapture(); f.Err() == nil {
-			f.respellKeys()
 			work(f)
 		}
 	})

@@ -85,9 +85,7 @@ export async function checkCapture(
         : `${name} is syncgate's own, and cannot be dropped or renamed; use db.erase() to remove everything`,
     );
   }
-  const triggers = new Map(
-    (await session.all<[string, string]>(sql.ownTriggers)).map(([name, table]) => [name, table]),
-  );
+  const triggers = new Map(await session.all<[string, string]>(sql.ownTriggers));
   for (const [id, table] of tables.entries()) {
     const columns = new Set((await session.all<[string]>(sql.columnsOf, table.name)).map(([name]) => fold(name)));
     const hasTriggers = purposes.every(
