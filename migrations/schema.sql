@@ -31,6 +31,75 @@ CREATE FUNCTION auth.user_id() RETURNS text
     LANGUAGE sql STABLE PARALLEL SAFE
     RETURN ((NULLIF(current_setting('request.jwt.claims'::text, true), ''::text))::jsonb ->> 'sub'::text);
 
+CREATE FUNCTION syncgate.access_warnings(p_relation oid, p_pre_request boolean) RETURNS TABLE(kind text, message text, advice text, fix text)
+    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_name      CONSTANT text := p_relation::regclass;
+  v_access    jsonb;
+  v_cause     text;
+  v_known     oid[];
+  v_unwatched text;
+  v_read      oid[];
+  v_sources   text;
+  v_obstacle  text;
+BEGIN
+  PERFORM syncgate.require_gateway();
+  SELECT syncgate.describe_access(t) INTO v_access FROM syncgate.tables t WHERE relation = p_relation;
+  IF v_access IS NULL OR NOT (SELECT relrowsecurity FROM pg_class WHERE oid = p_relation) THEN
+    RETURN;
+  END IF;
+  SELECT coalesce(array_agg(d.oid), '{}'), string_agg(d.oid::regclass::text, ', ') FILTER (WHERE coalesce("touchSource", "memberSource") IS NULL
+    AND NOT EXISTS (SELECT FROM syncgate.tables WHERE relation = d.oid AND ready))
+  INTO v_known, v_unwatched
+  FROM jsonb_to_recordset(nullif(v_access -> 'dependencies', 'null')) AS d (oid oid, "touchSource" text, "memberSource" text);
+
+  SELECT v_known || array_agg(relation) FILTER (WHERE is_named AND relkind <> 'v'), string_agg(source, '; '),
+    coalesce(
+      min(relation::regclass::text) FILTER (WHERE relkind IN ('m', 'f')),
+      substring(lower(string_agg(source, '; ')) FROM
+        '\m(now(?=\s*\()|\w+_timestamp(?=\s*\()|current_(?:date|time|timestamp)\M|localtime\w*|random(?=\s*\()|request\.(?:headers|cookies|method|path))'))
+  INTO v_read, v_sources, v_obstacle
+  FROM syncgate.reached_code(p_relation) LEFT JOIN pg_class ON pg_class.oid = relation;
+
+  v_cause := CASE
+    WHEN (v_access -> 'opaque')::boolean AND (v_access -> 'declared')::boolean THEN 'a table that was declared for it is gone'
+    WHEN (v_access -> 'opaque')::boolean THEN format('its read policies use %s', coalesce(v_obstacle, (
+      SELECT string_agg(oid::regproc::text || '()', ', ' ORDER BY oid) FROM pg_proc
+      WHERE oid = ANY ((syncgate.read_dependencies(p_relation)).functions) AND oid IN (SELECT function FROM syncgate.reached_code(p_relation))),
+      'something that can change without a write'))
+    WHEN v_unwatched IS NOT NULL THEN format('its read policies read %s, whose writes the gateway does not see', v_unwatched)
+    WHEN p_pre_request AND NOT (v_access -> 'declared')::boolean THEN 'the pre-request function may change what its read policies see' END;
+  IF v_cause IS NOT NULL THEN
+    kind := 'compares-always';
+    message := format('every pull compares all of the caller''s rows of %s, even an idle one, because %s', v_name, v_cause);
+    IF v_obstacle IS NOT NULL THEN
+      advice := format('No declaration can cover %s. Where you can, have a job write the outcome to a column that the policy reads.', v_obstacle);
+      fix := '';
+    ELSE
+      advice := 'Declare the tables that the policies read. Check this list, which is from the names in their functions: the gateway trusts it.';
+      fix := format('SELECT syncgate.declare_dependencies(%L, %L);', v_name, ARRAY(SELECT DISTINCT unnest(v_read)::regclass::text ORDER BY 1));
+    END IF;
+    RETURN NEXT;
+  END IF;
+
+  RETURN QUERY
+  SELECT 'membership', format('a write to %s makes the devices of all users compare their rows', members::regclass),
+    format('If a row of it changes access only for the user in %I, declare that. The gateway trusts it.', member),
+    format('SELECT syncgate.declare_member(%L, %L);', members::regclass, member)
+  FROM (SELECT DISTINCT unnest(v_read)) AS read (members), syncgate.guess_member_column(members, v_sources) AS member
+  WHERE v_obstacle IS NULL AND member IS NOT NULL AND syncgate.member_source(members) IS NULL
+    -- The gateway works it out by itself if it can read the policies, the table syncs, and the column is in its key.
+    AND NOT (v_access ->> 'readRules' IS NOT NULL AND EXISTS (
+      SELECT FROM syncgate.tables
+      JOIN pg_constraint ON conrelid = relation AND contype = 'p'
+      JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+      WHERE relation = members AND attname = member));
+END $$;
+
+COMMENT ON FUNCTION syncgate.access_warnings(p_relation oid, p_pre_request boolean) IS 'Where a table''s policies make pulls compare more than they need: the cause, advice, and any SQL that fixes it.';
+
 CREATE TABLE syncgate.devices (
     id bigint NOT NULL,
     subject text NOT NULL COLLATE pg_catalog."C",
@@ -202,18 +271,30 @@ CREATE FUNCTION syncgate.describe_type(p_type oid) RETURNS jsonb
     LANGUAGE plpgsql STABLE
     AS $$
 DECLARE
-  v_type pg_type;
+  v_type    pg_type;
+  v_element jsonb;
 BEGIN
   SELECT * INTO v_type FROM pg_type WHERE oid = p_type;
   IF v_type.typtype = 'd' THEN
     RETURN syncgate.describe_type(v_type.typbasetype);
   END IF;
+  IF (SELECT typarray FROM pg_type WHERE oid = v_type.typelem AND typdelim = ',') = p_type THEN
+    v_element := syncgate.describe_type(v_type.typelem);
+  END IF;
   RETURN jsonb_build_object(
     'oid', p_type::bigint,
     'name', format_type(p_type, -1),
     'textual', v_type.typtype = 'e' OR v_type.typcategory = 'S',
-    'element', CASE WHEN (SELECT typarray FROM pg_type WHERE oid = v_type.typelem AND typdelim = ',') = p_type
-      THEN syncgate.describe_type(v_type.typelem) END);
+    'element', v_element,
+    'operatorSchema', CASE WHEN v_type.typtype IN ('e', 'r', 'm') OR v_element ->> 'operatorSchema' IS NOT NULL THEN 'pg_catalog' ELSE (
+      SELECT oprnamespace::regnamespace::text
+      FROM pg_opclass
+      JOIN pg_amop ON amopfamily = opcfamily AND amoplefttype = opcintype AND amoprighttype = opcintype AND amopstrategy = 3
+      JOIN pg_operator ON pg_operator.oid = amopopr AND oprname = '='
+      WHERE opcdefault AND opcmethod = (SELECT oid FROM pg_am WHERE amname = 'btree')
+        AND (opcintype = p_type
+          OR opcintype IN (SELECT casttarget FROM pg_cast WHERE castsource = p_type AND castmethod = 'b' AND castcontext = 'i'))
+      ORDER BY opcintype = p_type DESC LIMIT 1) END);
 END $$;
 
 COMMENT ON FUNCTION syncgate.describe_type(p_type oid) IS 'A type without its domains and modifiers, to which a cast never cuts a value short.';
@@ -261,6 +342,7 @@ DECLARE
   v_key        text;
   v_writer     bigint := 0;
   v_source     text;
+  v_hashes     text := 'source.hashes';
   v_check      text;
 BEGIN
   IF current_setting('syncgate.stamped', true) = TG_ARGV[0] AND TG_OP = 'UPDATE' AND syncgate.is_gateway() THEN
@@ -302,8 +384,12 @@ BEGIN
   ELSIF TG_OP = 'INSERT' AND NOT v_at_home THEN
     -- The rows may come from the same dump as the clocks, which count them already.
     v_source := syncgate.without_live_clock(format('SELECT %s FROM %s t', v_key, v_new));
+    v_hashes := 'NULL';
+  ELSIF TG_OP = 'INSERT' THEN
+    v_source := format('SELECT %s, 1, NULL::jsonb, %s AS hashes FROM %s t', v_key, syncgate.captured_hashes(TG_RELID), v_new);
   ELSE
-    v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, CASE TG_OP WHEN 'INSERT' THEN v_new ELSE v_old END);
+    v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, v_old);
+    v_hashes := 'NULL';
   END IF;
   -- PostgreSQL stores a row whose virtual column divides by zero, and then fails every read of it. A device may not write one.
   IF TG_OP <> 'DELETE' AND current_setting('syncgate.writer', true) <> '' THEN
@@ -314,11 +400,26 @@ BEGIN
   IF TG_OP = 'INSERT' AND pg_trigger_depth() = 1 AND current_setting('syncgate.writer', true) <> '' AND syncgate.is_gateway() THEN
     v_writer := current_setting('syncgate.writer');
   END IF;
-  EXECUTE syncgate.tick_statement(v_source)
+  EXECUTE syncgate.tick_statement(v_source, v_hashes)
   USING v_table, coalesce(v_record.generation, 0), v_writer, v_stamp,
     jsonb_build_array(1, v_stamp::text::bigint), OLD, NEW;
   RETURN NULL;
 END $_$;
+
+CREATE FUNCTION syncgate.captured_hashes(p_relation oid) RETURNS text
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_root CONSTANT oid := coalesce(pg_partition_root(p_relation), p_relation);
+BEGIN
+  -- No policy binds what a trigger is handed. So it notes what the owner could not read later, as under FORCE ROW LEVEL SECURITY.
+  IF row_security_active(v_root) THEN
+    RETURN syncgate.hashes_expression(v_root);
+  END IF;
+  RETURN 'NULL::jsonb';
+END $$;
+
+COMMENT ON FUNCTION syncgate.captured_hashes(p_relation oid) IS 'SQL for what the capture trigger stores as the policy_hashes of the row t.';
 
 CREATE FUNCTION syncgate.catalogue() RETURNS jsonb
     LANGUAGE plpgsql STABLE SECURITY DEFINER
@@ -343,7 +444,7 @@ BEGIN
     v_declared := (SELECT dependencies FROM syncgate.declarations WHERE table_id = v_table.id);
     v_functions := v_functions || v_read.functions;
     v_relations := v_relations || v_table.relation::oid || v_read.relations || v_declared;
-    v_tables := v_tables || jsonb_build_object(
+    v_tables := v_tables || (jsonb_build_object(
       'id', v_table.id, 'oid', v_table.relation::oid::bigint, 'name', v_table.name, 'formerNames', v_table.former_names,
       'schema', (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = v_table.relation),
       'ready', v_table.ready, 'obstacle', v_table.observed -> 'obstacle', 'captured', v_table.observed -> 'captured',
@@ -369,14 +470,7 @@ BEGIN
             SELECT FROM pg_depend d JOIN pg_proc f ON d.refclassid = 'pg_proc'::regclass AND f.oid = d.refobjid
             WHERE f.provolatile = 'v' AND d.objid IN (
               SELECT oid FROM pg_policy WHERE polrelid = c.oid UNION ALL SELECT oid FROM pg_constraint WHERE conrelid = c.oid))
-        FROM pg_class c WHERE oid = v_table.relation),
-      'opaque', v_read.opaque AND v_declared IS NULL
-        -- A declared table that is gone has probably been replaced by one without our triggers.
-        OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
-      'declared', v_declared IS NOT NULL,
-      'dependencies', (
-        SELECT jsonb_agg(jsonb_build_object('oid', oid::bigint, 'touchSource', syncgate.touch_source(oid)))
-        FROM pg_class WHERE oid = ANY (v_read.relations || v_declared) AND relkind <> 'v'));
+        FROM pg_class c WHERE oid = v_table.relation)) || syncgate.describe_access(v_table));
   END LOOP;
   v_relations := ARRAY(
     SELECT unnest(v_relations) UNION SELECT relid FROM unnest(v_relations) AS r, pg_partition_tree(r) ORDER BY 1);
@@ -387,6 +481,7 @@ BEGIN
     WHERE attrelid = ANY (v_relations) AND attnum > 0 AND t.typnamespace <> 'pg_catalog'::regnamespace);
   RETURN jsonb_build_object(
     'epoch', (SELECT epoch FROM syncgate.cluster), 'tables', v_tables, 'rolesDigest', syncgate.roles_digest(),
+    'claimFunctions', syncgate.claim_functions(),
     'replacements', ARRAY(SELECT syncgate.replacement(t)::text FROM syncgate.tables t WHERE replaced ORDER BY id),
     'relations', v_relations::bigint[], 'types', v_types::bigint[], 'functions', v_functions::bigint[],
     'fingerprint', syncgate.fingerprint(v_relations, v_types, v_functions));
@@ -449,6 +544,26 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.chosen_engine() IS 'The extension, where the database has it and no table is on the built-in engine.';
+
+CREATE FUNCTION syncgate.claim_functions() RETURNS jsonb
+    LANGUAGE sql STABLE
+    AS $$
+  -- An app may have brought its own schema auth. So these go by the texts that each function has, and not by its name alone.
+  WITH candidate AS (
+    SELECT oid, proname, ARRAY(SELECT found[1] FROM regexp_matches(body, '''([^'']*)''', 'g') AS found) AS texts
+    FROM pg_proc, coalesce(pg_get_function_sqlbody(oid), prosrc) AS body
+    WHERE pronamespace = to_regnamespace('auth') AND pronargs = 0 AND body !~* '\mFROM\M')
+  SELECT jsonb_build_object(
+    'sub', ARRAY(
+      SELECT oid::bigint FROM candidate
+      WHERE proname IN ('uid', 'user_id') AND texts && '{sub,request.jwt.claim.sub}'
+        AND texts <@ '{"",sub,request.jwt.claim.sub,request.jwt.claims}'),
+    'claims', ARRAY(
+      SELECT oid::bigint FROM candidate
+      WHERE proname IN ('jwt', 'session') AND texts && '{request.jwt.claims}' AND texts <@ '{"","{}",request.jwt.claim,request.jwt.claims}'))
+$$;
+
+COMMENT ON FUNCTION syncgate.claim_functions() IS 'The functions that return the caller''s sub, and those that return all of its claims.';
 
 CREATE FUNCTION syncgate.cloudsync_cleanup(p_relation regclass) RETURNS void
     LANGUAGE plpgsql
@@ -541,11 +656,13 @@ CREATE TABLE syncgate.clocks (
     key text NOT NULL COLLATE pg_catalog."C",
     key_spelling bytea,
     cells jsonb,
-    deleted_at timestamp with time zone
+    deleted_at timestamp with time zone,
+    policy_hashes jsonb
 );
 ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key SET STATISTICS 0;
 ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key_spelling SET STATISTICS 0;
 ALTER TABLE ONLY syncgate.clocks ALTER COLUMN cells SET STATISTICS 0;
+ALTER TABLE ONLY syncgate.clocks ALTER COLUMN policy_hashes SET STATISTICS 0;
 
 COMMENT ON TABLE syncgate.clocks IS 'One row for each row that a synced table has or had.';
 
@@ -564,6 +681,8 @@ COMMENT ON COLUMN syncgate.clocks.key_spelling IS 'The key as its device encoded
 COMMENT ON COLUMN syncgate.clocks.cells IS 'By column name: [writes since born, stamp, writer, spelling, hash of the value spelled]. A column without an entry is as born.';
 
 COMMENT ON COLUMN syncgate.clocks.deleted_at IS 'When the row was deleted. It means nothing while the row exists.';
+
+COMMENT ON COLUMN syncgate.clocks.policy_hashes IS 'By column name: the hash of each value that a read policy reads. It is only kept where policies bind the owner of this schema.';
 
 CREATE FUNCTION syncgate.cluster_identity() RETURNS text
     LANGUAGE sql STABLE
@@ -661,6 +780,38 @@ END $_$;
 
 COMMENT ON FUNCTION syncgate.declare_dependencies(p_relation regclass, p_dependencies regclass[]) IS 'Public. Vouches that who may read a table depends only on its rows, the claims and these tables. NULL takes that back.';
 
+CREATE FUNCTION syncgate.declare_member(p_relation regclass, p_column name) RETURNS void
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET client_min_messages TO 'warning'
+    AS $_$
+DECLARE
+  v_type pg_type;
+BEGIN
+  IF NOT EXISTS (SELECT FROM pg_class WHERE oid = p_relation AND relkind IN ('r', 'p')) THEN
+    RAISE wrong_object_type USING MESSAGE = format('%s is not a table; name the table that has the memberships', coalesce(p_relation::text, 'NULL'));
+  END IF;
+  IF p_column IS NULL THEN
+    EXECUTE format('DROP TRIGGER IF EXISTS syncgate_member ON %1$s; DROP TRIGGER IF EXISTS syncgate_member_all ON %1$s', p_relation);
+    RETURN;
+  END IF;
+  SELECT t.* INTO v_type FROM pg_attribute JOIN pg_type t ON t.oid = syncgate.base_type(atttypid)
+  WHERE attrelid = p_relation AND attname = p_column AND attnum > 0 AND attgenerated <> 'v';
+  IF NOT FOUND THEN
+    RAISE undefined_column USING MESSAGE = format('%s has no stored column %I; name the one that has the user''s sub', p_relation, p_column);
+  ELSIF v_type.typcategory <> 'S' AND v_type.oid <> ALL ('{uuid,int2,int4,int8}'::regtype[]) THEN
+    RAISE datatype_mismatch USING MESSAGE = format('%s.%I has the type %s; name a column of text, uuid or integers that has one user''s sub',
+      p_relation, p_column, v_type.oid::regtype);
+  END IF;
+  EXECUTE format($sql$
+    CREATE OR REPLACE TRIGGER syncgate_member AFTER INSERT OR UPDATE OR DELETE ON %1$s FOR EACH ROW EXECUTE FUNCTION syncgate.touch(%2$L, %3$L);
+    CREATE OR REPLACE TRIGGER syncgate_member_all AFTER TRUNCATE ON %1$s EXECUTE FUNCTION syncgate.touch(%2$L);
+    ALTER TABLE %1$s ENABLE ALWAYS TRIGGER syncgate_member, ENABLE ALWAYS TRIGGER syncgate_member_all$sql$,
+    p_relation, 'member:' || md5(p_relation::text), p_column);
+END $_$;
+
+COMMENT ON FUNCTION syncgate.declare_member(p_relation regclass, p_column name) IS 'Public. Vouches that a row of a table changes access only for the user whose sub is in this column. NULL takes that back.';
+
 CREATE FUNCTION syncgate.default_warnings(p_relation regclass) RETURNS SETOF text
     LANGUAGE sql STABLE
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -701,6 +852,84 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.default_when_null(p_relation regclass, p_column name, p_enabled boolean) IS 'Public. Gives a column its default where a device''s new row has NULL in it. With false, NULL stays NULL again.';
+
+CREATE TABLE syncgate.tables (
+    id integer NOT NULL,
+    relation regclass,
+    name text NOT NULL,
+    former_names text[] DEFAULT '{}'::text[] NOT NULL,
+    ready boolean DEFAULT false NOT NULL,
+    observed jsonb,
+    generation integer DEFAULT 0 NOT NULL,
+    column_names jsonb DEFAULT '{}'::jsonb NOT NULL,
+    bumps jsonb DEFAULT '{}'::jsonb NOT NULL,
+    places text[] DEFAULT '{}'::text[] NOT NULL,
+    moved_at timestamp with time zone,
+    replaced boolean DEFAULT false NOT NULL,
+    stopped_at timestamp with time zone,
+    default_when_null text[] DEFAULT '{}'::text[] NOT NULL
+);
+
+COMMENT ON TABLE syncgate.tables IS 'Every table that syncs or once did. Clocks outlive a table, because devices still count on from them.';
+
+COMMENT ON COLUMN syncgate.tables.relation IS 'NULL once the table is disabled or dropped.';
+
+COMMENT ON COLUMN syncgate.tables.ready IS 'The rows that are older than the triggers have clocks.';
+
+COMMENT ON COLUMN syncgate.tables.observed IS 'What syncgate.observe returned when the clocks were last reconciled.';
+
+COMMENT ON COLUMN syncgate.tables.generation IS 'Counts the schema changes that may have changed values without firing a trigger.';
+
+COMMENT ON COLUMN syncgate.tables.column_names IS 'For the name of each column, the names that it had before.';
+
+COMMENT ON COLUMN syncgate.tables.bumps IS 'For each column name ever used, the generations that count as a write of it in all older rows.';
+
+COMMENT ON COLUMN syncgate.tables.places IS 'The names, with their schemas, under which the table has synced. The last is the newest.';
+
+COMMENT ON COLUMN syncgate.tables.moved_at IS 'When its last change of name or schema was noticed.';
+
+COMMENT ON COLUMN syncgate.tables.replaced IS 'Another table was in one of its places when the clocks were last reconciled.';
+
+COMMENT ON COLUMN syncgate.tables.stopped_at IS 'When the table was last disabled, or found to be dropped.';
+
+COMMENT ON COLUMN syncgate.tables.default_when_null IS 'The columns that syncgate.default_when_null has chosen, under their names of that time.';
+
+CREATE FUNCTION syncgate.describe_access(p_table syncgate.tables) RETURNS jsonb
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_read     CONSTANT record := syncgate.read_dependencies(p_table.relation);
+  v_declared CONSTANT oid[] := (SELECT dependencies FROM syncgate.declarations WHERE table_id = p_table.id);
+  v_columns  name[] := syncgate.policy_columns(p_table.relation);
+BEGIN
+  -- A declaration need not name the table itself, although a function may look the row up and read any of its columns.
+  IF v_read.opaque AND p_table.relation::oid <> ALL (coalesce(v_declared, '{}')) THEN
+    v_columns := CASE WHEN NOT EXISTS (SELECT FROM syncgate.reached_code(p_table.relation) WHERE relation = p_table.relation::oid AND is_named)
+      THEN v_columns END;
+  END IF;
+  RETURN jsonb_build_object(
+    'opaque', v_read.opaque AND v_declared IS NULL
+      -- A declared table that is gone has probably been replaced by one without our triggers.
+      OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
+    'declared', v_declared IS NOT NULL,
+    'policyColumns', v_columns,
+    'readRules', CASE WHEN NOT v_read.opaque AND v_read.relations <> '{}' THEN ARRAY(
+      SELECT tree FROM syncgate.read_rules(p_table.relation) WHERE tree IS NOT NULL) END,
+    'dependencies', (
+      SELECT jsonb_agg(jsonb_build_object(
+        'oid', c.oid::bigint, 'touchSource', syncgate.touch_source(c.oid), 'memberSource', syncgate.member_source(c.oid),
+        'keyColumns', ARRAY(
+          SELECT CASE WHEN syncgate.base_type(atttypid) = ANY ('{text,varchar,uuid,int2,int4,int8}'::regtype[])
+            AND collisdeterministic IS NOT FALSE THEN attnum ELSE 0 END
+          FROM pg_constraint
+          JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+          LEFT JOIN pg_collation ON pg_collation.oid = attcollation
+          WHERE conrelid = c.oid AND contype = 'p'
+          ORDER BY attnum)))
+      FROM pg_class c WHERE c.oid = ANY (v_read.relations || v_declared) AND relkind <> 'v'));
+END $$;
+
+COMMENT ON FUNCTION syncgate.describe_access(p_table syncgate.tables) IS 'The part of the catalogue that says what a table''s read policies depend on.';
 
 CREATE FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) RETURNS jsonb
     LANGUAGE sql STABLE
@@ -1184,9 +1413,19 @@ BEGIN
     RETURNING source)
   INSERT INTO syncgate.touches SELECT source, 0, pg_current_xact_id() FROM folded GROUP BY source
   ON CONFLICT (source, backend) DO UPDATE SET stamp = excluded.stamp;
+
+  WITH folded AS (
+    DELETE FROM syncgate.member_touches WHERE (member, source, backend) IN (
+      SELECT member, source, backend FROM syncgate.member_touches
+      WHERE backend <> 0
+        AND (member, source) IN (SELECT member, source FROM syncgate.member_touches GROUP BY member, source HAVING count(*) > 8 LIMIT 1000)
+      FOR UPDATE SKIP LOCKED)
+    RETURNING member, source)
+  INSERT INTO syncgate.member_touches SELECT member, source, 0, pg_current_xact_id() FROM folded GROUP BY member, source
+  ON CONFLICT (member, source, backend) DO UPDATE SET stamp = excluded.stamp;
 END $$;
 
-COMMENT ON FUNCTION syncgate.fold_touches() IS 'Replaces the rows that past backends left in touches with one new touch.';
+COMMENT ON FUNCTION syncgate.fold_touches() IS 'Replaces the rows that past backends left in touches and member_touches with one new touch.';
 
 CREATE FUNCTION syncgate.forget_device(p_id bigint, p_force boolean DEFAULT true) RETURNS TABLE(subject text, site bytea, refused bigint, waiting bigint, forgotten boolean)
     LANGUAGE plpgsql SECURITY DEFINER
@@ -1219,6 +1458,24 @@ CREATE FUNCTION syncgate.gateway() RETURNS void
 
 COMMENT ON FUNCTION syncgate.gateway() IS 'Does nothing. EXECUTE on it is what makes a login a gateway.';
 
+CREATE FUNCTION syncgate.guess_member_column(p_members oid, p_source text) RETURNS name
+    LANGUAGE sql STABLE
+    AS $_$
+  -- A wrong guess would keep rows on devices that should lose them. So each reading of the table must have its own comparison
+  -- with the caller, and no OR may be next to that.
+  SELECT min(attname::text)::name
+  FROM pg_class
+  JOIN pg_attribute ON attrelid = pg_class.oid AND attnum > 0 AND attname::text COLLATE "C" ~ '^\w+$'
+  CROSS JOIN LATERAL (SELECT regexp_replace(p_source, '::\w+|\mSELECT\s+(?=auth\.)|\s+AS\s+(uid|user_id)\M|[()"]', ' ', 'gi')) AS plain (text)
+  CROSS JOIN LATERAL (SELECT '(\w+\.)?' || attname, 'auth\.(uid|user_id|jwt\s*->>\s*''sub'')') AS pattern (member, caller)
+  WHERE pg_class.oid = p_members AND relname::text COLLATE "C" ~ '^\w+$'
+    AND nullif(regexp_count(plain.text, '(\mFROM|\mJOIN|,)\s+(\w+\.\s*)?' || relname || '\M(?!\s*\.)', 1, 'i'), 0) = regexp_count(plain.text,
+      format('\m(WHERE|AND|ON)\s+(%1$s\s*=\s*%2$s|%2$s\s*=\s*%1$s\M)(?!\s*OR\M)', member, caller), 1, 'i')
+  HAVING count(*) = 1
+$_$;
+
+COMMENT ON FUNCTION syncgate.guess_member_column(p_members oid, p_source text) IS 'The column by which some SQL seems to read only the caller''s own rows of a table, or NULL.';
+
 CREATE FUNCTION syncgate.has_stray_writes(p_table integer, p_columns jsonb) RETURNS boolean
     LANGUAGE sql STABLE
     AS $$
@@ -1239,6 +1496,27 @@ CREATE FUNCTION syncgate.has_subscription_trigger(p_relation oid) RETURNS boolea
 $$;
 
 COMMENT ON FUNCTION syncgate.has_subscription_trigger(p_relation oid) IS 'Whether the writes of a subscription, which fire no statement trigger, would be captured.';
+
+CREATE FUNCTION syncgate.hashes_expression(p_relation oid) RETURNS text
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_columns CONSTANT name[] := syncgate.policy_columns(p_relation);
+BEGIN
+  IF v_columns IS NULL THEN
+    RETURN 'NULL::jsonb';
+  END IF;
+  -- Only the hashes of the listed types are compared with a caller's. concat takes any other without running a user's cast.
+  RETURN (
+    SELECT format('jsonb_object(%L::text[], ARRAY[%s]::text[])', coalesce(array_agg(attname ORDER BY attnum), '{}'),
+      string_agg(format(
+        CASE WHEN syncgate.base_type(atttypid) = ANY ('{text,varchar,uuid,int2,int4,int8,bool}'::regtype[])
+          THEN 'syncgate.value_hash(t.%I::text)'
+          ELSE 'syncgate.value_hash(concat(ROW(t.%I)))' END, attname), ', ' ORDER BY attnum))
+    FROM pg_attribute WHERE attrelid = p_relation AND attname = ANY (v_columns));
+END $$;
+
+COMMENT ON FUNCTION syncgate.hashes_expression(p_relation oid) IS 'SQL for the policy_hashes of the row t.';
 
 CREATE FUNCTION syncgate.hasten_retry(p_device bigint) RETURNS void
     LANGUAGE plpgsql SECURITY DEFINER
@@ -1504,46 +1782,29 @@ END $_$;
 
 COMMENT ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) IS 'SQL that takes values as texts[row][column], and returns the number of each row of them with p_result for each row t that it finds.';
 
-CREATE TABLE syncgate.tables (
-    id integer NOT NULL,
-    relation regclass,
-    name text NOT NULL,
-    former_names text[] DEFAULT '{}'::text[] NOT NULL,
-    ready boolean DEFAULT false NOT NULL,
-    observed jsonb,
-    generation integer DEFAULT 0 NOT NULL,
-    column_names jsonb DEFAULT '{}'::jsonb NOT NULL,
-    bumps jsonb DEFAULT '{}'::jsonb NOT NULL,
-    places text[] DEFAULT '{}'::text[] NOT NULL,
-    moved_at timestamp with time zone,
-    replaced boolean DEFAULT false NOT NULL,
-    stopped_at timestamp with time zone,
-    default_when_null text[] DEFAULT '{}'::text[] NOT NULL
-);
+CREATE FUNCTION syncgate.member_id(p_sub text) RETURNS bigint
+    LANGUAGE sql STABLE STRICT
+    RETURN ((('x'::text || "left"(encode(sha256(convert_to(ltrim(lower(regexp_replace((p_sub COLLATE "C"), '[^0-9A-Za-z]'::text, ''::text, 'g'::text)), '0'::text), 'UTF8'::name)), 'hex'::text), 16)))::bit(64))::bigint;
 
-COMMENT ON TABLE syncgate.tables IS 'Every table that syncs or once did. Clocks outlive a table, because devices still count on from them.';
+COMMENT ON FUNCTION syncgate.member_id(p_sub text) IS 'A hash of a sub that is the same whatever type its column has. The gateway computes it too.';
 
-COMMENT ON COLUMN syncgate.tables.relation IS 'NULL once the table is disabled or dropped.';
+CREATE FUNCTION syncgate.member_source(p_relation oid) RETURNS text
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT source
+  FROM concat('member:', md5(p_relation::regclass::text)) AS source
+  -- After a rename, the policy's function may be reading another table of the old name.
+  WHERE 2 = (
+      SELECT count(*) FROM pg_trigger
+      WHERE tgrelid = p_relation AND tgfoid = 'syncgate.touch()'::regprocedure AND tgenabled = 'A'
+        AND starts_with(encode(tgargs, 'escape'), source))
+    AND EXISTS (
+      SELECT FROM pg_trigger JOIN pg_attribute ON attrelid = tgrelid
+      WHERE tgrelid = p_relation
+        AND tgargs = convert_to(source, getdatabaseencoding()) || '\x00'::bytea || convert_to(attname::text, getdatabaseencoding()) || '\x00'::bytea)
+$$;
 
-COMMENT ON COLUMN syncgate.tables.ready IS 'The rows that are older than the triggers have clocks.';
-
-COMMENT ON COLUMN syncgate.tables.observed IS 'What syncgate.observe returned when the clocks were last reconciled.';
-
-COMMENT ON COLUMN syncgate.tables.generation IS 'Counts the schema changes that may have changed values without firing a trigger.';
-
-COMMENT ON COLUMN syncgate.tables.column_names IS 'For the name of each column, the names that it had before.';
-
-COMMENT ON COLUMN syncgate.tables.bumps IS 'For each column name ever used, the generations that count as a write of it in all older rows.';
-
-COMMENT ON COLUMN syncgate.tables.places IS 'The names, with their schemas, under which the table has synced. The last is the newest.';
-
-COMMENT ON COLUMN syncgate.tables.moved_at IS 'When its last change of name or schema was noticed.';
-
-COMMENT ON COLUMN syncgate.tables.replaced IS 'Another table was in one of its places when the clocks were last reconciled.';
-
-COMMENT ON COLUMN syncgate.tables.stopped_at IS 'When the table was last disabled, or found to be dropped.';
-
-COMMENT ON COLUMN syncgate.tables.default_when_null IS 'The columns that syncgate.default_when_null has chosen, under their names of that time.';
+COMMENT ON FUNCTION syncgate.member_source(p_relation oid) IS 'The name under which a table''s writes are in member_touches, or NULL if they are not.';
 
 CREATE FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) RETURNS text[]
     LANGUAGE sql IMMUTABLE
@@ -1558,6 +1819,38 @@ CREATE FUNCTION syncgate.needs_reconcile(p_table syncgate.tables) RETURNS boolea
     p_table.observed IS NULL OR p_table.observed IS DISTINCT FROM syncgate.observe(p_table.relation)
     OR p_table.places[cardinality(p_table.places)] IS DISTINCT FROM syncgate.place_of(p_table.relation))
 $$;
+
+CREATE FUNCTION syncgate.new_members(p_sources text[], p_member bigint, p_xmax xid8, p_xip xid8[], p_limit integer) RETURNS TABLE(source text, member bigint)
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET enable_seqscan TO 'off'
+    SET enable_sort TO 'off'
+    SET jit TO 'off'
+    SET plan_cache_mode TO 'force_generic_plan'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  IF p_member IS NOT NULL THEN
+    RETURN QUERY
+    SELECT own.source COLLATE "default", own.member
+    FROM (SELECT * FROM syncgate.member_touches t WHERE t.member = p_member ORDER BY t.source OFFSET 0) AS own
+    WHERE own.source = ANY (p_sources) AND (own.stamp >= p_xmax OR own.stamp = ANY (p_xip))
+    LIMIT p_limit;
+    RETURN;
+  END IF;
+  RETURN QUERY
+  SELECT stamped.source COLLATE "default", stamped.member
+  FROM (
+    SELECT p_xmax, '18446744073709551615'::xid8
+    UNION ALL
+    SELECT running, running FROM unnest(p_xip) AS running
+  ) AS unseen (first, last),
+  LATERAL (SELECT * FROM syncgate.member_touches t WHERE t.stamp BETWEEN unseen.first AND unseen.last ORDER BY t.stamp OFFSET 0) AS stamped
+  WHERE stamped.source = ANY (p_sources)
+  LIMIT p_limit;
+END $$;
+
+COMMENT ON FUNCTION syncgate.new_members(p_sources text[], p_member bigint, p_xmax xid8, p_xip xid8[], p_limit integer) IS 'The members whose rows were written since a snapshot. With p_member, only that one.';
 
 CREATE FUNCTION syncgate.new_stamps(p_tables integer[], p_sources text[], p_xmax xid8, p_xip xid8[], p_limit integer) RETURNS TABLE(table_id integer, source text, ids bigint[])
     LANGUAGE plpgsql SECURITY DEFINER
@@ -1770,6 +2063,93 @@ CREATE FUNCTION syncgate.place_of(p_relation oid) RETURNS text
     RETURN (SELECT format('%s.%I'::text, (pg_class.relnamespace)::regnamespace, pg_class.relname) AS format FROM pg_class WHERE (pg_class.oid = place_of.p_relation));
 
 COMMENT ON FUNCTION syncgate.place_of(p_relation oid) IS 'A table''s name with its schema, whatever the search path is.';
+
+CREATE FUNCTION syncgate.policy_columns(p_relation oid) RETURNS name[]
+    LANGUAGE plpgsql STABLE
+    AS $$
+BEGIN
+  RETURN (
+    SELECT coalesce(array_agg(DISTINCT attname) FILTER (WHERE attname IS NOT NULL), '{}')
+    FROM pg_policy
+    LEFT JOIN pg_depend ON classid = 'pg_policy'::regclass AND objid = pg_policy.oid AND refclassid = 'pg_class'::regclass AND refobjid = polrelid
+    LEFT JOIN pg_attribute ON attrelid = polrelid AND attnum = refobjsubid
+    WHERE polrelid = p_relation AND polcmd IN ('r', '*')
+    -- pg_depend has nothing for a whole row. A trigger can read neither a system column nor a virtual one.
+    HAVING bool_or(polqual::text LIKE '%:varattno 0 %' OR attnum < 0 OR attgenerated = 'v') IS NOT TRUE);
+END $$;
+
+COMMENT ON FUNCTION syncgate.policy_columns(p_relation oid) IS 'The columns that a table''s read policies name, or NULL if they may read any.';
+
+CREATE FUNCTION syncgate.policy_hashes(p_table integer, p_ids bigint[]) RETURNS TABLE(id bigint, hashes jsonb)
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET row_security TO 'off'
+    SET enable_sort TO 'off'
+    SET enable_incremental_sort TO 'off'
+    AS $_$
+DECLARE
+  v_key  pg_constraint;
+  v_ids  bigint[];
+  v_keys text[];
+BEGIN
+  PERFORM syncgate.require_gateway();
+  SELECT * INTO v_key FROM pg_constraint WHERE conrelid = (SELECT relation FROM syncgate.tables t WHERE t.id = p_table) AND contype = 'p';
+  IF syncgate.owner_sees_all(v_key.conrelid) IS NOT TRUE OR NOT (SELECT indisvalid FROM pg_index WHERE indexrelid = v_key.conindid) THEN
+    RETURN QUERY
+    SELECT given.id, clock.policy_hashes
+    FROM unnest(p_ids) AS given (id), LATERAL (SELECT * FROM syncgate.clocks c WHERE c.id = given.id LIMIT 1) AS clock
+    WHERE clock.policy_hashes IS NOT NULL;
+    RETURN;
+  END IF;
+  SELECT array_agg(given.id), array_agg(CASE WHEN cardinality(v_key.conkey) = 1 THEN ARRAY[clock.key] ELSE clock.key::text[] END COLLATE "default")
+  INTO v_ids, v_keys
+  FROM unnest(p_ids) AS given (id), LATERAL (SELECT * FROM syncgate.clocks c WHERE c.id = given.id LIMIT 1) AS clock
+  WHERE clock.length % 2 = 1;
+  RETURN QUERY EXECUTE format('SELECT $2[n], result FROM (%s) AS rows WHERE result IS NOT NULL',
+    syncgate.lookup_query(v_key.oid, false, syncgate.hashes_expression(v_key.conrelid)))
+  USING v_keys, v_ids;
+END $_$;
+
+COMMENT ON FUNCTION syncgate.policy_hashes(p_table integer, p_ids bigint[]) IS 'The hashes of what the read policies read, for those of some rows where that can be told.';
+
+CREATE FUNCTION syncgate.reached_code(p_relation oid) RETURNS TABLE(relation oid, function oid, source text, is_named boolean)
+    LANGUAGE sql STABLE
+    SET jit TO 'off'
+    AS $$
+  -- PostgreSQL does not record what the body of a function reads. So this goes by the names in it, and is a guess.
+  WITH RECURSIVE code (relation, function, schema, source) AS NOT MATERIALIZED (
+    SELECT oid, 0::oid, relnamespace, CASE WHEN relkind = 'v' THEN pg_get_viewdef(oid) WHEN relrowsecurity THEN (
+      SELECT string_agg(pg_get_expr(polqual, polrelid), '; ') FROM pg_policy WHERE polrelid = pg_class.oid AND polcmd IN ('r', '*')) END
+    FROM pg_class
+    UNION ALL
+    SELECT 0::oid, oid, pronamespace, concat(coalesce(pg_get_function_sqlbody(oid), prosrc), '; ', proconfig) FROM pg_proc
+  ), reached (relation, function, is_named) AS (
+    SELECT p_relation, 0::oid, false
+    UNION
+    SELECT named.relation, named.function, true
+    FROM reached
+    CROSS JOIN LATERAL (SELECT * FROM code WHERE (relation, function) = (reached.relation, reached.function) OFFSET 0) AS code
+    CROSS JOIN regexp_matches(code.source, '(?:("[^"]+"|\w+)\.)?("[^"]+"|\w+)(\s*\()?', 'g') AS found
+    CROSS JOIN LATERAL (SELECT
+      CASE WHEN found[1] LIKE '"%' THEN btrim(found[1], '"') ELSE lower(found[1]) END,
+      CASE WHEN found[2] LIKE '"%' THEN btrim(found[2], '"') ELSE lower(found[2]) END) AS word (qualifier, name)
+    CROSS JOIN LATERAL (
+      SELECT oid, 0::oid, relnamespace FROM pg_class WHERE relname = word.name::name AND relkind IN ('r', 'p', 'v', 'm', 'f')
+      UNION ALL
+      SELECT 0::oid, oid, pronamespace FROM pg_proc WHERE proname = word.name::name AND found[3] IS NOT NULL
+    ) AS named (relation, function, schema)
+    JOIN pg_namespace ON pg_namespace.oid = named.schema
+    WHERE nspname NOT IN ('pg_catalog', 'information_schema')
+      AND NOT (nspname = 'auth' AND word.name IN ('jwt', 'session', 'user_id', 'uid', 'role', 'email'))
+      AND coalesce(nspname = word.qualifier::name, named.schema = code.schema OR nspname = 'public'
+        OR strpos(substring(code.source FROM 'search_path=.*'), nspname::text) > 0))
+  SELECT reached.relation, reached.function, code.source, bool_or(is_named)
+  FROM reached
+  CROSS JOIN LATERAL (SELECT * FROM code WHERE (relation, function) = (reached.relation, reached.function) OFFSET 0) AS code
+  GROUP BY 1, 2, 3
+$$;
+
+COMMENT ON FUNCTION syncgate.reached_code(p_relation oid) IS 'A table, and the tables, views and functions that its read policies seem to reach, each with its text. One of the two oids is 0.';
 
 CREATE FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], OUT functions oid[], OUT opaque boolean) RETURNS record
     LANGUAGE sql STABLE
@@ -2402,7 +2782,11 @@ BEGIN
   FOR v_new IN SELECT * FROM unnest(p_ids, p_lengths, p_writers, p_key_spellings, p_cells) AS s (id, length, writer, key_spelling, cells) LOOP
     UPDATE syncgate.clocks
     SET length = v_new.length, stamp = pg_current_xact_id(), writer = v_new.writer, key_spelling = v_new.key_spelling,
-        cells = v_new.cells::jsonb, born = CASE WHEN length = v_new.length THEN born ELSE pg_current_xact_id() END
+        cells = v_new.cells::jsonb, born = CASE WHEN length = v_new.length THEN born ELSE pg_current_xact_id() END,
+        -- Unless the trigger has seen this write, the hashes only hold if none of their columns was written.
+        policy_hashes = CASE WHEN policy_hashes IS NULL OR stamp = pg_current_xact_id() OR NOT EXISTS (
+          SELECT FROM jsonb_object_keys(policy_hashes) AS name WHERE cells -> name IS DISTINCT FROM v_new.cells::jsonb -> name)
+          THEN policy_hashes END
     WHERE id = v_new.id;
   END LOOP;
 END $$;
@@ -2467,6 +2851,8 @@ BEGIN
   END IF;
   -- A stamp from the old cluster may lie in this one's future, where it would look new on every pull.
   UPDATE syncgate.clocks SET stamp = '0', born = '0' WHERE stamp >= pg_snapshot_xmax(pg_current_snapshot());
+  DELETE FROM syncgate.touches;
+  DELETE FROM syncgate.member_touches;
   -- A subscription copies rows, and not the sequences that numbered them.
   FOREACH v_table IN ARRAY '{syncgate.tables,syncgate.clocks,syncgate.devices,syncgate.rejections}'::regclass[] LOOP
     v_sequence := pg_get_serial_sequence(v_table::text, 'id');
@@ -2592,11 +2978,11 @@ CREATE FUNCTION syncgate.takeover_warning(p_table syncgate.tables, p_other oid) 
   FROM pg_class old, pg_class other WHERE old.oid = p_table.relation AND other.oid = p_other
 $$;
 
-CREATE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
+CREATE FUNCTION syncgate.tick_statement(p_source text, p_hashes text) RETURNS text
     LANGUAGE sql IMMUTABLE
-    RETURN (('
-  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, born, key, length, cells)
-  SELECT $1, $2, $3, $4, $4, key, step, writes FROM ('::text || p_source) || ') AS source (key, step, writes)
+    RETURN (((('
+  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, born, key, length, cells, policy_hashes)
+  SELECT $1, $2, $3, $4, $4, key, step, writes, '::text || p_hashes) || ' FROM ('::text) || p_source) || ') AS source (key, step, writes)
   ON CONFLICT (syncgate.index_key(key), table_id) DO UPDATE SET
     length = c.length + excluded.length,
     stamp = excluded.stamp,
@@ -2604,19 +2990,43 @@ CREATE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
     writer = CASE WHEN excluded.length = 0 THEN c.writer ELSE excluded.writer END,
     generation = CASE WHEN excluded.length = 0 THEN c.generation ELSE excluded.generation END,
     cells = CASE WHEN excluded.length = 0 THEN syncgate.add_writes(c.cells, excluded.cells) END,
+    policy_hashes = excluded.policy_hashes,
     deleted_at = CASE WHEN (c.length + excluded.length) % 2 = 0 THEN pg_catalog.now() END'::text);
+
+COMMENT ON FUNCTION syncgate.tick_statement(p_source text, p_hashes text) IS 'The same as without p_hashes, which is SQL for each clock''s policy_hashes.';
+
+CREATE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
+    LANGUAGE sql IMMUTABLE
+    RETURN syncgate.tick_statement(p_source, 'NULL'::text);
 
 COMMENT ON FUNCTION syncgate.tick_statement(p_source text) IS 'SQL that records what a query returns: a key with step 1, or with step 0 and its written cells. It takes table, generation, writer and stamp.';
 
 CREATE FUNCTION syncgate.touch() RETURNS trigger
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
-    AS $$
+    AS $_$
+DECLARE
+  v_old bigint;
+  v_new bigint;
 BEGIN
-  INSERT INTO syncgate.touches AS t VALUES (TG_ARGV[0], pg_backend_pid(), pg_current_xact_id())
-  ON CONFLICT (source, backend) DO UPDATE SET stamp = excluded.stamp WHERE t.stamp <> excluded.stamp;
+  IF TG_NARGS = 2 AND EXISTS (SELECT FROM pg_attribute WHERE attrelid = TG_RELID AND attname = TG_ARGV[1]::name) THEN
+    -- concat writes a value without a cast, which the owner of its type could have defined.
+    EXECUTE format($sql$
+      SELECT syncgate.member_id(nullif(concat(($1).%1$I), '' COLLATE "C")), syncgate.member_id(nullif(concat(($2).%1$I), '' COLLATE "C"))$sql$,
+      TG_ARGV[1])
+    INTO v_old, v_new USING coalesce(OLD, NEW), coalesce(NEW, OLD);
+  END IF;
+  IF v_old IS NOT NULL AND v_new IS NOT NULL THEN
+    INSERT INTO syncgate.member_touches AS t
+    SELECT DISTINCT member, TG_ARGV[0], pg_backend_pid(), pg_current_xact_id() FROM unnest(ARRAY[v_old, v_new]) AS member
+    ON CONFLICT (member, source, backend) DO UPDATE SET stamp = excluded.stamp WHERE t.stamp <> excluded.stamp;
+  ELSE
+    -- A write that names no member may concern anyone.
+    INSERT INTO syncgate.touches AS t VALUES (TG_ARGV[0], pg_backend_pid(), pg_current_xact_id())
+    ON CONFLICT (source, backend) DO UPDATE SET stamp = excluded.stamp WHERE t.stamp <> excluded.stamp;
+  END IF;
   RETURN NULL;
-END $$;
+END $_$;
 
 CREATE FUNCTION syncgate.touch_source(p_relation oid) RETURNS text
     LANGUAGE sql STABLE
@@ -2684,13 +3094,17 @@ BEGIN
   -- A changed key finds no partner, and so counts as a delete and an insert.
   RETURN format($sql$
     SELECT * FROM (
-      SELECT coalesce(n.key, o.key), (n.key IS NULL OR o.key IS NULL)::integer, CASE WHEN n.key = o.key THEN %1$s END
+      SELECT coalesce(n.key, o.key), (n.key IS NULL OR o.key IS NULL)::integer, CASE WHEN n.key = o.key THEN %1$s END, n.hashes
       FROM (SELECT %2$s AS key, %3$s FROM %4$s t) AS o
-      FULL JOIN (SELECT %2$s AS key, %3$s FROM %5$s t) AS n ON n.key = o.key
-      OFFSET 0) AS pair (key, step, writes)
+      FULL JOIN (SELECT %2$s AS key, %3$s, %6$s AS hashes FROM %5$s t) AS n ON n.key = o.key
+      OFFSET 0) AS pair (key, step, writes, hashes)
     WHERE step = 1 OR writes <> '{}'$sql$,
-    v_writes, v_key, v_columns, p_old, p_new);
+    v_writes, v_key, v_columns, p_old, p_new, syncgate.captured_hashes(p_relation));
 END $_$;
+
+CREATE FUNCTION syncgate.value_hash(p_text text) RETURNS text
+    LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE
+    RETURN "left"(md5((p_text COLLATE "C")), 16);
 
 CREATE FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) RETURNS SETOF text
     LANGUAGE sql STABLE
@@ -2856,6 +3270,15 @@ CREATE TABLE syncgate.landed_inserts (
 
 COMMENT ON TABLE syncgate.landed_inserts IS 'The random ids of the inserts that have landed from a file. A backup or a copy of it may send them again, and must not bring back a row that was deleted since. It names no user or row.';
 
+CREATE TABLE syncgate.member_touches (
+    member bigint NOT NULL,
+    source text NOT NULL COLLATE pg_catalog."C",
+    backend integer NOT NULL,
+    stamp xid8 NOT NULL
+);
+
+COMMENT ON TABLE syncgate.member_touches IS 'The last write to each member''s rows in a table of memberships. There is a row for each backend, so that writers share none.';
+
 CREATE TABLE syncgate.rejections (
     id bigint NOT NULL,
     device_id bigint NOT NULL,
@@ -2891,7 +3314,7 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
 );
 
 CREATE TABLE syncgate.schema_version (
-    version integer DEFAULT 28 NOT NULL
+    version integer DEFAULT 31 NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
@@ -2957,6 +3380,9 @@ ALTER TABLE ONLY syncgate.known_keys
 ALTER TABLE ONLY syncgate.landed_inserts
     ADD CONSTRAINT landed_inserts_pkey PRIMARY KEY (file, site, upload);
 
+ALTER TABLE ONLY syncgate.member_touches
+    ADD CONSTRAINT member_touches_pkey PRIMARY KEY (member, source, backend);
+
 ALTER TABLE ONLY syncgate.rejections
     ADD CONSTRAINT rejections_device_id_digest_key UNIQUE (device_id, digest);
 
@@ -2985,6 +3411,8 @@ CREATE INDEX devices_quota_key_idx ON syncgate.devices USING btree (quota_key);
 CREATE INDEX devices_site_idx ON syncgate.devices USING btree (site);
 
 CREATE INDEX landed_inserts_created_at_idx ON syncgate.landed_inserts USING btree (created_at);
+
+CREATE INDEX member_touches_stamp ON syncgate.member_touches USING btree (stamp);
 
 CREATE INDEX rejections_created_at_idx ON syncgate.rejections USING btree (created_at) WHERE (NOT will_retry);
 
@@ -3031,7 +3459,11 @@ REVOKE ALL ON FUNCTION syncgate.can_repair_triggers(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.capture() FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.captured_hashes(p_relation oid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.check_table(p_relation regclass, OUT row_count bigint, OUT rows_without_clock bigint, OUT clocks_without_row bigint, OUT missed_writes boolean) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.claim_functions() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.cloudsync_cleanup(p_relation regclass) FROM PUBLIC;
 
@@ -3045,9 +3477,13 @@ REVOKE ALL ON FUNCTION syncgate.create_triggers(p_relation regclass, p_table int
 
 REVOKE ALL ON FUNCTION syncgate.declare_dependencies(p_relation regclass, p_dependencies regclass[]) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.declare_member(p_relation regclass, p_column name) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.default_warnings(p_relation regclass) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.default_when_null(p_relation regclass, p_column name, p_enabled boolean) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.describe_access(p_table syncgate.tables) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) FROM PUBLIC;
 
@@ -3073,9 +3509,13 @@ REVOKE ALL ON FUNCTION syncgate.gateway() FROM PUBLIC;
 GRANT ALL ON FUNCTION syncgate.gateway() TO syncgate_authenticator;
 GRANT ALL ON FUNCTION syncgate.gateway() TO syncgate_worker;
 
+REVOKE ALL ON FUNCTION syncgate.guess_member_column(p_members oid, p_source text) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.has_stray_writes(p_table integer, p_columns jsonb) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.has_subscription_trigger(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.hashes_expression(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.is_home_cluster() FROM PUBLIC;
 
@@ -3086,6 +3526,10 @@ REVOKE ALL ON FUNCTION syncgate.lift_version() FROM PUBLIC;
 REVOKE ALL ON FUNCTION syncgate.lock_device(p_subject text, p_site bytea) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolean, p_result text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.member_id(p_sub text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.member_source(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) FROM PUBLIC;
 
@@ -3102,6 +3546,10 @@ REVOKE ALL ON FUNCTION syncgate.operator_name(p_operator oid) FROM PUBLIC;
 REVOKE ALL ON FUNCTION syncgate.owner_sees_all(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.place_of(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.policy_columns(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.reached_code(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], OUT functions oid[], OUT opaque boolean) FROM PUBLIC;
 
@@ -3146,6 +3594,8 @@ REVOKE ALL ON FUNCTION syncgate.table_warnings(p_relation regclass) FROM PUBLIC;
 REVOKE ALL ON FUNCTION syncgate.take_over(p_relation regclass) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.takeover_warning(p_table syncgate.tables, p_other oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.tick_statement(p_source text, p_hashes text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.tick_statement(p_source text) FROM PUBLIC;
 

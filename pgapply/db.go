@@ -78,6 +78,7 @@ type DB struct {
 	catalogue      atomic.Pointer[cachedCatalogue]
 	watchers       watchers
 	limiter        subjectLimiter
+	lanes          lanes
 	// loading lets one request load the catalogue while the others wait for it.
 	loading       chan struct{}
 	stop          context.CancelFunc
@@ -95,11 +96,12 @@ func Open(config Config) (*DB, error) {
 	config.Limits = config.Limits.withDefaults()
 	db := &DB{config: config, loading: make(chan struct{}, 1)}
 	*private.Get(db) = internals{db}
-	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, checking: make(chan struct{}, concurrentChecks)}
+	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, hasDoubts: make(chan struct{}, 1)}
 	poolConfig, err := db.poolConfig()
 	if err != nil {
 		return nil, err
 	}
+	db.lanes = newLanes(int(poolConfig.MaxConns))
 	db.limiter = subjectLimiter{perSubject: max(int(poolConfig.MaxConns)/2, 1), subjects: map[string]*subjectSlots{}}
 	if config.Trusted {
 		// Trusted workers all have one subject, so it may use the whole pool.
@@ -113,6 +115,7 @@ func Open(config Config) (*DB, error) {
 	db.stop = stop
 	db.background.Go(func() { db.sweepRegularly(ctx) })
 	db.background.Go(func() { db.pollRegularly(ctx) })
+	db.background.Go(func() { db.checkDoubts(ctx) })
 	return db, nil
 }
 

@@ -17,9 +17,18 @@ type exchange struct {
 
 // Exchange applies the request's push and then reads its page, in one transaction under the caller's role.
 func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (response Response, err error) {
+	if request.Pull != nil {
+		if err := checkSubset(request.Pull.Subset); err != nil {
+			return Response{}, err
+		}
+	}
 	var device *lockedDevice
-	// transact sets the claims and the role, and runs this again from the start if it loses a race.
-	err = db.transact(ctx, caller, func(tx *Tx, catalogue Catalogue) (err error) {
+	lane := db.lanes.pulls
+	if request.Push != nil {
+		lane = nil
+	}
+	// transactIn sets the claims and the role, and runs this again from the start if it loses a race.
+	err = db.transactIn(ctx, lane, readCommitted, caller, func(tx *Tx, catalogue Catalogue) (err error) {
 		response = Response{}
 		if caller.Role == "" {
 			return errors.New("the caller has no role")

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/payload"
@@ -40,8 +41,12 @@ type storedClient struct {
 func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *syncgatev1.ExchangeRequest, upload *offline.Upload) (
 	result *syncgatev1.ExchangeResult, pushed *PushResult, err error,
 ) {
+	lane := i.db.lanes.pulls
+	if upload != nil && upload.HasWrites() {
+		lane = nil
+	}
 	run := func(isolation string, step func(*offlineExchange) error) error {
-		return i.db.transactAt(ctx, caller, isolation, func(tx *Tx, catalogue Catalogue) error {
+		return i.db.transactIn(ctx, lane, isolation, caller, func(tx *Tx, catalogue Catalogue) error {
 			result = &syncgatev1.ExchangeResult{SiteId: request.GetSiteId()}
 			e, err := i.db.openOffline(ctx, tx, catalogue, payload.SiteID(request.GetSiteId()))
 			if err != nil {
@@ -70,6 +75,11 @@ func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *
 	}
 	if err == nil {
 		err = run(repeatableRead, func(e *offlineExchange) error { return e.readPage(ctx, request, result) })
+		if fault, isKnown := errors.AsType[*Error](err); isKnown && fault.Kind == KindInvalid {
+			// Only a subset can make a pull invalid. That must not hold up the device's writes, so it is still told their outcome.
+			err = run(readCommitted, func(e *offlineExchange) error { return e.skipPage(ctx, result) })
+			result.SubsetError = fault.Message
+		}
 	}
 	if errors.Is(err, errStartOver) {
 		err = nil
@@ -125,15 +135,35 @@ func (e *offlineExchange) checkFormerSite(ctx context.Context, upload *syncgatev
 
 // readPage fills in the result: the outcome of the upload, and the next page.
 func (e *offlineExchange) readPage(ctx context.Context, request *syncgatev1.ExchangeRequest, result *syncgatev1.ExchangeResult) error {
-	if err := (proto.UnmarshalOptions{Merge: true}).Unmarshal(e.client.Outcomes, result); err != nil {
+	if err := checkSubset(request.GetSubset()); err != nil {
 		return err
 	}
 	maxBytes := min(cmp.Or(request.GetMaxBytes(), DefaultPageBytes), MaxPageBytes)
-	page, err := e.catalogue.Pull(ctx, e.tx, &e.device.Device, Pull{Cursor: e.client.Page, MaxBytes: int(maxBytes)})
+	page, err := e.catalogue.Pull(ctx, e.tx, &e.device.Device, Pull{Cursor: e.client.Page, MaxBytes: int(maxBytes), Subset: request.GetSubset()})
 	if err == nil && e.call.HasRemovals {
 		err = e.checkNotRewritten(ctx)
 	}
 	if err != nil {
+		return err
+	}
+	result.Rows, result.RemainingRows, result.More = e.call.Page.Runs, e.call.Remaining, page.More
+	return e.answer(ctx, page.Cursor, result)
+}
+
+// skipPage is readPage without a pull. All that the device lacks stays for a later one.
+func (e *offlineExchange) skipPage(ctx context.Context, result *syncgatev1.ExchangeResult) error {
+	record, err := ledger.Decode(e.device.Ledger)
+	if err != nil {
+		return err
+	}
+	page := record.SkipPage(ledger.Visit{Cursor: e.client.Page, Acknowledged: e.device.Acknowledged, Continuity: &e.device.Continuity})
+	e.device.Ledger = record.Encode()
+	return e.answer(ctx, page, result)
+}
+
+// answer adds the outcome of the upload to a result, and the cursor for a page of this number.
+func (e *offlineExchange) answer(ctx context.Context, page int64, result *syncgatev1.ExchangeResult) error {
+	if err := (proto.UnmarshalOptions{Merge: true}).Unmarshal(e.client.Outcomes, result); err != nil {
 		return err
 	}
 	e.device.Continuity.Pushed = false
@@ -142,8 +172,7 @@ func (e *offlineExchange) readPage(ctx context.Context, request *syncgatev1.Exch
 		return err
 	}
 	e.client.SchemaDigest = schema.GetSchemaDigest()
-	result.Rows, result.RemainingRows, result.More = e.call.Page.Runs, e.call.Remaining, page.More
-	result.Cursor, result.SchemaDigest = e.client.Answer(page.Cursor), schema.GetSchemaDigest()
+	result.Cursor, result.SchemaDigest = e.client.Answer(page), schema.GetSchemaDigest()
 	return nil
 }
 

@@ -59,7 +59,7 @@ func (db *DB) pollRegularly(ctx context.Context) {
 			rechecked = time.Now()
 		}
 		resumed := false
-		err := db.transact(ctx, Caller{}, func(tx *Tx, catalogue Catalogue) error {
+		err := db.transactIn(ctx, nil, readCommitted, Caller{}, func(tx *Tx, catalogue Catalogue) error {
 			if catalogue != lastCatalogue {
 				polling.forget()
 				lastCatalogue = catalogue
@@ -76,9 +76,12 @@ func (db *DB) pollRegularly(ctx context.Context) {
 			polling.forget()
 			pause = retryPause
 		}
-		if err != nil || !resumed {
-			// Changes may have been missed. The list is made again, to include the streams that have opened meanwhile.
-			for _, w := range db.watchers.list() {
+		for _, w := range polling.Watchers {
+			w.isPolled = true
+		}
+		for _, w := range db.watchers.list() {
+			// Changes may have been missed: by all, or by a stream that has opened and made its first check during this poll.
+			if err != nil || !resumed || !w.isPolled {
 				w.Poke()
 			}
 		}

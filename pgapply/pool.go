@@ -54,8 +54,18 @@ func (db *DB) detectPooler(ctx context.Context, conn *pgx.Conn) error {
 }
 
 func (db *DB) withConn(ctx context.Context, use func(*pgx.Conn) error) error {
+	return db.withConnIn(ctx, nil, use)
+}
+
+// withConnIn waits for a place in a lane, and then for a connection.
+func (db *DB) withConnIn(ctx context.Context, lane lane, use func(*pgx.Conn) error) error {
 	waiting, cancel := context.WithTimeout(ctx, db.config.Limits.LockTimeout+connectTimeout)
 	defer cancel()
+	leave, err := lane.enter(waiting)
+	if err != nil {
+		return err
+	}
+	defer leave()
 	conn, err := db.pool.Acquire(waiting)
 	if errors.Is(err, errBehindPooler) {
 		conn, err = db.pool.Acquire(waiting)

@@ -3,6 +3,7 @@ package pgapply
 import (
 	"time"
 
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -46,6 +47,8 @@ type Pull struct {
 	// Decoded says that the caller reads the rows itself. The page then leaves out the changes that only the stock client
 	// needs, such as a renamed column under its old name.
 	Decoded bool
+	// Subset narrows what the device holds. If it is nil, that is all that the caller may read.
+	Subset *syncgatev1.Subset
 }
 
 // Response answers a Request. Push and Page are set where the request had a push and a pull.
@@ -68,10 +71,11 @@ type PushResult struct {
 type Page struct {
 	// Changes is never nil, and is empty if there is nothing new.
 	Changes *payload.Payload
-	// AccessLost has the positions in Changes of tombstones for rows that still exist.
-	AccessLost map[int]bool
-	Cursor     int64
-	More       bool
+	// AccessLost has the positions in Changes of tombstones for rows that still exist. LeftSubset has those among them that
+	// the caller may still read.
+	AccessLost, LeftSubset map[int]bool
+	Cursor                 int64
+	More                   bool
 	// Acknowledged is the device's acknowledged version.
 	Acknowledged int64
 }

@@ -93,11 +93,11 @@ func (tx *Tx) Flush(ctx context.Context) error {
 // The first Flush of work also begins the transaction and enters the role. It must have no statement that names one of the
 // user's objects, because pgx prepares a whole batch before it runs any of it.
 func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalogue) error) error {
-	return db.transactAt(ctx, caller, readCommitted, work)
+	return db.transactIn(ctx, db.lanes.others, readCommitted, caller, work)
 }
 
-// transactAt is transact at an isolation level.
-func (db *DB) transactAt(ctx context.Context, caller Caller, isolation string, work func(*Tx, Catalogue) error) error {
+// transactIn is transact in a lane, and at an isolation level.
+func (db *DB) transactIn(ctx context.Context, lane lane, isolation string, caller Caller, work func(*Tx, Catalogue) error) error {
 	var immediate []string
 	var reloaded, careful, checksReads bool
 	for attempt := 1; ; attempt++ {
@@ -106,7 +106,7 @@ func (db *DB) transactAt(ctx context.Context, caller Caller, isolation string, w
 			immediate: immediate, isolation: isolation, batch: &pgx.Batch{},
 		}
 		err := db.limiter.run(ctx, caller.QuotaKey(), func() error {
-			return db.withConn(ctx, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, tx, work) })
+			return db.withConnIn(ctx, lane, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, tx, work) })
 		})
 		_, atCommit := err.(commitError) //nolint:errorlint // attempt returns it unwrapped.
 		switch state := SQLState(err); {

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -59,7 +60,7 @@ func (s deviceService) Exchange(ctx context.Context, r *connect.Request[syncgate
 	if err != nil {
 		return nil, err
 	}
-	if err := checkMaxBytes(r.Msg.GetMaxBytes()); err != nil {
+	if err := cmp.Or(checkMaxBytes(r.Msg.GetMaxBytes()), checkKnownSubsetFields(r.Msg.GetSubset())); err != nil {
 		return nil, err
 	}
 	upload, err := s.uploadOf(ctx, r.Msg)

@@ -65,6 +65,21 @@ func checkKnownExchangeFields(request *syncgatev1.ExchangeRequest) error {
 	return cmp.Or(checkKnownFields("the request", request), checkKnownFields("the upload", upload), checkKnownFields("the schema", upload.GetSchema()))
 }
 
+// checkKnownSubsetFields keeps a device from being sent what a newer kind of subset would have left out.
+func checkKnownSubsetFields(subset *syncgatev1.Subset) error {
+	err := checkKnownFields("the subset", subset)
+	for _, table := range subset.GetTables() {
+		err = cmp.Or(err, checkKnownFields("a table of the subset", table))
+		for _, condition := range table.GetWhere() {
+			err = cmp.Or(err, checkKnownFields("a condition of the subset", condition))
+		}
+	}
+	if err != nil {
+		return invalid("%v", err)
+	}
+	return nil
+}
+
 func checkKnownChangeFields(change *syncgatev1.Change) error {
 	for _, value := range change.GetKey() {
 		if err := checkKnownFields("a value of the key", value); err != nil {

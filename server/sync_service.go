@@ -127,14 +127,17 @@ type pullFields interface {
 	GetCursor() string
 	GetDecoded() bool
 	GetMaxBytes() int64
+	GetSubset() *syncgatev1.Subset
 }
 
 func pullOf(fields pullFields) (*pgapply.Pull, error) {
-	if err := checkMaxBytes(fields.GetMaxBytes()); err != nil {
+	if err := cmp.Or(checkMaxBytes(fields.GetMaxBytes()), checkKnownSubsetFields(fields.GetSubset())); err != nil {
 		return nil, err
 	}
 	cursor, err := cursorOf(fields.GetCursor())
-	return &pgapply.Pull{Cursor: cursor, MaxBytes: int(min(fields.GetMaxBytes(), pgapply.MaxPageBytes)), Decoded: fields.GetDecoded()}, err
+	return &pgapply.Pull{
+		Cursor: cursor, MaxBytes: int(min(fields.GetMaxBytes(), pgapply.MaxPageBytes)), Decoded: fields.GetDecoded(), Subset: fields.GetSubset(),
+	}, err
 }
 
 func checkMaxBytes(maxBytes int64) error {

@@ -8,6 +8,7 @@ import (
 	"connectrpc.com/connect"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/watching"
 	"github.com/syncgate/syncgate/jwtauth"
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -40,7 +41,10 @@ func (s syncService) watch(ctx context.Context, c *call, request *syncgatev1.Wat
 	if err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancelCause(ctx)
+	if err := checkKnownSubsetFields(request.GetSubset()); err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancelCause(watching.WithSubset(ctx, request.GetSubset()))
 	defer stop(nil)
 	if s.Draining != nil {
 		defer context.AfterFunc(s.Draining, func() { stop(errDraining) })()

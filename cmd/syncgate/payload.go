@@ -7,6 +7,7 @@ import (
 
 	"github.com/syncgate/syncgate/internal/messages"
 	"github.com/syncgate/syncgate/payload"
+	"github.com/syncgate/syncgate/pgapply"
 )
 
 func payloadCommand() *cobra.Command {
@@ -22,7 +23,7 @@ func payloadCommand() *cobra.Command {
 				return err
 			}
 			if asJSON {
-				return printMessages(cmd, messages.Changes(cells, nil)...)
+				return printMessages(cmd, messages.Changes(&pgapply.Page{Changes: cells})...)
 			}
 			say(cmd, "Format %d, schema hash %016x, %s, %s expanded.", cells.Format, cells.SchemaHash, count(cells.Len(), "cell"), count(cells.Size(), "byte"))
 			var rows [][]any

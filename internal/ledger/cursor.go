@@ -116,6 +116,17 @@ func (l *Ledger) Issue(v Visit) {
 	}
 }
 
+// SkipPage stands in for a pull that cannot be made, and returns the device's next cursor. That is a new one, for an empty
+// page, only after a push.
+func (l *Ledger) SkipPage(v Visit) int64 {
+	if l.Resume(v); !l.NeedsNewCursor(v) {
+		return v.Cursor
+	}
+	l.Bookmark.Pending = l.Bookmark.Confirmed
+	l.Issue(v)
+	return l.Issued
+}
+
 // confirmLastPage drops what was kept in case the page had to be sent again.
 func (l *Ledger) confirmLastPage() {
 	for _, t := range l.Tables {

@@ -90,10 +90,12 @@ func (t *Table) walk(c *coder, version int64) {
 	if version == 1 {
 		return
 	}
-	for _, ids := range []*IDs{&t.Pushed, &t.PushedBeforePage, &t.Orphaned, &t.RepeatedTombstones} {
+	for _, ids := range []*IDs{&t.Pushed, &t.PushedBeforePage, &t.Orphaned, &t.RepeatedTombstones, &t.InSubset, &t.OwedInPart} {
 		c.set(ids)
 	}
 	walkMap(c, &t.DeletedSpellings, c.set)
+	walkList(c, &t.LeftOut, c.text)
+	walkList(c, &t.OwedColumns, c.text)
 }
 
 // coder reads values from data, or appends them to it. A read that fails sets failed and goes on.

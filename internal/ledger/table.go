@@ -42,10 +42,20 @@ type Table struct {
 	// DeletedSpellings is UsedLengths for such keys. They have no row id, so it goes by a checksum of the key.
 	DeletedSpellings NumberByID
 
+	// The device's subset; see subset.go.
+
+	// InSubset has the rows that were visible and in the subset at the last pull. It is empty for a table that is whole.
+	InSubset IDs
+	// LeftOut names the columns that the subset left out at the last pull.
+	LeftOut []string
+	// OwedInPart has the held rows that must be sent OwedColumns, because those have entered or left the subset.
+	OwedInPart  IDs
+	OwedColumns []string
+
 	// ShapeDigest covers the table's name and readable columns at the last pull. If it changes, every held row is owed.
 	ShapeDigest int64
-	// AccessDigest covers the role, claims and policies at the last pull. If it changes, or is zero, the next pull compares
-	// the held rows with the visible ones.
+	// AccessDigest covers the role, claims, policies and subset at the last pull. If it changes, or is zero, the next pull
+	// compares the held rows with the visible ones.
 	AccessDigest int64
 	// Generation counts the table's schema changes up to the last time that the device had all of its rows.
 	Generation int64
@@ -111,6 +121,7 @@ func (t *Table) SentClearedReferences(id, length int64) {
 
 func (t *Table) sent(id int64) {
 	t.Owed.Remove(uint64(id))
+	t.OwedInPart.Remove(uint64(id))
 	t.Leaving.Remove(uint64(id))
 	t.ReferencesCleared.Remove(uint64(id))
 	t.Unconfirmed.Add(uint64(id))
@@ -119,7 +130,7 @@ func (t *Table) sent(id int64) {
 // DeletedByDevice records that the device has deleted a row itself, so it needs no tombstone.
 func (t *Table) DeletedByDevice(id, length int64) {
 	t.MarkLengthUsed(id, length)
-	for _, set := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.Orphaned} {
+	for _, set := range []*IDs{&t.Held, &t.Owed, &t.OwedInPart, &t.Leaving, &t.Orphaned} {
 		set.Remove(uint64(id))
 	}
 }

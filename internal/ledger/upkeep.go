@@ -33,7 +33,7 @@ func (l *Ledger) DropPruned(gone *IDs) (length int64) {
 		length = max(length, t.UsedLengths.drop(gone))
 		t.Offsets.drop(gone)
 		t.dropEarlierOffsets(gone)
-		for _, set := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.ReferencesCleared, &t.Orphaned, &t.RepeatedTombstones} {
+		for _, set := range []*IDs{&t.Held, &t.Owed, &t.Leaving, &t.ReferencesCleared, &t.Orphaned, &t.RepeatedTombstones, &t.InSubset, &t.OwedInPart} {
 			set.AndNot(gone)
 		}
 	}

@@ -46,7 +46,7 @@ func rejectionMessage(rejection pgapply.Rejection) *syncgatev1.Rejection {
 func KeptRejection(kept pgapply.KeptRejection) *syncgatev1.KeptRejection {
 	message := rejectionMessage(kept.Rejection)
 	message.Id, message.Attempts, message.CreateTime = kept.ID, int32(kept.Attempts), timestamppb.New(kept.CreatedAt)
-	changes := Changes(kept.Changes, nil)
+	changes := Changes(&pgapply.Page{Changes: kept.Changes})
 	message.Change = changes[len(changes)-1]
 	if message.GetChange().GetCausalLength() < 1 {
 		message.Change.Deleted = message.GetChange().GetCausalLength() == pgapply.DeleteNow
@@ -60,7 +60,7 @@ func PullResponse(page *pgapply.Page, decoded bool) *syncgatev1.PullResponse {
 	response := &syncgatev1.PullResponse{Cursor: strconv.FormatInt(page.Cursor, 10), More: page.More, AcknowledgedVersion: page.Acknowledged}
 	switch {
 	case decoded:
-		response.Changes = Changes(page.Changes, page.AccessLost)
+		response.Changes = Changes(page)
 	case page.Changes.Len() > 0:
 		response.Payload = page.Changes.Encode()
 	}
@@ -68,10 +68,10 @@ func PullResponse(page *pgapply.Page, decoded bool) *syncgatev1.PullResponse {
 }
 
 // Changes makes one Change of each run of cells that belong to the same life of the same row.
-func Changes(cells *payload.Payload, accessLost map[int]bool) []*syncgatev1.Change {
+func Changes(page *pgapply.Page) []*syncgatev1.Change {
 	var messages []*syncgatev1.Change
 	var first payload.Change
-	for position, cell := range cells.All() {
+	for position, cell := range page.Changes.All() {
 		if messages == nil || cell.Table != first.Table || cell.Key != first.Key || cell.CausalLength != first.CausalLength {
 			first = cell
 			messages = append(messages, &syncgatev1.Change{
@@ -84,7 +84,7 @@ func Changes(cells *payload.Payload, accessLost map[int]bool) []*syncgatev1.Chan
 			})
 		}
 		row := messages[len(messages)-1]
-		row.AccessLost = row.AccessLost || accessLost[position]
+		row.AccessLost, row.LeftSubset = row.AccessLost || page.AccessLost[position], row.LeftSubset || page.LeftSubset[position]
 		if cell.Column != payload.RowMarker {
 			column := ValidText(cell.Column)
 			row.Values[column], row.Versions[column] = Value(cell.Value), cell.ColumnVersion

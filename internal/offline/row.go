@@ -70,6 +70,12 @@ func (r *Row) VersionSeen(names ...string) int64 {
 	return 1
 }
 
+// HasValue reports whether the row has a cell that is not NULL in a column, which has these names.
+func (r *Row) HasValue(names ...string) bool {
+	at := slices.Index(r.columns, payload.FoldName(r.NameAmong(names)))
+	return at >= 0 && !r.Cells[at].Value.IsNull()
+}
+
 // NameAmong returns the one of a column's names under which the row has a cell, or else the first.
 func (r *Row) NameAmong(names []string) string {
 	return names[max(0, slices.IndexFunc(names, func(name string) bool { return slices.Contains(r.columns, payload.FoldName(name)) }))]

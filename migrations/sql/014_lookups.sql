@@ -215,7 +215,11 @@ BEGIN
   FOR v_new IN SELECT * FROM unnest(p_ids, p_lengths, p_writers, p_key_spellings, p_cells) AS s (id, length, writer, key_spelling, cells) LOOP
     UPDATE syncgate.clocks
     SET length = v_new.length, stamp = pg_current_xact_id(), writer = v_new.writer, key_spelling = v_new.key_spelling,
-        cells = v_new.cells::jsonb, born = CASE WHEN length = v_new.length THEN born ELSE pg_current_xact_id() END
+        cells = v_new.cells::jsonb, born = CASE WHEN length = v_new.length THEN born ELSE pg_current_xact_id() END,
+        -- Unless the trigger has seen this write, the hashes only hold if none of their columns was written.
+        policy_hashes = CASE WHEN policy_hashes IS NULL OR stamp = pg_current_xact_id() OR NOT EXISTS (
+          SELECT FROM jsonb_object_keys(policy_hashes) AS name WHERE cells -> name IS DISTINCT FROM v_new.cells::jsonb -> name)
+          THEN policy_hashes END
     WHERE id = v_new.id;
   END LOOP;
 END $$;

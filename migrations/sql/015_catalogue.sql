@@ -45,7 +45,7 @@ BEGIN
     v_declared := (SELECT dependencies FROM syncgate.declarations WHERE table_id = v_table.id);
     v_functions := v_functions || v_read.functions;
     v_relations := v_relations || v_table.relation::oid || v_read.relations || v_declared;
-    v_tables := v_tables || jsonb_build_object(
+    v_tables := v_tables || (jsonb_build_object(
       'id', v_table.id, 'oid', v_table.relation::oid::bigint, 'name', v_table.name, 'formerNames', v_table.former_names,
       'schema', (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = v_table.relation),
       'ready', v_table.ready, 'obstacle', v_table.observed -> 'obstacle', 'captured', v_table.observed -> 'captured',
@@ -71,14 +71,7 @@ BEGIN
             SELECT FROM pg_depend d JOIN pg_proc f ON d.refclassid = 'pg_proc'::regclass AND f.oid = d.refobjid
             WHERE f.provolatile = 'v' AND d.objid IN (
               SELECT oid FROM pg_policy WHERE polrelid = c.oid UNION ALL SELECT oid FROM pg_constraint WHERE conrelid = c.oid))
-        FROM pg_class c WHERE oid = v_table.relation),
-      'opaque', v_read.opaque AND v_declared IS NULL
-        -- A declared table that is gone has probably been replaced by one without our triggers.
-        OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
-      'declared', v_declared IS NOT NULL,
-      'dependencies', (
-        SELECT jsonb_agg(jsonb_build_object('oid', oid::bigint, 'touchSource', syncgate.touch_source(oid)))
-        FROM pg_class WHERE oid = ANY (v_read.relations || v_declared) AND relkind <> 'v'));
+        FROM pg_class c WHERE oid = v_table.relation)) || syncgate.describe_access(v_table));
   END LOOP;
   v_relations := ARRAY(
     SELECT unnest(v_relations) UNION SELECT relid FROM unnest(v_relations) AS r, pg_partition_tree(r) ORDER BY 1);
@@ -89,6 +82,7 @@ BEGIN
     WHERE attrelid = ANY (v_relations) AND attnum > 0 AND t.typnamespace <> 'pg_catalog'::regnamespace);
   RETURN jsonb_build_object(
     'epoch', (SELECT epoch FROM syncgate.cluster), 'tables', v_tables, 'rolesDigest', syncgate.roles_digest(),
+    'claimFunctions', syncgate.claim_functions(),
     'replacements', ARRAY(SELECT syncgate.replacement(t)::text FROM syncgate.tables t WHERE replaced ORDER BY id),
     'relations', v_relations::bigint[], 'types', v_types::bigint[], 'functions', v_functions::bigint[],
     'fingerprint', syncgate.fingerprint(v_relations, v_types, v_functions));

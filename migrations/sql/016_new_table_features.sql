@@ -62,12 +62,12 @@ BEGIN
   -- A changed key finds no partner, and so counts as a delete and an insert.
   RETURN format($sql$
     SELECT * FROM (
-      SELECT coalesce(n.key, o.key), (n.key IS NULL OR o.key IS NULL)::integer, CASE WHEN n.key = o.key THEN %1$s END
+      SELECT coalesce(n.key, o.key), (n.key IS NULL OR o.key IS NULL)::integer, CASE WHEN n.key = o.key THEN %1$s END, n.hashes
       FROM (SELECT %2$s AS key, %3$s FROM %4$s t) AS o
-      FULL JOIN (SELECT %2$s AS key, %3$s FROM %5$s t) AS n ON n.key = o.key
-      OFFSET 0) AS pair (key, step, writes)
+      FULL JOIN (SELECT %2$s AS key, %3$s, %6$s AS hashes FROM %5$s t) AS n ON n.key = o.key
+      OFFSET 0) AS pair (key, step, writes, hashes)
     WHERE step = 1 OR writes <> '{}'$sql$,
-    v_writes, v_key, v_columns, p_old, p_new);
+    v_writes, v_key, v_columns, p_old, p_new, syncgate.captured_hashes(p_relation));
 END $$;
 
 CREATE FUNCTION syncgate.virtual_checks(p_relation oid, p_rows text) RETURNS SETOF text

@@ -14,6 +14,7 @@ DECLARE
   v_key        text;
   v_writer     bigint := 0;
   v_source     text;
+  v_hashes     text := 'source.hashes';
   v_check      text;
 BEGIN
   IF current_setting('syncgate.stamped', true) = TG_ARGV[0] AND TG_OP = 'UPDATE' AND syncgate.is_gateway() THEN
@@ -55,8 +56,12 @@ BEGIN
   ELSIF TG_OP = 'INSERT' AND NOT v_at_home THEN
     -- The rows may come from the same dump as the clocks, which count them already.
     v_source := syncgate.without_live_clock(format('SELECT %s FROM %s t', v_key, v_new));
+    v_hashes := 'NULL';
+  ELSIF TG_OP = 'INSERT' THEN
+    v_source := format('SELECT %s, 1, NULL::jsonb, %s AS hashes FROM %s t', v_key, syncgate.captured_hashes(TG_RELID), v_new);
   ELSE
-    v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, CASE TG_OP WHEN 'INSERT' THEN v_new ELSE v_old END);
+    v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, v_old);
+    v_hashes := 'NULL';
   END IF;
   -- PostgreSQL stores a row whose virtual column divides by zero, and then fails every read of it. A device may not write one.
   IF TG_OP <> 'DELETE' AND current_setting('syncgate.writer', true) <> '' THEN
@@ -67,7 +72,7 @@ BEGIN
   IF TG_OP = 'INSERT' AND pg_trigger_depth() = 1 AND current_setting('syncgate.writer', true) <> '' AND syncgate.is_gateway() THEN
     v_writer := current_setting('syncgate.writer');
   END IF;
-  EXECUTE syncgate.tick_statement(v_source)
+  EXECUTE syncgate.tick_statement(v_source, v_hashes)
   USING v_table, coalesce(v_record.generation, 0), v_writer, v_stamp,
     jsonb_build_array(1, v_stamp::text::bigint), OLD, NEW;
   RETURN NULL;

@@ -18,11 +18,11 @@ CREATE UNIQUE INDEX clocks_key ON syncgate.clocks (syncgate.index_key(key), tabl
 -- The planner passes sampled values to the operators of a caller's query, which could leak keys. So none are sampled.
 ALTER INDEX syncgate.clocks_key ALTER 1 SET STATISTICS 0;
 
-CREATE OR REPLACE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
+CREATE FUNCTION syncgate.tick_statement(p_source text, p_hashes text) RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN '
-  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, born, key, length, cells)
-  SELECT $1, $2, $3, $4, $4, key, step, writes FROM (' || p_source || ') AS source (key, step, writes)
+  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, born, key, length, cells, policy_hashes)
+  SELECT $1, $2, $3, $4, $4, key, step, writes, ' || p_hashes || ' FROM (' || p_source || ') AS source (key, step, writes)
   ON CONFLICT (syncgate.index_key(key), table_id) DO UPDATE SET
     length = c.length + excluded.length,
     stamp = excluded.stamp,
@@ -30,7 +30,15 @@ RETURN '
     writer = CASE WHEN excluded.length = 0 THEN c.writer ELSE excluded.writer END,
     generation = CASE WHEN excluded.length = 0 THEN c.generation ELSE excluded.generation END,
     cells = CASE WHEN excluded.length = 0 THEN syncgate.add_writes(c.cells, excluded.cells) END,
+    policy_hashes = excluded.policy_hashes,
     deleted_at = CASE WHEN (c.length + excluded.length) % 2 = 0 THEN pg_catalog.now() END';
+COMMENT ON FUNCTION syncgate.tick_statement(text, text) IS 'The same as without p_hashes, which is SQL for each clock''s policy_hashes.';
+
+CALL syncgate.restrict_functions('syncgate.tick_statement(text, text)'::regprocedure::regproc);
+
+CREATE OR REPLACE FUNCTION syncgate.tick_statement(p_source text) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN syncgate.tick_statement(p_source, 'NULL');
 
 CREATE FUNCTION syncgate.without_live_clock(p_keys text) RETURNS text
 LANGUAGE sql IMMUTABLE

@@ -37,6 +37,8 @@ BEGIN
   END IF;
   -- A stamp from the old cluster may lie in this one's future, where it would look new on every pull.
   UPDATE syncgate.clocks SET stamp = '0', born = '0' WHERE stamp >= pg_snapshot_xmax(pg_current_snapshot());
+  DELETE FROM syncgate.touches;
+  DELETE FROM syncgate.member_touches;
   -- A subscription copies rows, and not the sequences that numbered them.
   FOREACH v_table IN ARRAY '{syncgate.tables,syncgate.clocks,syncgate.devices,syncgate.rejections}'::regclass[] LOOP
     v_sequence := pg_get_serial_sequence(v_table::text, 'id');

@@ -36,8 +36,8 @@ type tableAccess struct {
 	// parents has this table's foreign keys, and children those that lead here.
 	parents  []reference
 	children []reference
-	// equalityPolicies has the read policies, if all of them are simple enough for watch_policies.go.
-	equalityPolicies []equalityPolicy
+	// readPolicies has the text of each policy that can show the role a row.
+	readPolicies []string
 	// shapeDigest changes when rows that were sent before would now be sent differently, as with a new column.
 	shapeDigest int64
 	sql         statements
@@ -60,15 +60,15 @@ func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*roleAccess, er
 	if known, ok := c.roles.Load(tx.Role); ok {
 		return known.(*roleAccess), nil
 	}
-	byOID, policies := map[uint32]*tableAccess{}, map[uint32][]string{}
+	byOID := map[uint32]*tableAccess{}
 	tx.Queue(privilegesSQL, c.oids).Query(func(rows pgx.Rows) error {
 		var oid uint32
 		for rows.Next() {
-			t, texts := &tableAccess{}, []string(nil)
-			if err := rows.Scan(&oid, &t.rowSecurity, &t.canLock, &t.readsCTID, &t.readable, &t.insertable, &texts); err != nil {
+			t := &tableAccess{}
+			if err := rows.Scan(&oid, &t.rowSecurity, &t.canLock, &t.readsCTID, &t.readable, &t.insertable, &t.readPolicies); err != nil {
 				return err
 			}
-			byOID[oid], policies[oid] = t, texts
+			byOID[oid] = t
 		}
 		return rows.Err()
 	})
@@ -81,7 +81,6 @@ func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*roleAccess, er
 	for _, served := range c.served {
 		t := byOID[served.OID]
 		t.bind(served, c.Epoch)
-		t.findEqualityPolicies(policies[served.OID])
 		a.tables, a.byID[served.ID] = append(a.tables, t), t
 	}
 	for _, t := range a.tables {

@@ -1,6 +1,7 @@
 package builtin
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply/internal/codec"
 	"github.com/syncgate/syncgate/pgapply/internal/columns"
+	"github.com/syncgate/syncgate/pgapply/internal/policy"
 )
 
 // catalogue describes the synced tables. Its exported fields are read from the JSON of syncgate.catalogue(), and prepare
@@ -26,7 +28,8 @@ type catalogue struct {
 	Watched          []uint32 `json:"relations"`
 	Types, Functions []uint32
 	// Replacements has the tables that have taken the name of a synced one, as when a migration builds a copy and renames it.
-	Replacements []string
+	Replacements   []string
+	ClaimFunctions policy.ClaimFunctions
 
 	// fault says why no push or pull can be served until an operator acts.
 	fault error
@@ -39,6 +42,10 @@ type catalogue struct {
 	// byName has folded names, former ones too.
 	byName map[string]*table
 	oids   []uint32
+	// touchSources has the names under which triggers record writes to dependencies. memberSources has those among them that
+	// also record the member, and memberKeys the keys that name one; see members.go.
+	touchSources, memberSources []string
+	memberKeys                  []memberKey
 	// roles maps the name of a role to its *roleAccess.
 	roles  sync.Map
 	poller poller
@@ -81,10 +88,16 @@ type table struct {
 	Opaque, Declared bool
 	// Dependencies has the tables that the read policies read, such as a table of memberships.
 	Dependencies []dependency
+	// ReadRules has the parse trees of the read policies and of all that they read, unless they call functions.
+	ReadRules []string
+	// PolicyColumns has the columns that the read policies read. It is nil if they may read any.
+	PolicyColumns []string
 
 	sqlName string
 	// key has the columns of the primary key and cells the others, both in the order of Columns.
 	key, cells []*column
+	// policyColumns is nil if PolicyColumns is.
+	policyColumns []*column
 	// byName has folded names, former ones too. A column that was dropped is there as nil.
 	byName map[string]*column
 	// referenced is set if a synced table has a foreign key to this one.
@@ -96,8 +109,14 @@ type dependency struct {
 	OID uint32
 	// TouchSource is the name under which a trigger records writes to a table that is not synced, or is empty.
 	TouchSource string
-	// synced is set if the table is synced, so that its clocks show its writes.
-	synced *table
+	// MemberSource takes its place if the owner has declared whom each row concerns.
+	MemberSource string
+	// KeyColumns has the number of each column of the key, or zero for one that cannot name a member.
+	KeyColumns []int
+	// synced is set if the table is synced, so that its clocks show its writes. memberKey is set if they also show whom
+	// those concern.
+	synced    *table
+	memberKey memberKey
 }
 
 type column struct {
@@ -189,7 +208,15 @@ func (c *catalogue) findDependencies(t *table) {
 		if at := slices.IndexFunc(c.served, func(t *table) bool { return t.OID == d.OID }); at >= 0 {
 			d.synced = c.served[at]
 		}
-		t.Opaque = t.Opaque || d.synced == nil && d.TouchSource == ""
+		source := cmp.Or(d.MemberSource, d.TouchSource)
+		if source != "" && !slices.Contains(c.touchSources, source) {
+			c.touchSources = append(c.touchSources, source)
+			if d.MemberSource != "" {
+				c.memberSources = append(c.memberSources, source)
+			}
+		}
+		t.Opaque = t.Opaque || d.synced == nil && source == ""
+		c.findMemberKey(t, d)
 	}
 }
 
@@ -218,6 +245,9 @@ func (t *table) prepare() {
 	}
 	for name := range t.Rewrites {
 		claim(t.byName, name, nil)
+	}
+	if t.PolicyColumns != nil {
+		t.policyColumns = slices.DeleteFunc(slices.Clone(t.Columns), func(c *column) bool { return !slices.Contains(t.PolicyColumns, c.Name) })
 	}
 }
 

@@ -113,6 +113,11 @@ func (c *clock) lacksCell(col *column, since ledger.Snapshot, device int64) bool
 	return since.Misses(e.xid) && e.writer != device
 }
 
+// wroteAny reports whether anyone has written one of some columns since a snapshot.
+func (c *clock) wroteAny(columns []*column, since ledger.Snapshot) bool {
+	return slices.ContainsFunc(columns, func(col *column) bool { return since.Misses(c.lastWrite(col).xid) })
+}
+
 // int8Field reads a bigint or an xid8 in binary form. NULL gives zero.
 func int8Field(raw []byte) int64 {
 	if raw == nil {
@@ -120,6 +125,9 @@ func int8Field(raw []byte) int64 {
 	}
 	return int64(binary.BigEndian.Uint64(raw))
 }
+
+// clockFields is how many fields scan reads.
+const clockFields = 7
 
 // scan reads sql/clock_fields.sql.
 func (c *clock) scan(fields [][]byte) error {

@@ -17,7 +17,7 @@ func Statements(loaded pgapply.Catalogue, role, tableName string) string {
 		v.key[0].keyCheckStatement(), v.sql.clocksByKey, v.sql.lockRows, v.sql.rowsByKey,
 		v.writeStatement(opInsert, v.cells, nil, false), v.writeStatement(opUpdate, v.cells[:1], v.cells[1:2], false),
 		v.writeStatement(opDelete, nil, nil, false), v.writeStatement(opDelete, nil, nil, true),
-		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), v.equalityPolicies[0].callerHash,
+		v.directUpdateStatement(v.cells[:1]), v.cells[0].valueCheckStatement(), templates.Render("caller_hashes", v.forPolicies().Outline(v.readPolicies[0])),
 		v.parents[0].orphansStatement(), v.sameKeysStatement(), v.clocksBySpellingStatement(), v.checkRowsStatement(true),
 	}
 	sql := strings.Join(list, ";\n\n") + ";\n"

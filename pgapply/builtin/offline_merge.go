@@ -19,7 +19,7 @@ func (p *push) planOffline(t *tableAccess, record *ledger.Table, a *attempt) pla
 	sent.ResetOutcome()
 	known, _ := t.deviceKey(&row.clock)
 	a.sent, a.misspelled = sent, row.id != 0 && !isSameOnDevices(known, a.Key)
-	a.device = deviceState{id: p.device.ID, generation: record.Generation, sent: sent}
+	a.device = deviceState{id: p.device.ID, generation: record.Generation, sent: sent, record: record}
 	if record.Held.Contains(uint64(row.id)) && !record.Owed.Contains(uint64(row.id)) {
 		a.device.held, a.device.lastPull = true, p.ledger.Snapshot
 	}
@@ -104,6 +104,14 @@ func (t *tableAccess) mergeOfflineCell(w *cellWrite, row *storedRow, d deviceSta
 	case !t.readable[col.index] || col.Generated:
 	case w.Value == current.Value:
 		return loses
+	case d.hasNotSeen(row, col):
+		if w.Value.IsNull() && d.sent.Kind == packed.Insert {
+			// This is no edit. The device has NULL in place of the value, and has sent that along with the rest of the row.
+			return loses
+		}
+		if !current.Value.IsNull() && row.lastWrite(col).writer != d.id {
+			d.sent.NoteConflict(d.sent.NameAmong(col.namesOnDevices), current.Value, true)
+		}
 	case d.hasMissed(row, col, w.Version-1):
 		// A change of type raises the version of a NULL too, although nobody has ever written that cell.
 		isBlank := current.Value.IsNull() && current.Version == 1+row.rewritesAfter(col, 0)
@@ -114,6 +122,11 @@ func (t *tableAccess) mergeOfflineCell(w *cellWrite, row *storedRow, d deviceSta
 	}
 	w.Version = max(w.Version, current.Version+1)
 	return wins
+}
+
+// hasNotSeen reports whether the device's subset has left a cell out, so that its version of the cell says nothing.
+func (d deviceState) hasNotSeen(row *storedRow, col *column) bool {
+	return slices.Contains(d.record.LeftOut, col.Name) != d.record.OwesCell(row.id, col.Name)
 }
 
 // hasMissed reports whether someone else has written a cell since the device saw it at a version. A change of the column's
@@ -133,7 +146,11 @@ func (p *push) noteOverwritten(t *tableAccess, a *attempt) {
 	for _, table := range p.offline.Schema.TablesAmong(a.Table, nil) {
 		for _, col := range t.readableCells {
 			names := p.offline.Schema.ColumnsAmong(table, col.Name, col.namesOnDevices[1:])
-			if len(names) > 0 && !col.Generated && a.device.hasMissed(a.before, col, max(a.sent.VersionSeen(names...), 1)) {
+			hasMissed := a.device.hasMissed(a.before, col, max(a.sent.VersionSeen(names...), 1))
+			if a.device.hasNotSeen(a.before, col) {
+				hasMissed = a.device.held && a.before.lacksCell(col, a.device.lastPull, a.device.id)
+			}
+			if len(names) > 0 && !col.Generated && hasMissed {
 				a.sent.NoteConflict(names[0], a.before.deviceValue(col), true)
 			}
 		}

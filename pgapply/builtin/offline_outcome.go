@@ -66,7 +66,11 @@ func (p *push) recordOfflineRow(t *tableAccess, record *ledger.Table, a *attempt
 	hasLost := slices.ContainsFunc(sent.Outcome.Conflicts, func(c *syncgatev1.Conflict) bool { return !c.GetDeviceWon() })
 	// After a restore of the server, an edit can be from a life that the server never had. The device has held back this one.
 	hasAllCells := a.plan.newLife || sent.Kind == packed.Write && sent.Length == c.length && record.Held.Contains(uint64(c.id))
-	if isMerged && hasAllCells && row.visible && known == a.Key && !hasLost && !a.plan.resetsDevice && !hasSeveralNames {
+	// A value in a column that the subset leaves out has landed, and is now cleared on the device.
+	mustClear := slices.ContainsFunc(record.LeftOut, func(name string) bool {
+		return t.column(name) != nil && sent.HasValue(t.column(name).namesOnDevices...)
+	})
+	if isMerged && hasAllCells && row.visible && known == a.Key && !hasLost && !a.plan.resetsDevice && !hasSeveralNames && !mustClear {
 		record.Held.Add(uint64(c.id))
 		return
 	}

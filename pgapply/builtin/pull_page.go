@@ -62,7 +62,7 @@ func (b *pageBuilder) finish() *pgapply.Page {
 			// Once the snapshot has moved past these changes, nothing says which cells they were. So the whole rows are owed.
 			record.Owed.Or(changed)
 		}
-		if left := record.Owed.GetCardinality() + record.Leaving.GetCardinality(); left > 0 {
+		if left := record.Owed.OrCardinality(&record.OwedInPart) + record.Leaving.GetCardinality(); left > 0 {
 			more = true
 			if b.offline != nil {
 				b.offline.Remaining += int64(left)
@@ -93,12 +93,13 @@ func (b *pageBuilder) describe(t *tableAccess) adapter.Table {
 // liveRow returns some columns of a row, for the page. The result is valid until the next call.
 func (b *pageBuilder) liveRow(t *tableAccess, key payload.Key, length int64, row *storedRow, columns []*column) adapter.PulledRow {
 	b.cells = b.cells[:0]
+	part := b.subset[t]
 	for _, col := range columns {
-		cell := payload.Cell{Version: 1}
-		if t.readable[col.index] {
+		cell, withheld := payload.Cell{Version: 1}, !t.readable[col.index] || part.leavesOut(col)
+		if !withheld {
 			cell = payload.Cell{Value: row.deviceValue(col), Version: row.version(col)}
 		}
-		b.cells = append(b.cells, adapter.PulledCell{Column: col.Name, FormerNames: col.namesOnDevices[1:], Cell: cell})
+		b.cells = append(b.cells, adapter.PulledCell{Column: col.Name, FormerNames: col.namesOnDevices[1:], Cell: cell, Withheld: withheld})
 	}
 	return adapter.PulledRow{Table: b.describe(t), Key: key, Length: length, Cells: b.cells}
 }
@@ -107,29 +108,51 @@ func (b *pageBuilder) liveRow(t *tableAccess, key payload.Key, length int64, row
 type fetchedRow struct {
 	*storedRow
 	table *tableAccess
+	// outsideSubset is set if the user may read the row, and the subset leaves it out. It then counts as not visible.
+	outsideSubset bool
 }
 
 // fetch reads rows from the start of ids until they would fill what is left of the page. It reads at least one.
-func (b *pageBuilder) fetch(ctx context.Context, t *tableAccess, ids []int64, visit func(fetchedRow)) error {
-	budget, bytes := max(b.page.BytesLeft(), 1), 0
-	b.tx.QueueRows(t.sql.rowsByID, []any{ids, budget, b.deviceWithUnknownKeys()}, func(fields [][]byte) error {
+func (b *pageBuilder) fetch(ctx context.Context, t *tableAccess, cells []*column, ids []int64, visit func(fetchedRow)) error {
+	budget, bytes, sql := max(b.page.BytesLeft(), 1), 0, t.sql.rowsByID
+	if len(cells) < len(t.readableCells) {
+		sql = t.rowsByIDStatement(cells)
+	}
+	b.tx.QueueRows(sql, []any{ids, budget, b.deviceWithUnknownKeys()}, func(fields [][]byte) error {
 		// The statement stops by sizes on disk, and a compressed value can be much larger than that.
 		if bytes > 2*budget {
 			return nil
 		}
-		row, err := t.scanRow(fields[1:])
+		row, err := t.scanRow(fields[1:], cells)
 		row.id, bytes = int8Field(fields[0]), bytes+row.bytes
 		if err == nil {
-			visit(fetchedRow{row, t})
+			visit(b.withinSubset(t, row))
 		}
 		return err
 	})
 	return b.tx.Flush(ctx)
 }
 
+// withinSubset hides a row that is outside the subset, and those of its parents that are.
+func (b *pageBuilder) withinSubset(t *tableAccess, row *storedRow) fetchedRow {
+	if b.subset == nil {
+		return fetchedRow{storedRow: row, table: t}
+	}
+	for i, id := range row.parentIDs {
+		if !b.isInSubset(t.parents[i].parent, id) {
+			row.parentIDs[i] = 0
+		}
+	}
+	isOutside := row.visible && !b.isInSubset(t, row.id)
+	row.visible = row.visible && !isOutside
+	return fetchedRow{row, t, isOutside}
+}
+
 // fetchOptions says how fetchUntilFull goes through its rows.
 type fetchOptions struct {
 	newestFirst bool
+	// leaving is set for rows that are to get tombstones, whose values are not needed.
+	leaving bool
 	// afterBatch, if set, runs after each statement, when the connection is free again.
 	afterBatch func() error
 }
@@ -137,7 +160,12 @@ type fetchOptions struct {
 // fetchUntilFull reads rows in batches and visits each, until the page is full. It removes the visited rows from ids.
 func (b *pageBuilder) fetchUntilFull(ctx context.Context, t *tableAccess, ids *ledger.IDs, options fetchOptions, visit func(fetchedRow)) error {
 	// A row that is read and does not fit is wasted work. So a batch is sized by a guess at first, and then by the last rows.
-	rowBytes := 60 * (1 + len(t.readableCells))
+	cells := b.subset.cellsOf(t)
+	if options.leaving && b.subset[t].choosesRows() {
+		// These rows are probably still visible, and may be large.
+		cells = nil
+	}
+	rowBytes := 60 * (1 + len(cells))
 	for !ids.IsEmpty() && !b.page.IsFull() {
 		var from roaring64.IntIterable64 = ids.Iterator()
 		if options.newestFirst {
@@ -151,7 +179,7 @@ func (b *pageBuilder) fetchUntilFull(ctx context.Context, t *tableAccess, ids *l
 			b.page.Reserve()
 		}
 		leftBefore, count := b.page.BytesLeft(), 0
-		err := b.fetch(ctx, t, batch, func(row fetchedRow) {
+		err := b.fetch(ctx, t, cells, batch, func(row fetchedRow) {
 			ids.Remove(uint64(row.id))
 			count++
 			visit(row)

@@ -65,7 +65,7 @@ func (o *parentOrder) fetchAncestors(ctx context.Context, rows []fetchedRow) ([]
 		level = nil
 		for parent, ids := range missing {
 			var found []fetchedRow
-			if err := o.fetch(ctx, parent, ids, func(row fetchedRow) { found = append(found, row) }); err != nil {
+			if err := o.fetch(ctx, parent, o.subset.cellsOf(parent), ids, func(row fetchedRow) { found = append(found, row) }); err != nil {
 				return nil, err
 			}
 			for _, id := range ids[len(found):] {

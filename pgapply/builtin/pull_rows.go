@@ -9,7 +9,8 @@ import (
 
 // sendLiveRows adds the owed and the changed rows of a table to the page.
 func (b *pageBuilder) sendLiveRows(ctx context.Context, t *tableAccess) error {
-	wanted := b.ledger.Table(t.ID).Owed.Clone()
+	record := b.ledger.Table(t.ID)
+	wanted := roaring64.Or(&record.Owed, &record.OwedInPart)
 	if changed := b.changed[t.ID]; changed != nil {
 		wanted = roaring64.Or(wanted, changed)
 	}
@@ -36,10 +37,11 @@ func (b *pageBuilder) sendLiveRow(row fetchedRow, except []*column, mustFit bool
 	case !row.visible:
 		// It was deleted or hidden after it became owed.
 		record.Owed.Remove(id)
+		record.OwedInPart.Remove(id)
 		if record.Held.Contains(id) {
 			record.Leaving.Add(id)
 		}
-	case isChanged || b.deviceLacks(t, row.id):
+	case isChanged || b.deviceLacks(t, row.id) || record.OwedInPart.Contains(id):
 		length, raised := b.liveLength(row)
 		key, _ := t.deviceKey(&row.clock)
 		pulled := b.liveRow(t, key, length, row.storedRow, b.columnsToSend(row, raised, except))
@@ -63,19 +65,21 @@ func (b *pageBuilder) deviceLacks(t *tableAccess, id int64) bool {
 	return !record.Held.Contains(uint64(id)) || record.Owed.Contains(uint64(id))
 }
 
-// columnsToSend returns all readable columns, or only those that others have changed if the device has the rest.
+// columnsToSend returns all the columns that the device is to have, or only those that others have changed if the device has the rest.
 // raised says that the row goes out at a higher length, which makes the device drop the cells that it has.
 func (b *pageBuilder) columnsToSend(row fetchedRow, raised bool, except []*column) []*column {
 	whole := raised || b.deviceLacks(row.table, row.id) || row.lacksInsert(b.since, b.device.ID)
 	if whole && b.offline != nil {
-		// It may have a column that the role can no longer read. liveRow makes that NULL.
+		// It may have a column that the role can no longer read, or that the subset leaves out. liveRow makes that NULL.
 		return row.table.cells
 	}
 	if whole && except == nil {
-		return row.table.readableCells
+		return b.subset.cellsOf(row.table)
 	}
+	part, record := b.subset[row.table], b.ledger.Table(row.table.ID)
 	return slices.DeleteFunc(slices.Clone(row.table.readableCells), func(col *column) bool {
-		return slices.Contains(except, col) || !whole && !row.lacksCell(col, b.since, b.device.ID)
+		isNeeded := !part.leavesOut(col) && (whole || row.lacksCell(col, b.since, b.device.ID)) || record.OwesCell(row.id, col.Name)
+		return !isNeeded || slices.Contains(except, col)
 	})
 }
 

@@ -26,7 +26,7 @@ func (b *pageBuilder) sendTombstones(ctx context.Context, tables []*tableAccess)
 			}
 		}
 		// Within one table, a child is usually newer than its parent.
-		err := b.fetchUntilFull(ctx, t, record.Leaving.Clone(), fetchOptions{newestFirst: true}, b.sendTombstone)
+		err := b.fetchUntilFull(ctx, t, record.Leaving.Clone(), fetchOptions{newestFirst: true, leaving: true}, b.sendTombstone)
 		if err != nil {
 			return err
 		}
@@ -52,9 +52,9 @@ func (b *pageBuilder) sendTombstone(row fetchedRow) {
 		// It changed after this pull's snapshot, so its children may have too. It waits for the next page, which knows of both.
 	default:
 		length := record.TombstoneLength(row.id, row.length)
-		// A row that is alive on the server was not deleted, but hidden from this user.
+		// A row that is alive on the server was not deleted, but is hidden from this user or outside the subset.
 		accessLost := row.alive()
-		if b.page.Add(adapter.PulledRow{Table: b.describe(t), Key: key, Length: length, AccessLost: accessLost}) {
+		if b.page.Add(adapter.PulledRow{Table: b.describe(t), Key: key, Length: length, AccessLost: accessLost, LeftSubset: row.outsideSubset}) {
 			record.SentTombstone(row.id, length)
 			if accessLost {
 				b.trackLostParent(row)
@@ -68,7 +68,7 @@ func (b *pageBuilder) mayHaveMovingChildren(t *tableAccess, visited map[*tableAc
 	visited[t] = true
 	return slices.ContainsFunc(t.children, func(ref reference) bool {
 		record, changed := b.ledger.Table(ref.child.ID), b.changed[ref.child.ID]
-		return changed != nil && !changed.IsEmpty() || record.Owed.Intersects(&record.Held) ||
+		return changed != nil && !changed.IsEmpty() || record.Owed.Intersects(&record.Held) || !record.OwedInPart.IsEmpty() ||
 			!visited[ref.child] && b.mayHaveMovingChildren(ref.child, visited)
 	})
 }
@@ -95,7 +95,7 @@ func (b *pageBuilder) clearReferences(ctx context.Context, t *tableAccess) error
 		nulls.set(col, pushed.MaxClockJump-1, cellClock{})
 	}
 	record := b.ledger.Table(t.ID)
-	return b.fetchUntilFull(ctx, t, roaring64.AndNot(&record.Leaving, &record.ReferencesCleared), fetchOptions{}, func(row fetchedRow) {
+	return b.fetchUntilFull(ctx, t, roaring64.AndNot(&record.Leaving, &record.ReferencesCleared), fetchOptions{leaving: true}, func(row fetchedRow) {
 		key, hasKey := t.deviceKey(&row.clock)
 		length := record.TombstoneLength(row.id, row.length) - 1
 		if hasKey && !row.visible && b.page.Add(b.liveRow(t, key, length, nulls, columns)) {

@@ -41,7 +41,7 @@ func (p *push) tryLockAndRead(ctx context.Context, t *tableAccess, attempts []*a
 // queueRead runs sql/rows_by_key.sql, and calls found with each attempt and its row.
 func (p *push) queueRead(t *tableAccess, sql string, attempts []*attempt, found func(*attempt, *storedRow)) {
 	p.tx.QueueRows(sql, append(keyArguments(attempts), p.deviceWithUnknownKeys()), func(fields [][]byte) error {
-		row, err := t.scanRow(fields[2:])
+		row, err := t.scanRow(fields[2:], t.readableCells)
 		row.ctid = string(fields[1])
 		found(attempts[int8Field(fields[0])-1], row)
 		return err

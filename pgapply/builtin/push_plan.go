@@ -31,6 +31,8 @@ type deviceState struct {
 
 	// The rest is for offline clients. sent is the uploaded row, and respelledFrom the delete of its former key, if it has one.
 	sent, respelledFrom *offline.Row
+	// record is the ledger of the row's table.
+	record *ledger.Table
 	// ignoresVersions is set if sent's versions are from another life of the row.
 	ignoresVersions bool
 }

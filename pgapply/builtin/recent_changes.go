@@ -1,6 +1,7 @@
 package builtin
 
 import (
+	"context"
 	"slices"
 	"strconv"
 
@@ -18,12 +19,14 @@ type recentChanges struct {
 	// ids has the written rows by table id. A table has limit of them at most, and a list of that length is incomplete.
 	ids   map[int64][]int64
 	limit int
-	// writtenDependencies has the TouchSource of each dependency that was written and is not synced itself.
-	writtenDependencies map[string]bool
+	// touched has the sources under which the triggers of dependencies have recorded a write that may concern anyone.
+	touched map[string]bool
+	// members has the users whose memberships were written.
+	members map[membership]bool
 }
 
 func newRecentChanges(limit int) *recentChanges {
-	return &recentChanges{ids: map[int64][]int64{}, writtenDependencies: map[string]bool{}, limit: limit}
+	return &recentChanges{ids: map[int64][]int64{}, touched: map[string]bool{}, members: map[membership]bool{}, limit: limit}
 }
 
 func (r *recentChanges) queueSnapshot(tx *pgapply.Tx) {
@@ -34,39 +37,58 @@ func (r *recentChanges) queueSnapshot(tx *pgapply.Tx) {
 	})
 }
 
-func (r *recentChanges) queueChangedRows(tx *pgapply.Tx, served []*table, since ledger.Snapshot) {
+// read lists what a snapshot has not seen, after whatever is queued. With a member, it may leave out others' memberships.
+func (r *recentChanges) read(ctx context.Context, tx *pgapply.Tx, c *catalogue, since ledger.Snapshot, member *memberID) error {
 	var tables []int64
-	var sources, running []string
-	for _, t := range served {
+	for _, t := range c.served {
 		tables = append(tables, t.ID)
-		for _, d := range t.Dependencies {
-			if d.TouchSource != "" {
-				sources = append(sources, d.TouchSource)
-			}
-		}
 	}
+	next, running := strconv.FormatInt(since.Next, 10), []string(nil)
 	for _, xid := range since.Running {
 		running = append(running, strconv.FormatInt(xid, 10))
 	}
 	const sql = "SELECT coalesce(table_id, 0), coalesce(source, ''), ids FROM syncgate.new_stamps($1, $2, $3::text::xid8, $4::text[]::xid8[], $5)"
-	tx.Queue(sql, tables, sources, strconv.FormatInt(since.Next, 10), running, r.limit).Query(func(rows pgx.Rows) error {
+	tx.Queue(sql, tables, c.touchSources, next, running, r.limit).Query(func(rows pgx.Rows) error {
 		var table int64
 		var source string
 		var ids []int64
 		_, err := pgx.ForEachRow(rows, []any{&table, &source, &ids}, func() error {
 			if r.ids[table], ids = ids, nil; source != "" {
-				r.writtenDependencies[source] = true
+				r.touched[source] = true
 			}
 			return nil
 		})
 		return err
 	})
+	if c.memberSources != nil {
+		r.queueDeclaredMembers(tx, c.memberSources, member, next, running)
+	}
+	if err := tx.Flush(ctx); err != nil {
+		return err
+	}
+	for _, key := range c.memberKeys {
+		r.queueMembersInKeys(tx, key)
+	}
+	return tx.Flush(ctx)
 }
 
-// couldChangeAccess reports whether a table that the read policies depend on has been written, such as one of memberships.
-func (r *recentChanges) couldChangeAccess(t *tableAccess) bool {
+// couldChangeAccess reports whether a write to a table that the read policies depend on may concern a user.
+func (r *recentChanges) couldChangeAccess(t *tableAccess, member memberID) bool {
+	return r.couldChangeAnyAccess(t) || t.rowSecurity && len(r.members) > 0 && slices.ContainsFunc(t.Dependencies, func(d dependency) bool {
+		return r.members[membership{d.MemberSource, d.memberKey, member}]
+	})
+}
+
+// couldChangeAnyAccess is couldChangeAccess for the writes of which it is not known whom they concern.
+func (r *recentChanges) couldChangeAnyAccess(t *tableAccess) bool {
 	return t.rowSecurity && slices.ContainsFunc(t.Dependencies, func(d dependency) bool {
-		return r.writtenDependencies[d.TouchSource] || d.synced != nil && len(r.ids[d.synced.ID]) > 0
+		switch {
+		case d.MemberSource != "":
+			return r.touched[d.MemberSource]
+		case d.memberKey.table != nil:
+			return len(r.ids[d.synced.ID]) == r.limit
+		}
+		return r.touched[d.TouchSource] || d.synced != nil && len(r.ids[d.synced.ID]) > 0
 	})
 }
 
@@ -75,10 +97,23 @@ func (t *tableAccess) accessMayChangeUnseen(tx *pgapply.Tx) bool {
 	return t.rowSecurity && (t.Opaque || tx.PreRequest && !t.Declared)
 }
 
+// mayHaveOtherReaders reports whether the writes to a row since a snapshot can have changed who may read it.
+func (t *table) mayHaveOtherReaders(row *clock, since ledger.Snapshot) bool {
+	return t.policyColumns == nil || since.Misses(row.insertXID) || row.wroteAny(t.policyColumns, since)
+}
+
 func idSet(ids []int64) *ledger.IDs {
 	set := &ledger.IDs{}
 	for _, id := range ids {
 		set.Add(uint64(id))
 	}
 	return set
+}
+
+func idList(set *ledger.IDs) []int64 {
+	ids := make([]int64, 0, set.GetCardinality())
+	for from := set.Iterator(); from.HasNext(); {
+		ids = append(ids, int64(from.Next()))
+	}
+	return ids
 }

@@ -24,6 +24,7 @@ var (
 	stillPlainSQL    = templates.Render("check_still_plain", nil)
 	checkEncodingSQL = templates.Render("check_encoding", nil)
 	prunedRowsSQL    = templates.Render("pruned_rows", nil)
+	clocksByIDSQL    = templates.Render("clocks_by_id", nil)
 	schemaFirstSQL   = templates.Render("schema_first", nil)
 )
 
@@ -70,12 +71,14 @@ type readSQL struct {
 	tableSQL
 	Find find
 
-	// The rest is for sql/row_fields.sql. Values and Sizes have an entry for each readable cell. LastStep names the last part
+	// The rest is for sql/row_fields.sql. Values and Sizes have an entry for each cell that is read. LastStep names the last part
 	// of the WITH query.
 	Values, Sizes   []string
 	Parents         []find
 	LastStep        string
 	DeviceParameter string
+	// Filter is a subset's condition on the row "t", for sql/visible_all.sql.
+	Filter string
 }
 
 // field is the name of a column's value in our queries, where its own name might collide with a clock's.
@@ -93,41 +96,63 @@ func (t *tableAccess) statements() statements {
 	if !t.readsCTID {
 		place.SQL = "NULL::pg_catalog.tid"
 	}
-	values := fields(slices.DeleteFunc(slices.Clone(t.Columns), func(c *column) bool { return !t.readable[c.index] }))
-	read := func(key valueSource, outputs ...output) readSQL {
-		return readSQL{tableSQL: t.forTemplate(), Find: t.find("found", "given", t.KeyLookup, key, outputs...)}
-	}
 	givenKey := t.keyFromTexts("source.k")
 
-	lock, lockTemplate := read(givenKey, visible, rowKey), "lock_rows"
+	lock, lockTemplate := t.read(givenKey, visible, rowKey), "lock_rows"
 	if lock.Find.Lock = true; lock.Find.Method == byScan {
 		lockTemplate = "lock_rows_by_scan"
 	}
-	byKey := t.withRowFields(read(givenKey, append([]output{visible, rowKey, place}, values...)...), len(t.key)+1)
-	byID := t.withRowFields(read(t.keyFromClock, append([]output{visible}, values...)...), 3)
+	byKey := withRowFields(t.read(givenKey, append([]output{visible, rowKey, place}, t.readableFields()...)...), t.readableCells, len(t.key)+1)
 	return statements{
 		lockRows:       templates.Render(lockTemplate, lock),
-		rowsByKey:      templates.Render("rows_by_key", t.withParents(byKey)),
+		rowsByKey:      templates.Render("rows_by_key", t.withParents(byKey, t.parents...)),
 		rowsAfterWrite: templates.Render("rows_by_key", byKey),
-		rowsByID:       templates.Render("rows_by_id", t.withParents(byID)),
+		rowsByID:       t.rowsByIDStatement(t.readableCells),
 		clocksByKey:    templates.Render("clocks_by_key", t.forTemplate()),
-		visibleAmong:   templates.Render("visible_among", read(t.keyFromClock, visible)),
-		visibleAll:     templates.Render("visible_all", t.forTemplate()),
+		visibleAmong:   t.visibleAmongStatement("true", nil),
+		visibleAll:     t.visibleAllStatement(""),
 	}
 }
 
+// read starts a statement that finds the rows with some keys.
+func (t *tableAccess) read(key valueSource, outputs ...output) readSQL {
+	return readSQL{tableSQL: t.forTemplate(), Find: t.find("found", "given", t.KeyLookup, key, outputs...), LastStep: "found"}
+}
+
+func (t *tableAccess) readableFields() []output {
+	return fields(slices.DeleteFunc(slices.Clone(t.Columns), func(c *column) bool { return !t.readable[c.index] }))
+}
+
+func (t *tableAccess) rowsByIDStatement(cells []*column) string {
+	rows := t.read(t.keyFromClock, append([]output{{"true", "visible"}}, t.readableFields()...)...)
+	return templates.Render("rows_by_id", t.withParents(withRowFields(rows, cells, 3), t.parents...))
+}
+
+// visibleAmongStatement leaves out the rows that do not pass a filter. With via, it also returns each row's parent.
+func (t *tableAccess) visibleAmongStatement(filter string, via *reference) string {
+	visible := output{filter, "visible"}
+	if via == nil {
+		return templates.Render("visible_among", t.read(t.keyFromClock, visible))
+	}
+	return templates.Render("visible_among", t.withParents(t.read(t.keyFromClock, append(fields(via.childColumns), visible)...), *via))
+}
+
+func (t *tableAccess) visibleAllStatement(filter string) string {
+	return templates.Render("visible_all", readSQL{tableSQL: t.forTemplate(), Filter: filter})
+}
+
 // withRowFields adds what sql/row_fields.sql needs of the row itself.
-func (t *tableAccess) withRowFields(r readSQL, deviceParameter int) readSQL {
+func withRowFields(r readSQL, cells []*column, deviceParameter int) readSQL {
 	r.DeviceParameter, r.LastStep = fmt.Sprint("$", deviceParameter), "clocked"
-	for _, c := range t.readableCells {
+	for _, c := range cells {
 		r.Values, r.Sizes = append(r.Values, c.Codec.Read(c.field())), append(r.Sizes, c.Codec.Size(c.field()))
 	}
 	return r
 }
 
-// withParents adds a part to the query for each foreign key, which finds the row's parent.
-func (t *tableAccess) withParents(r readSQL) readSQL {
-	for i, ref := range t.parents {
+// withParents adds a part to the query for each of some foreign keys, which finds the row's parent.
+func (t *tableAccess) withParents(r readSQL, refs ...reference) readSQL {
+	for i, ref := range refs {
 		step := fmt.Sprint("parent", i+1)
 		r.Parents = append(r.Parents, ref.parent.find(step, r.LastStep, ref.ParentLookup, t.fromFields, output{ref.parent.KeyExpression, step + "_key"}))
 		r.LastStep = step

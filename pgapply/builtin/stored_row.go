@@ -26,8 +26,8 @@ type storedRow struct {
 	bytes int
 }
 
-// scanRow reads sql/row_fields.sql.
-func (t *tableAccess) scanRow(fields [][]byte) (*storedRow, error) {
+// scanRow reads sql/row_fields.sql, as it was rendered for these cells.
+func (t *tableAccess) scanRow(fields [][]byte, cells []*column) (*storedRow, error) {
 	row := &storedRow{visible: fields[0] != nil, unknownKeyDeletedAt: int8Field(fields[3])}
 	row.key, row.keySpelling = string(fields[1]), payload.Key(fields[2])
 	if err := row.scan(fields[4:]); err != nil || !row.visible {
@@ -35,11 +35,11 @@ func (t *tableAccess) scanRow(fields [][]byte) (*storedRow, error) {
 	}
 	fields = fields[11:]
 	row.values, row.bytes = make([]payload.Value, len(t.Columns)), len(row.key)
-	for i, c := range t.readableCells {
+	for i, c := range cells {
 		row.values[c.index] = c.Codec.Decode(fields[i])
 		row.bytes += 40 + len(row.key) + len(fields[i])
 	}
-	for i, raw := range fields[len(t.readableCells):] {
+	for i, raw := range fields[len(cells):] {
 		row.parentIDs = append(row.parentIDs, int8Field(raw))
 		if len(raw) > 8 {
 			row.spellLikeParent(t.parents[i], payload.Key(raw[8:]).Values())

@@ -2,7 +2,6 @@ package builtin
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
@@ -13,7 +12,7 @@ import (
 )
 
 // A poll finds the rows that were written since the last one, and pokes each stream that they may concern. A row concerns
-// a stream if its device holds the row, or if its user can see it. Poking too many streams only costs time, because each
+// a stream if its device holds the row, or if its user can now see it. Poking too many streams only costs time, because each
 // then checks for itself. Poking too few would leave a device waiting.
 
 const (
@@ -35,6 +34,8 @@ type poller struct {
 	recentFrom      time.Time
 	ledgersReadAt   time.Time
 	streams         map[*pgapply.Watcher]*stream
+	// audiences has what is known of who can read what, by role.
+	audiences map[string]*audience
 }
 
 // stream is what the poller knows of one watcher.
@@ -45,10 +46,11 @@ type stream struct {
 	// ledgerVersion identifies the stored ledger that rows was last filled from. It is empty until one has been read.
 	ledgerVersion string
 	isNew         bool
-	// callerHashes has, for a table with equality policies, the hash of this caller's side of each.
-	callerHashes map[*tableAccess][]int64
-	// concerned is set during a poll, so that the stream is poked once however many reasons there are.
-	concerned bool
+	// subset is the watcher's, as the audience of its role has read it.
+	subset subset
+	// concerned is set during a poll, so that the stream is poked once however many reasons there are. inDoubt is for a
+	// change that concerns few streams, or none, when the poll cannot tell which.
+	concerned, inDoubt bool
 }
 
 // Poll implements [pgapply.Catalogue].
@@ -63,25 +65,33 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 	recent := newRecentChanges(maxPolledRows)
 	recent.queueSnapshot(tx)
 	if resumed {
-		recent.queueChangedRows(tx, c.served, p.since)
-	}
-	if err := tx.Flush(ctx); err != nil {
+		if err := recent.read(ctx, tx, c, p.since, nil); err != nil {
+			return err
+		}
+	} else if err := tx.Flush(ctx); err != nil {
 		return err
 	}
+	look := &look{catalogue: c, tx: tx, since: p.since, recent: recent, recheck: polling.Recheck, settings: map[string]string{}}
 	changed := p.remember(recent)
 	if err := p.readLedgers(ctx, tx, streams); err != nil {
 		return err
 	}
-	if changed.IsEmpty() && len(recent.writtenDependencies) == 0 && !polling.Recheck {
-		return nil
-	}
 	byRole := map[string][]*stream{}
 	for _, s := range streams {
-		s.concerned = s.concerned || s.rows.Intersects(changed)
+		s.concerned = s.concerned || !changed.IsEmpty() && s.rows.Intersects(changed)
 		byRole[s.Caller.Role] = append(byRole[s.Caller.Role], s)
 	}
+	isQuiet := changed.IsEmpty() && len(recent.touched) == 0 && len(recent.members) == 0 && !polling.Recheck
+	for role, a := range p.audiences {
+		// It would miss this poll's changes of access.
+		if byRole[role] == nil {
+			delete(p.audiences, role)
+		} else if isQuiet && a.isPrepared(byRole[role]) {
+			delete(byRole, role)
+		}
+	}
 	for role, streams := range byRole {
-		if err := c.askPolicies(ctx, tx, role, streams, recent, polling.Recheck); err != nil {
+		if err := look.concernRole(ctx, role, streams); err != nil {
 			return err
 		}
 	}
@@ -90,12 +100,9 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 
 // restart is for the first poll, and one after a gap. The streams keep their rows, which saves reading every ledger again.
 func (p *poller) restart() {
-	*p = poller{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, recentFrom: time.Now(), streams: p.streams}
+	*p = poller{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, recentFrom: time.Now(), streams: p.streams, audiences: map[string]*audience{}}
 	if p.streams == nil {
 		p.streams = map[*pgapply.Watcher]*stream{}
-	}
-	for _, s := range p.streams {
-		clear(s.callerHashes)
 	}
 }
 
@@ -104,7 +111,7 @@ func (p *poller) streamsOf(watchers []*pgapply.Watcher) []*stream {
 	streams := make([]*stream, len(watchers))
 	for i, w := range watchers {
 		if streams[i] = p.streams[w]; streams[i] == nil {
-			streams[i] = &stream{Watcher: w, isNew: true, callerHashes: map[*tableAccess][]int64{}}
+			streams[i] = &stream{Watcher: w, isNew: true}
 			p.streams[w] = streams[i]
 		}
 	}
@@ -120,9 +127,11 @@ func (p *poller) streamsOf(watchers []*pgapply.Watcher) []*stream {
 func pokeConcerned(streams []*stream) {
 	for _, s := range streams {
 		if s.concerned {
-			s.concerned = false
 			s.Poke()
+		} else if s.inDoubt {
+			s.PokeLater()
 		}
+		s.concerned, s.inDoubt = false, false
 	}
 }
 
@@ -179,59 +188,4 @@ func (p *poller) readLedgers(ctx context.Context, tx *pgapply.Tx, streams []*str
 		return err
 	})
 	return tx.Flush(ctx)
-}
-
-// askPolicies marks the streams of one role whose user can see a changed row, or whose access may have changed.
-func (c *catalogue) askPolicies(ctx context.Context, tx *pgapply.Tx, role string, streams []*stream, recent *recentChanges, recheck bool) error {
-	tx.Enter(role)
-	if err := tx.Flush(ctx); err != nil {
-		return err
-	}
-	access, err := c.access(ctx, tx)
-	if err != nil {
-		return err
-	}
-	tables := slices.DeleteFunc(slices.Clone(access.tables), func(t *tableAccess) bool { return !t.canRead })
-	if slices.ContainsFunc(tables, func(t *tableAccess) bool { return t.concernsEveryone(tx, recent, recheck) }) {
-		for _, s := range streams {
-			s.concerned = true
-		}
-		return nil
-	}
-	for _, t := range tables {
-		if ids := recent.ids[t.ID]; len(ids) > 0 {
-			candidates, err := t.candidates(ctx, tx, ids, streams)
-			if err != nil {
-				return err
-			}
-			queueVisible(tx, t, ids, candidates)
-		}
-	}
-	return tx.Flush(ctx)
-}
-
-// concernsEveryone reports whether a poll cannot tell whom the table's changes concern.
-func (t *tableAccess) concernsEveryone(tx *pgapply.Tx, recent *recentChanges, recheck bool) bool {
-	count := len(recent.ids[t.ID])
-	// A poll does not run the pre-request function, so it might not get the same answer from such a policy as a request.
-	cannotAsk := t.rowSecurity && (t.Opaque || tx.PreRequest)
-	return count == recent.limit || recent.couldChangeAccess(t) || recheck && t.accessMayChangeUnseen(tx) || cannotAsk && count > 0
-}
-
-// queueVisible asks the policies about some rows, once for all the streams that have the same claims.
-func queueVisible(tx *pgapply.Tx, t *tableAccess, ids []int64, streams []*stream) {
-	byClaims := map[string][]*stream{}
-	for _, s := range streams {
-		byClaims[s.Caller.AccessKey] = append(byClaims[s.Caller.AccessKey], s)
-	}
-	for _, alike := range byClaims {
-		tx.QueueSettings(alike[0].Caller.Settings)
-		tx.QueueRows(t.sql.visibleAmong, []any{ids}, func(fields [][]byte) error {
-			for _, s := range alike {
-				s.rows.Add(uint64(int8Field(fields[0])))
-				s.concerned = true
-			}
-			return nil
-		})
-	}
 }

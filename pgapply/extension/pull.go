@@ -27,6 +27,10 @@ type pull struct {
 
 // Pull implements [pgapply.Catalogue]. It reads the extension's changes in order, from the position of the last page.
 func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.Device, asked pgapply.Pull) (*pgapply.Page, error) {
+	if len(asked.Subset.GetTables()) > 0 {
+		return nil, pgapply.Errorf(pgapply.KindInvalid, "this gateway runs the extension engine, which cannot sync a subset; "+
+			"leave the subset out, or move the tables to the built-in engine")
+	}
 	record, err := ledger.Decode(device.Ledger)
 	if err != nil {
 		return nil, err

@@ -147,9 +147,11 @@ type Rows struct {
 	// The columns outside the key.
 	Columns []string `protobuf:"bytes,3,rep,name=columns,proto3" json:"columns,omitempty"`
 	// The rows, one after the other. docs/client-protocol.md has the layout.
-	Data          []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Data []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	// In a page: the columns that are NULL only because the subset leaves them out, or the role may not read them.
+	WithheldColumns []string `protobuf:"bytes,5,rep,name=withheld_columns,json=withheldColumns,proto3" json:"withheld_columns,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Rows) Reset() {
@@ -206,6 +208,13 @@ func (x *Rows) GetColumns() []string {
 func (x *Rows) GetData() []byte {
 	if x != nil {
 		return x.Data
+	}
+	return nil
+}
+
+func (x *Rows) GetWithheldColumns() []string {
+	if x != nil {
+		return x.WithheldColumns
 	}
 	return nil
 }
@@ -428,7 +437,9 @@ type ExchangeRequest struct {
 	Cursor string  `protobuf:"bytes,4,opt,name=cursor,proto3" json:"cursor,omitempty"`
 	Upload *Upload `protobuf:"bytes,5,opt,name=upload,proto3" json:"upload,omitempty"`
 	// The page's size before compression: 2 MiB if unset, 8 MiB at most. A page holds at least one row.
-	MaxBytes      int64 `protobuf:"varint,6,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	MaxBytes int64 `protobuf:"varint,6,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	// What the device is to hold. If unset, all that the user may read.
+	Subset        *Subset `protobuf:"bytes,7,opt,name=subset,proto3" json:"subset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -505,6 +516,13 @@ func (x *ExchangeRequest) GetMaxBytes() int64 {
 	return 0
 }
 
+func (x *ExchangeRequest) GetSubset() *Subset {
+	if x != nil {
+		return x.Subset
+	}
+	return nil
+}
+
 type ExchangeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// An encoded ExchangeResult, and its CRC-32 (IEEE).
@@ -574,7 +592,9 @@ type ExchangeResult struct {
 	// How many rows are still to come after this page, as far as the engine knows.
 	RemainingRows int64 `protobuf:"varint,7,opt,name=remaining_rows,json=remainingRows,proto3" json:"remaining_rows,omitempty"`
 	// Changes when ListTables would answer differently.
-	SchemaDigest  string `protobuf:"bytes,8,opt,name=schema_digest,json=schemaDigest,proto3" json:"schema_digest,omitempty"`
+	SchemaDigest string `protobuf:"bytes,8,opt,name=schema_digest,json=schemaDigest,proto3" json:"schema_digest,omitempty"`
+	// Why the subset cannot be used. The upload has been applied all the same, and the page is empty.
+	SubsetError   string `protobuf:"bytes,9,opt,name=subset_error,json=subsetError,proto3" json:"subset_error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -661,6 +681,13 @@ func (x *ExchangeResult) GetRemainingRows() int64 {
 func (x *ExchangeResult) GetSchemaDigest() string {
 	if x != nil {
 		return x.SchemaDigest
+	}
+	return ""
+}
+
+func (x *ExchangeResult) GetSubsetError() string {
+	if x != nil {
+		return x.SubsetError
 	}
 	return ""
 }
@@ -973,12 +1000,13 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"databaseId\x12\x1d\n" +
 	"\n" +
 	"has_device\x18\x03 \x01(\bR\thasDevice\x12(\n" +
-	"\x10max_upload_bytes\x18\x04 \x01(\x03R\x0emaxUploadBytes\"e\n" +
+	"\x10max_upload_bytes\x18\x04 \x01(\x03R\x0emaxUploadBytes\"\x90\x01\n" +
 	"\x04Rows\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\tR\x05table\x12\x19\n" +
 	"\bkey_size\x18\x02 \x01(\rR\akeySize\x12\x18\n" +
 	"\acolumns\x18\x03 \x03(\tR\acolumns\x12\x12\n" +
-	"\x04data\x18\x04 \x01(\fR\x04data\"\xee\x01\n" +
+	"\x04data\x18\x04 \x01(\fR\x04data\x12)\n" +
+	"\x10withheld_columns\x18\x05 \x03(\tR\x0fwithheldColumns\"\xee\x01\n" +
 	"\x06Upload\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x03R\x06number\x12\x17\n" +
@@ -992,7 +1020,7 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\vDeviceTable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acolumns\x18\x02 \x03(\tR\acolumns\x12\x18\n" +
-	"\arefetch\x18\x03 \x01(\bR\arefetch\"\xc7\x01\n" +
+	"\arefetch\x18\x03 \x01(\bR\arefetch\"\xf4\x01\n" +
 	"\x0fExchangeRequest\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1f\n" +
@@ -1000,10 +1028,11 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"databaseId\x12\x16\n" +
 	"\x06cursor\x18\x04 \x01(\tR\x06cursor\x12+\n" +
 	"\x06upload\x18\x05 \x01(\v2\x13.syncgate.v1.UploadR\x06upload\x12\x1b\n" +
-	"\tmax_bytes\x18\x06 \x01(\x03R\bmaxBytes\"F\n" +
+	"\tmax_bytes\x18\x06 \x01(\x03R\bmaxBytes\x12+\n" +
+	"\x06subset\x18\a \x01(\v2\x13.syncgate.v1.SubsetR\x06subset\"F\n" +
 	"\x10ExchangeResponse\x12\x16\n" +
 	"\x06result\x18\x01 \x01(\fR\x06result\x12\x1a\n" +
-	"\bchecksum\x18\x02 \x01(\aR\bchecksum\"\xb4\x02\n" +
+	"\bchecksum\x18\x02 \x01(\aR\bchecksum\"\xd7\x02\n" +
 	"\x0eExchangeResult\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x125\n" +
 	"\n" +
@@ -1013,7 +1042,8 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x06cursor\x18\x05 \x01(\tR\x06cursor\x12\x12\n" +
 	"\x04more\x18\x06 \x01(\bR\x04more\x12%\n" +
 	"\x0eremaining_rows\x18\a \x01(\x03R\rremainingRows\x12#\n" +
-	"\rschema_digest\x18\b \x01(\tR\fschemaDigest\"e\n" +
+	"\rschema_digest\x18\b \x01(\tR\fschemaDigest\x12!\n" +
+	"\fsubset_error\x18\t \x01(\tR\vsubsetError\"e\n" +
 	"\tStartOver\x12'\n" +
 	"\x0fserver_restored\x18\x01 \x01(\bR\x0eserverRestored\x12/\n" +
 	"\x13acknowledged_number\x18\x02 \x01(\x03R\x12acknowledgedNumber\"\x84\x02\n" +
@@ -1068,29 +1098,31 @@ var file_syncgate_v1_device_proto_goTypes = []any{
 	(*Conflict)(nil),         // 11: syncgate.v1.Conflict
 	(*RetireRequest)(nil),    // 12: syncgate.v1.RetireRequest
 	(*RetireResponse)(nil),   // 13: syncgate.v1.RetireResponse
-	(*Rejection)(nil),        // 14: syncgate.v1.Rejection
+	(*Subset)(nil),           // 14: syncgate.v1.Subset
+	(*Rejection)(nil),        // 15: syncgate.v1.Rejection
 }
 var file_syncgate_v1_device_proto_depIdxs = []int32{
 	2,  // 0: syncgate.v1.Upload.rows:type_name -> syncgate.v1.Rows
 	4,  // 1: syncgate.v1.Upload.schema:type_name -> syncgate.v1.DeviceSchema
 	5,  // 2: syncgate.v1.DeviceSchema.tables:type_name -> syncgate.v1.DeviceTable
 	3,  // 3: syncgate.v1.ExchangeRequest.upload:type_name -> syncgate.v1.Upload
-	9,  // 4: syncgate.v1.ExchangeResult.start_over:type_name -> syncgate.v1.StartOver
-	10, // 5: syncgate.v1.ExchangeResult.outcomes:type_name -> syncgate.v1.RowOutcome
-	2,  // 6: syncgate.v1.ExchangeResult.rows:type_name -> syncgate.v1.Rows
-	14, // 7: syncgate.v1.RowOutcome.rejection:type_name -> syncgate.v1.Rejection
-	11, // 8: syncgate.v1.RowOutcome.conflicts:type_name -> syncgate.v1.Conflict
-	0,  // 9: syncgate.v1.DeviceService.Identify:input_type -> syncgate.v1.IdentifyRequest
-	6,  // 10: syncgate.v1.DeviceService.Exchange:input_type -> syncgate.v1.ExchangeRequest
-	12, // 11: syncgate.v1.DeviceService.Retire:input_type -> syncgate.v1.RetireRequest
-	1,  // 12: syncgate.v1.DeviceService.Identify:output_type -> syncgate.v1.IdentifyResponse
-	7,  // 13: syncgate.v1.DeviceService.Exchange:output_type -> syncgate.v1.ExchangeResponse
-	13, // 14: syncgate.v1.DeviceService.Retire:output_type -> syncgate.v1.RetireResponse
-	12, // [12:15] is the sub-list for method output_type
-	9,  // [9:12] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	14, // 4: syncgate.v1.ExchangeRequest.subset:type_name -> syncgate.v1.Subset
+	9,  // 5: syncgate.v1.ExchangeResult.start_over:type_name -> syncgate.v1.StartOver
+	10, // 6: syncgate.v1.ExchangeResult.outcomes:type_name -> syncgate.v1.RowOutcome
+	2,  // 7: syncgate.v1.ExchangeResult.rows:type_name -> syncgate.v1.Rows
+	15, // 8: syncgate.v1.RowOutcome.rejection:type_name -> syncgate.v1.Rejection
+	11, // 9: syncgate.v1.RowOutcome.conflicts:type_name -> syncgate.v1.Conflict
+	0,  // 10: syncgate.v1.DeviceService.Identify:input_type -> syncgate.v1.IdentifyRequest
+	6,  // 11: syncgate.v1.DeviceService.Exchange:input_type -> syncgate.v1.ExchangeRequest
+	12, // 12: syncgate.v1.DeviceService.Retire:input_type -> syncgate.v1.RetireRequest
+	1,  // 13: syncgate.v1.DeviceService.Identify:output_type -> syncgate.v1.IdentifyResponse
+	7,  // 14: syncgate.v1.DeviceService.Exchange:output_type -> syncgate.v1.ExchangeResponse
+	13, // 15: syncgate.v1.DeviceService.Retire:output_type -> syncgate.v1.RetireResponse
+	13, // [13:16] is the sub-list for method output_type
+	10, // [10:13] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_syncgate_v1_device_proto_init() }

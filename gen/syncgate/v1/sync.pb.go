@@ -22,6 +22,71 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Operator int32
+
+const (
+	// The same as OPERATOR_EQ.
+	Operator_OPERATOR_UNSPECIFIED Operator = 0
+	// The column has one of the values. NULL counts as a value.
+	Operator_OPERATOR_EQ Operator = 1
+	// The column has none of the values.
+	Operator_OPERATOR_NE Operator = 2
+	// The others take one value, which is not NULL.
+	Operator_OPERATOR_GT  Operator = 3
+	Operator_OPERATOR_GTE Operator = 4
+	Operator_OPERATOR_LT  Operator = 5
+	Operator_OPERATOR_LTE Operator = 6
+)
+
+// Enum value maps for Operator.
+var (
+	Operator_name = map[int32]string{
+		0: "OPERATOR_UNSPECIFIED",
+		1: "OPERATOR_EQ",
+		2: "OPERATOR_NE",
+		3: "OPERATOR_GT",
+		4: "OPERATOR_GTE",
+		5: "OPERATOR_LT",
+		6: "OPERATOR_LTE",
+	}
+	Operator_value = map[string]int32{
+		"OPERATOR_UNSPECIFIED": 0,
+		"OPERATOR_EQ":          1,
+		"OPERATOR_NE":          2,
+		"OPERATOR_GT":          3,
+		"OPERATOR_GTE":         4,
+		"OPERATOR_LT":          5,
+		"OPERATOR_LTE":         6,
+	}
+)
+
+func (x Operator) Enum() *Operator {
+	p := new(Operator)
+	*p = x
+	return p
+}
+
+func (x Operator) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Operator) Descriptor() protoreflect.EnumDescriptor {
+	return file_syncgate_v1_sync_proto_enumTypes[0].Descriptor()
+}
+
+func (Operator) Type() protoreflect.EnumType {
+	return &file_syncgate_v1_sync_proto_enumTypes[0]
+}
+
+func (x Operator) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Operator.Descriptor instead.
+func (Operator) EnumDescriptor() ([]byte, []int) {
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{0}
+}
+
 type Reason int32
 
 const (
@@ -67,11 +132,11 @@ func (x Reason) String() string {
 }
 
 func (Reason) Descriptor() protoreflect.EnumDescriptor {
-	return file_syncgate_v1_sync_proto_enumTypes[0].Descriptor()
+	return file_syncgate_v1_sync_proto_enumTypes[1].Descriptor()
 }
 
 func (Reason) Type() protoreflect.EnumType {
-	return &file_syncgate_v1_sync_proto_enumTypes[0]
+	return &file_syncgate_v1_sync_proto_enumTypes[1]
 }
 
 func (x Reason) Number() protoreflect.EnumNumber {
@@ -80,7 +145,7 @@ func (x Reason) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Reason.Descriptor instead.
 func (Reason) EnumDescriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{0}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{1}
 }
 
 // Value is a SQLite value. With no field set it is NULL.
@@ -210,12 +275,14 @@ type Change struct {
 	Values map[string]*Value `protobuf:"bytes,3,rep,name=values,proto3" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The row is gone. An even causal_length implies it.
 	Deleted bool `protobuf:"varint,4,opt,name=deleted,proto3" json:"deleted,omitempty"`
-	// Set by a pull, with deleted, when the row still exists but the caller may no longer read it.
+	// Set by a pull, with deleted, when the row still exists: the caller may no longer read it, or it has left the subset.
 	AccessLost bool `protobuf:"varint,5,opt,name=access_lost,json=accessLost,proto3" json:"access_lost,omitempty"`
 	// Odd while the row exists and even once it is deleted. The higher length wins.
 	CausalLength int64 `protobuf:"varint,6,opt,name=causal_length,json=causalLength,proto3" json:"causal_length,omitempty"`
 	// The version of each column in values. The higher version wins, then the greater value.
-	Versions      map[string]int64 `protobuf:"bytes,7,rep,name=versions,proto3" json:"versions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Versions map[string]int64 `protobuf:"bytes,7,rep,name=versions,proto3" json:"versions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// Set with access_lost when the caller may still read the row, and only its subset leaves it out.
+	LeftSubset    bool `protobuf:"varint,8,opt,name=left_subset,json=leftSubset,proto3" json:"left_subset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -299,6 +366,236 @@ func (x *Change) GetVersions() map[string]int64 {
 	return nil
 }
 
+func (x *Change) GetLeftSubset() bool {
+	if x != nil {
+		return x.LeftSubset
+	}
+	return false
+}
+
+// Subset narrows what a device holds, within what its user may read. docs/subsets.md explains it.
+type Subset struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// By the table's name on devices. A table that is not named is whole.
+	Tables        map[string]*TableSubset `protobuf:"bytes,1,rep,name=tables,proto3" json:"tables,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Subset) Reset() {
+	*x = Subset{}
+	mi := &file_syncgate_v1_sync_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Subset) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Subset) ProtoMessage() {}
+
+func (x *Subset) ProtoReflect() protoreflect.Message {
+	mi := &file_syncgate_v1_sync_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Subset.ProtoReflect.Descriptor instead.
+func (*Subset) Descriptor() ([]byte, []int) {
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Subset) GetTables() map[string]*TableSubset {
+	if x != nil {
+		return x.Tables
+	}
+	return nil
+}
+
+// TableSubset is the part of one table that a device holds. A row must meet all that is set.
+type TableSubset struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// None of the table. No other field may be set.
+	None  bool         `protobuf:"varint,1,opt,name=none,proto3" json:"none,omitempty"`
+	Where []*Condition `protobuf:"bytes,2,rep,name=where,proto3" json:"where,omitempty"`
+	// A column of a foreign key. The parent that it names must be in the subset.
+	Via string `protobuf:"bytes,3,opt,name=via,proto3" json:"via,omitempty"`
+	// The columns to hold besides the key. If unset, all of them.
+	Columns       *ColumnList `protobuf:"bytes,4,opt,name=columns,proto3" json:"columns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TableSubset) Reset() {
+	*x = TableSubset{}
+	mi := &file_syncgate_v1_sync_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TableSubset) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TableSubset) ProtoMessage() {}
+
+func (x *TableSubset) ProtoReflect() protoreflect.Message {
+	mi := &file_syncgate_v1_sync_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TableSubset.ProtoReflect.Descriptor instead.
+func (*TableSubset) Descriptor() ([]byte, []int) {
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *TableSubset) GetNone() bool {
+	if x != nil {
+		return x.None
+	}
+	return false
+}
+
+func (x *TableSubset) GetWhere() []*Condition {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
+func (x *TableSubset) GetVia() string {
+	if x != nil {
+		return x.Via
+	}
+	return ""
+}
+
+func (x *TableSubset) GetColumns() *ColumnList {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+type ColumnList struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Names         []string               `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ColumnList) Reset() {
+	*x = ColumnList{}
+	mi := &file_syncgate_v1_sync_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ColumnList) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ColumnList) ProtoMessage() {}
+
+func (x *ColumnList) ProtoReflect() protoreflect.Message {
+	mi := &file_syncgate_v1_sync_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ColumnList.ProtoReflect.Descriptor instead.
+func (*ColumnList) Descriptor() ([]byte, []int) {
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ColumnList) GetNames() []string {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
+// Condition compares a column with values, which are read as the column's type.
+type Condition struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Column        string                 `protobuf:"bytes,1,opt,name=column,proto3" json:"column,omitempty"`
+	Operator      Operator               `protobuf:"varint,2,opt,name=operator,proto3,enum=syncgate.v1.Operator" json:"operator,omitempty"`
+	Values        []*Value               `protobuf:"bytes,3,rep,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Condition) Reset() {
+	*x = Condition{}
+	mi := &file_syncgate_v1_sync_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Condition) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Condition) ProtoMessage() {}
+
+func (x *Condition) ProtoReflect() protoreflect.Message {
+	mi := &file_syncgate_v1_sync_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Condition.ProtoReflect.Descriptor instead.
+func (*Condition) Descriptor() ([]byte, []int) {
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Condition) GetColumn() string {
+	if x != nil {
+		return x.Column
+	}
+	return ""
+}
+
+func (x *Condition) GetOperator() Operator {
+	if x != nil {
+		return x.Operator
+	}
+	return Operator_OPERATOR_UNSPECIFIED
+}
+
+func (x *Condition) GetValues() []*Value {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
 type PushRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// 16 random bytes that name this device for life.
@@ -317,7 +614,7 @@ type PushRequest struct {
 
 func (x *PushRequest) Reset() {
 	*x = PushRequest{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[2]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -329,7 +626,7 @@ func (x *PushRequest) String() string {
 func (*PushRequest) ProtoMessage() {}
 
 func (x *PushRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[2]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -342,7 +639,7 @@ func (x *PushRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PushRequest.ProtoReflect.Descriptor instead.
 func (*PushRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{2}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *PushRequest) GetSiteId() []byte {
@@ -396,7 +693,7 @@ type PushResponse struct {
 
 func (x *PushResponse) Reset() {
 	*x = PushResponse{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[3]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -408,7 +705,7 @@ func (x *PushResponse) String() string {
 func (*PushResponse) ProtoMessage() {}
 
 func (x *PushResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[3]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -421,7 +718,7 @@ func (x *PushResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PushResponse.ProtoReflect.Descriptor instead.
 func (*PushResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{3}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *PushResponse) GetAppliedRows() int64 {
@@ -479,7 +776,7 @@ type Rejection struct {
 
 func (x *Rejection) Reset() {
 	*x = Rejection{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[4]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -491,7 +788,7 @@ func (x *Rejection) String() string {
 func (*Rejection) ProtoMessage() {}
 
 func (x *Rejection) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[4]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -504,7 +801,7 @@ func (x *Rejection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rejection.ProtoReflect.Descriptor instead.
 func (*Rejection) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{4}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Rejection) GetTable() string {
@@ -578,14 +875,16 @@ type PullRequest struct {
 	// Return changes instead of a payload.
 	Decoded bool `protobuf:"varint,3,opt,name=decoded,proto3" json:"decoded,omitempty"`
 	// The page's size before compression: 2 MiB if unset, 8 MiB at most. A page holds at least one row.
-	MaxBytes      int64 `protobuf:"varint,4,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	MaxBytes int64 `protobuf:"varint,4,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	// What the device is to hold. Send it with every pull: one without it asks for all that the caller may read.
+	Subset        *Subset `protobuf:"bytes,5,opt,name=subset,proto3" json:"subset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PullRequest) Reset() {
 	*x = PullRequest{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[5]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -597,7 +896,7 @@ func (x *PullRequest) String() string {
 func (*PullRequest) ProtoMessage() {}
 
 func (x *PullRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[5]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -610,7 +909,7 @@ func (x *PullRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PullRequest.ProtoReflect.Descriptor instead.
 func (*PullRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{5}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PullRequest) GetSiteId() []byte {
@@ -641,6 +940,13 @@ func (x *PullRequest) GetMaxBytes() int64 {
 	return 0
 }
 
+func (x *PullRequest) GetSubset() *Subset {
+	if x != nil {
+		return x.Subset
+	}
+	return nil
+}
+
 type PullResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty if there is nothing new.
@@ -658,7 +964,7 @@ type PullResponse struct {
 
 func (x *PullResponse) Reset() {
 	*x = PullResponse{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[6]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -670,7 +976,7 @@ func (x *PullResponse) String() string {
 func (*PullResponse) ProtoMessage() {}
 
 func (x *PullResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[6]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -683,7 +989,7 @@ func (x *PullResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PullResponse.ProtoReflect.Descriptor instead.
 func (*PullResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{6}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *PullResponse) GetPayload() []byte {
@@ -732,13 +1038,14 @@ type SyncRequest struct {
 	Decoded       bool                   `protobuf:"varint,6,opt,name=decoded,proto3" json:"decoded,omitempty"`
 	MaxBytes      int64                  `protobuf:"varint,7,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
 	FirstVersion  int64                  `protobuf:"varint,8,opt,name=first_version,json=firstVersion,proto3" json:"first_version,omitempty"`
+	Subset        *Subset                `protobuf:"bytes,9,opt,name=subset,proto3" json:"subset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SyncRequest) Reset() {
 	*x = SyncRequest{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[7]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -750,7 +1057,7 @@ func (x *SyncRequest) String() string {
 func (*SyncRequest) ProtoMessage() {}
 
 func (x *SyncRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[7]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -763,7 +1070,7 @@ func (x *SyncRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SyncRequest.ProtoReflect.Descriptor instead.
 func (*SyncRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{7}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SyncRequest) GetSiteId() []byte {
@@ -822,6 +1129,13 @@ func (x *SyncRequest) GetFirstVersion() int64 {
 	return 0
 }
 
+func (x *SyncRequest) GetSubset() *Subset {
+	if x != nil {
+		return x.Subset
+	}
+	return nil
+}
+
 type SyncResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Push          *PushResponse          `protobuf:"bytes,1,opt,name=push,proto3" json:"push,omitempty"`
@@ -832,7 +1146,7 @@ type SyncResponse struct {
 
 func (x *SyncResponse) Reset() {
 	*x = SyncResponse{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[8]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -844,7 +1158,7 @@ func (x *SyncResponse) String() string {
 func (*SyncResponse) ProtoMessage() {}
 
 func (x *SyncResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[8]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -857,7 +1171,7 @@ func (x *SyncResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SyncResponse.ProtoReflect.Descriptor instead.
 func (*SyncResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{8}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SyncResponse) GetPush() *PushResponse {
@@ -878,14 +1192,16 @@ type WatchRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	SiteId []byte                 `protobuf:"bytes,1,opt,name=site_id,json=siteId,proto3" json:"site_id,omitempty"`
 	// The cursor that the device would pull with now. Later pulls need no new stream.
-	Cursor        string `protobuf:"bytes,2,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Cursor string `protobuf:"bytes,2,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// The subset that the device pulls with. Another subset needs a new stream.
+	Subset        *Subset `protobuf:"bytes,3,opt,name=subset,proto3" json:"subset,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[9]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -897,7 +1213,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[9]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -910,7 +1226,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{9}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *WatchRequest) GetSiteId() []byte {
@@ -927,6 +1243,13 @@ func (x *WatchRequest) GetCursor() string {
 	return ""
 }
 
+func (x *WatchRequest) GetSubset() *Subset {
+	if x != nil {
+		return x.Subset
+	}
+	return nil
+}
+
 type WatchResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// False is a heartbeat, which is sent first and then every 15 seconds.
@@ -937,7 +1260,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[10]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -949,7 +1272,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[10]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -962,7 +1285,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{10}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *WatchResponse) GetChanged() bool {
@@ -983,7 +1306,7 @@ type ListRejectionsRequest struct {
 
 func (x *ListRejectionsRequest) Reset() {
 	*x = ListRejectionsRequest{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[11]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -995,7 +1318,7 @@ func (x *ListRejectionsRequest) String() string {
 func (*ListRejectionsRequest) ProtoMessage() {}
 
 func (x *ListRejectionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[11]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1008,7 +1331,7 @@ func (x *ListRejectionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRejectionsRequest.ProtoReflect.Descriptor instead.
 func (*ListRejectionsRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{11}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListRejectionsRequest) GetSiteId() []byte {
@@ -1036,7 +1359,7 @@ type ListRejectionsResponse struct {
 
 func (x *ListRejectionsResponse) Reset() {
 	*x = ListRejectionsResponse{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[12]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1048,7 +1371,7 @@ func (x *ListRejectionsResponse) String() string {
 func (*ListRejectionsResponse) ProtoMessage() {}
 
 func (x *ListRejectionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[12]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1061,7 +1384,7 @@ func (x *ListRejectionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRejectionsResponse.ProtoReflect.Descriptor instead.
 func (*ListRejectionsResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{12}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListRejectionsResponse) GetRejections() []*Rejection {
@@ -1086,7 +1409,7 @@ type WhoAmIRequest struct {
 
 func (x *WhoAmIRequest) Reset() {
 	*x = WhoAmIRequest{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[13]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1098,7 +1421,7 @@ func (x *WhoAmIRequest) String() string {
 func (*WhoAmIRequest) ProtoMessage() {}
 
 func (x *WhoAmIRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[13]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1111,7 +1434,7 @@ func (x *WhoAmIRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WhoAmIRequest.ProtoReflect.Descriptor instead.
 func (*WhoAmIRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{13}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{17}
 }
 
 type WhoAmIResponse struct {
@@ -1128,7 +1451,7 @@ type WhoAmIResponse struct {
 
 func (x *WhoAmIResponse) Reset() {
 	*x = WhoAmIResponse{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[14]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1140,7 +1463,7 @@ func (x *WhoAmIResponse) String() string {
 func (*WhoAmIResponse) ProtoMessage() {}
 
 func (x *WhoAmIResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[14]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1153,7 +1476,7 @@ func (x *WhoAmIResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WhoAmIResponse.ProtoReflect.Descriptor instead.
 func (*WhoAmIResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{14}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *WhoAmIResponse) GetRole() string {
@@ -1185,7 +1508,7 @@ type ListTablesRequest struct {
 
 func (x *ListTablesRequest) Reset() {
 	*x = ListTablesRequest{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[15]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1197,7 +1520,7 @@ func (x *ListTablesRequest) String() string {
 func (*ListTablesRequest) ProtoMessage() {}
 
 func (x *ListTablesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[15]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1210,7 +1533,7 @@ func (x *ListTablesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTablesRequest.ProtoReflect.Descriptor instead.
 func (*ListTablesRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{15}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{19}
 }
 
 type ListTablesResponse struct {
@@ -1226,7 +1549,7 @@ type ListTablesResponse struct {
 
 func (x *ListTablesResponse) Reset() {
 	*x = ListTablesResponse{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[16]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1561,7 @@ func (x *ListTablesResponse) String() string {
 func (*ListTablesResponse) ProtoMessage() {}
 
 func (x *ListTablesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[16]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1574,7 @@ func (x *ListTablesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTablesResponse.ProtoReflect.Descriptor instead.
 func (*ListTablesResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{16}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ListTablesResponse) GetTables() []*Table {
@@ -1296,7 +1619,7 @@ type Table struct {
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[17]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1308,7 +1631,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[17]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1321,7 +1644,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{17}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Table) GetName() string {
@@ -1382,7 +1705,7 @@ type Index struct {
 
 func (x *Index) Reset() {
 	*x = Index{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1394,7 +1717,7 @@ func (x *Index) String() string {
 func (*Index) ProtoMessage() {}
 
 func (x *Index) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[18]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1407,7 +1730,7 @@ func (x *Index) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Index.ProtoReflect.Descriptor instead.
 func (*Index) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{18}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Index) GetColumns() []string {
@@ -1428,7 +1751,7 @@ type ForeignKey struct {
 
 func (x *ForeignKey) Reset() {
 	*x = ForeignKey{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[19]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1440,7 +1763,7 @@ func (x *ForeignKey) String() string {
 func (*ForeignKey) ProtoMessage() {}
 
 func (x *ForeignKey) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[19]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1453,7 +1776,7 @@ func (x *ForeignKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForeignKey.ProtoReflect.Descriptor instead.
 func (*ForeignKey) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{19}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ForeignKey) GetColumns() []string {
@@ -1497,7 +1820,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_syncgate_v1_sync_proto_msgTypes[20]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1509,7 +1832,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_sync_proto_msgTypes[20]
+	mi := &file_syncgate_v1_sync_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1522,7 +1845,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{20}
+	return file_syncgate_v1_sync_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Column) GetName() string {
@@ -1598,7 +1921,7 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\x04real\x18\x02 \x01(\x01H\x00R\x04real\x12\x14\n" +
 	"\x04text\x18\x03 \x01(\tH\x00R\x04text\x12\x14\n" +
 	"\x04blob\x18\x04 \x01(\fH\x00R\x04blobB\x06\n" +
-	"\x04kind\"\xa8\x03\n" +
+	"\x04kind\"\xc9\x03\n" +
 	"\x06Change\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\tR\x05table\x12$\n" +
 	"\x03key\x18\x02 \x03(\v2\x12.syncgate.v1.ValueR\x03key\x127\n" +
@@ -1607,13 +1930,32 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\vaccess_lost\x18\x05 \x01(\bR\n" +
 	"accessLost\x12#\n" +
 	"\rcausal_length\x18\x06 \x01(\x03R\fcausalLength\x12=\n" +
-	"\bversions\x18\a \x03(\v2!.syncgate.v1.Change.VersionsEntryR\bversions\x1aM\n" +
+	"\bversions\x18\a \x03(\v2!.syncgate.v1.Change.VersionsEntryR\bversions\x12\x1f\n" +
+	"\vleft_subset\x18\b \x01(\bR\n" +
+	"leftSubset\x1aM\n" +
 	"\vValuesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.syncgate.v1.ValueR\x05value:\x028\x01\x1a;\n" +
 	"\rVersionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xae\x01\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x96\x01\n" +
+	"\x06Subset\x127\n" +
+	"\x06tables\x18\x01 \x03(\v2\x1f.syncgate.v1.Subset.TablesEntryR\x06tables\x1aS\n" +
+	"\vTablesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
+	"\x05value\x18\x02 \x01(\v2\x18.syncgate.v1.TableSubsetR\x05value:\x028\x01\"\x94\x01\n" +
+	"\vTableSubset\x12\x12\n" +
+	"\x04none\x18\x01 \x01(\bR\x04none\x12,\n" +
+	"\x05where\x18\x02 \x03(\v2\x16.syncgate.v1.ConditionR\x05where\x12\x10\n" +
+	"\x03via\x18\x03 \x01(\tR\x03via\x121\n" +
+	"\acolumns\x18\x04 \x01(\v2\x17.syncgate.v1.ColumnListR\acolumns\"\"\n" +
+	"\n" +
+	"ColumnList\x12\x14\n" +
+	"\x05names\x18\x01 \x03(\tR\x05names\"\x82\x01\n" +
+	"\tCondition\x12\x16\n" +
+	"\x06column\x18\x01 \x01(\tR\x06column\x121\n" +
+	"\boperator\x18\x02 \x01(\x0e2\x15.syncgate.v1.OperatorR\boperator\x12*\n" +
+	"\x06values\x18\x03 \x03(\v2\x12.syncgate.v1.ValueR\x06values\"\xae\x01\n" +
 	"\vPushRequest\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12-\n" +
@@ -1640,18 +1982,19 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\x06change\x18\a \x01(\v2\x13.syncgate.v1.ChangeR\x06change\x12;\n" +
 	"\vcreate_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12\x1a\n" +
-	"\battempts\x18\t \x01(\x05R\battempts\"u\n" +
+	"\battempts\x18\t \x01(\x05R\battempts\"\xa2\x01\n" +
 	"\vPullRequest\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x12\x16\n" +
 	"\x06cursor\x18\x02 \x01(\tR\x06cursor\x12\x18\n" +
 	"\adecoded\x18\x03 \x01(\bR\adecoded\x12\x1b\n" +
-	"\tmax_bytes\x18\x04 \x01(\x03R\bmaxBytes\"\xb6\x01\n" +
+	"\tmax_bytes\x18\x04 \x01(\x03R\bmaxBytes\x12+\n" +
+	"\x06subset\x18\x05 \x01(\v2\x13.syncgate.v1.SubsetR\x06subset\"\xb6\x01\n" +
 	"\fPullResponse\x12\x18\n" +
 	"\apayload\x18\x01 \x01(\fR\apayload\x12-\n" +
 	"\achanges\x18\x02 \x03(\v2\x13.syncgate.v1.ChangeR\achanges\x12\x16\n" +
 	"\x06cursor\x18\x03 \x01(\tR\x06cursor\x12\x12\n" +
 	"\x04more\x18\x04 \x01(\bR\x04more\x121\n" +
-	"\x14acknowledged_version\x18\x05 \x01(\x03R\x13acknowledgedVersion\"\xfd\x01\n" +
+	"\x14acknowledged_version\x18\x05 \x01(\x03R\x13acknowledgedVersion\"\xaa\x02\n" +
 	"\vSyncRequest\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12-\n" +
@@ -1660,13 +2003,15 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\x06cursor\x18\x05 \x01(\tR\x06cursor\x12\x18\n" +
 	"\adecoded\x18\x06 \x01(\bR\adecoded\x12\x1b\n" +
 	"\tmax_bytes\x18\a \x01(\x03R\bmaxBytes\x12#\n" +
-	"\rfirst_version\x18\b \x01(\x03R\ffirstVersion\"l\n" +
+	"\rfirst_version\x18\b \x01(\x03R\ffirstVersion\x12+\n" +
+	"\x06subset\x18\t \x01(\v2\x13.syncgate.v1.SubsetR\x06subset\"l\n" +
 	"\fSyncResponse\x12-\n" +
 	"\x04push\x18\x01 \x01(\v2\x19.syncgate.v1.PushResponseR\x04push\x12-\n" +
-	"\x04pull\x18\x02 \x01(\v2\x19.syncgate.v1.PullResponseR\x04pull\"?\n" +
+	"\x04pull\x18\x02 \x01(\v2\x19.syncgate.v1.PullResponseR\x04pull\"l\n" +
 	"\fWatchRequest\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x12\x16\n" +
-	"\x06cursor\x18\x02 \x01(\tR\x06cursor\")\n" +
+	"\x06cursor\x18\x02 \x01(\tR\x06cursor\x12+\n" +
+	"\x06subset\x18\x03 \x01(\v2\x13.syncgate.v1.SubsetR\x06subset\")\n" +
 	"\rWatchResponse\x12\x18\n" +
 	"\achanged\x18\x01 \x01(\bR\achanged\"K\n" +
 	"\x15ListRejectionsRequest\x12\x17\n" +
@@ -1714,7 +2059,15 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\x0eserver_default\x18\a \x01(\bR\rserverDefault\x12\x1f\n" +
 	"\vrandom_uuid\x18\b \x01(\bR\n" +
 	"randomUuid\x12!\n" +
-	"\fformer_names\x18\t \x03(\tR\vformerNames*\x99\x01\n" +
+	"\fformer_names\x18\t \x03(\tR\vformerNames*\x8c\x01\n" +
+	"\bOperator\x12\x18\n" +
+	"\x14OPERATOR_UNSPECIFIED\x10\x00\x12\x0f\n" +
+	"\vOPERATOR_EQ\x10\x01\x12\x0f\n" +
+	"\vOPERATOR_NE\x10\x02\x12\x0f\n" +
+	"\vOPERATOR_GT\x10\x03\x12\x10\n" +
+	"\fOPERATOR_GTE\x10\x04\x12\x0f\n" +
+	"\vOPERATOR_LT\x10\x05\x12\x10\n" +
+	"\fOPERATOR_LTE\x10\x06*\x99\x01\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x12REASON_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rREASON_DENIED\x10\x01\x12\x15\n" +
@@ -1745,74 +2098,89 @@ func file_syncgate_v1_sync_proto_rawDescGZIP() []byte {
 	return file_syncgate_v1_sync_proto_rawDescData
 }
 
-var file_syncgate_v1_sync_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_syncgate_v1_sync_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_syncgate_v1_sync_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_syncgate_v1_sync_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_syncgate_v1_sync_proto_goTypes = []any{
-	(Reason)(0),                    // 0: syncgate.v1.Reason
-	(*Value)(nil),                  // 1: syncgate.v1.Value
-	(*Change)(nil),                 // 2: syncgate.v1.Change
-	(*PushRequest)(nil),            // 3: syncgate.v1.PushRequest
-	(*PushResponse)(nil),           // 4: syncgate.v1.PushResponse
-	(*Rejection)(nil),              // 5: syncgate.v1.Rejection
-	(*PullRequest)(nil),            // 6: syncgate.v1.PullRequest
-	(*PullResponse)(nil),           // 7: syncgate.v1.PullResponse
-	(*SyncRequest)(nil),            // 8: syncgate.v1.SyncRequest
-	(*SyncResponse)(nil),           // 9: syncgate.v1.SyncResponse
-	(*WatchRequest)(nil),           // 10: syncgate.v1.WatchRequest
-	(*WatchResponse)(nil),          // 11: syncgate.v1.WatchResponse
-	(*ListRejectionsRequest)(nil),  // 12: syncgate.v1.ListRejectionsRequest
-	(*ListRejectionsResponse)(nil), // 13: syncgate.v1.ListRejectionsResponse
-	(*WhoAmIRequest)(nil),          // 14: syncgate.v1.WhoAmIRequest
-	(*WhoAmIResponse)(nil),         // 15: syncgate.v1.WhoAmIResponse
-	(*ListTablesRequest)(nil),      // 16: syncgate.v1.ListTablesRequest
-	(*ListTablesResponse)(nil),     // 17: syncgate.v1.ListTablesResponse
-	(*Table)(nil),                  // 18: syncgate.v1.Table
-	(*Index)(nil),                  // 19: syncgate.v1.Index
-	(*ForeignKey)(nil),             // 20: syncgate.v1.ForeignKey
-	(*Column)(nil),                 // 21: syncgate.v1.Column
-	nil,                            // 22: syncgate.v1.Change.ValuesEntry
-	nil,                            // 23: syncgate.v1.Change.VersionsEntry
-	(*timestamppb.Timestamp)(nil),  // 24: google.protobuf.Timestamp
+	(Operator)(0),                  // 0: syncgate.v1.Operator
+	(Reason)(0),                    // 1: syncgate.v1.Reason
+	(*Value)(nil),                  // 2: syncgate.v1.Value
+	(*Change)(nil),                 // 3: syncgate.v1.Change
+	(*Subset)(nil),                 // 4: syncgate.v1.Subset
+	(*TableSubset)(nil),            // 5: syncgate.v1.TableSubset
+	(*ColumnList)(nil),             // 6: syncgate.v1.ColumnList
+	(*Condition)(nil),              // 7: syncgate.v1.Condition
+	(*PushRequest)(nil),            // 8: syncgate.v1.PushRequest
+	(*PushResponse)(nil),           // 9: syncgate.v1.PushResponse
+	(*Rejection)(nil),              // 10: syncgate.v1.Rejection
+	(*PullRequest)(nil),            // 11: syncgate.v1.PullRequest
+	(*PullResponse)(nil),           // 12: syncgate.v1.PullResponse
+	(*SyncRequest)(nil),            // 13: syncgate.v1.SyncRequest
+	(*SyncResponse)(nil),           // 14: syncgate.v1.SyncResponse
+	(*WatchRequest)(nil),           // 15: syncgate.v1.WatchRequest
+	(*WatchResponse)(nil),          // 16: syncgate.v1.WatchResponse
+	(*ListRejectionsRequest)(nil),  // 17: syncgate.v1.ListRejectionsRequest
+	(*ListRejectionsResponse)(nil), // 18: syncgate.v1.ListRejectionsResponse
+	(*WhoAmIRequest)(nil),          // 19: syncgate.v1.WhoAmIRequest
+	(*WhoAmIResponse)(nil),         // 20: syncgate.v1.WhoAmIResponse
+	(*ListTablesRequest)(nil),      // 21: syncgate.v1.ListTablesRequest
+	(*ListTablesResponse)(nil),     // 22: syncgate.v1.ListTablesResponse
+	(*Table)(nil),                  // 23: syncgate.v1.Table
+	(*Index)(nil),                  // 24: syncgate.v1.Index
+	(*ForeignKey)(nil),             // 25: syncgate.v1.ForeignKey
+	(*Column)(nil),                 // 26: syncgate.v1.Column
+	nil,                            // 27: syncgate.v1.Change.ValuesEntry
+	nil,                            // 28: syncgate.v1.Change.VersionsEntry
+	nil,                            // 29: syncgate.v1.Subset.TablesEntry
+	(*timestamppb.Timestamp)(nil),  // 30: google.protobuf.Timestamp
 }
 var file_syncgate_v1_sync_proto_depIdxs = []int32{
-	1,  // 0: syncgate.v1.Change.key:type_name -> syncgate.v1.Value
-	22, // 1: syncgate.v1.Change.values:type_name -> syncgate.v1.Change.ValuesEntry
-	23, // 2: syncgate.v1.Change.versions:type_name -> syncgate.v1.Change.VersionsEntry
-	2,  // 3: syncgate.v1.PushRequest.changes:type_name -> syncgate.v1.Change
-	5,  // 4: syncgate.v1.PushResponse.rejections:type_name -> syncgate.v1.Rejection
-	1,  // 5: syncgate.v1.Rejection.key:type_name -> syncgate.v1.Value
-	0,  // 6: syncgate.v1.Rejection.reason:type_name -> syncgate.v1.Reason
-	2,  // 7: syncgate.v1.Rejection.change:type_name -> syncgate.v1.Change
-	24, // 8: syncgate.v1.Rejection.create_time:type_name -> google.protobuf.Timestamp
-	2,  // 9: syncgate.v1.PullResponse.changes:type_name -> syncgate.v1.Change
-	2,  // 10: syncgate.v1.SyncRequest.changes:type_name -> syncgate.v1.Change
-	4,  // 11: syncgate.v1.SyncResponse.push:type_name -> syncgate.v1.PushResponse
-	7,  // 12: syncgate.v1.SyncResponse.pull:type_name -> syncgate.v1.PullResponse
-	5,  // 13: syncgate.v1.ListRejectionsResponse.rejections:type_name -> syncgate.v1.Rejection
-	18, // 14: syncgate.v1.ListTablesResponse.tables:type_name -> syncgate.v1.Table
-	21, // 15: syncgate.v1.Table.columns:type_name -> syncgate.v1.Column
-	19, // 16: syncgate.v1.Table.indexes:type_name -> syncgate.v1.Index
-	20, // 17: syncgate.v1.Table.foreign_keys:type_name -> syncgate.v1.ForeignKey
-	1,  // 18: syncgate.v1.Change.ValuesEntry.value:type_name -> syncgate.v1.Value
-	3,  // 19: syncgate.v1.SyncService.Push:input_type -> syncgate.v1.PushRequest
-	6,  // 20: syncgate.v1.SyncService.Pull:input_type -> syncgate.v1.PullRequest
-	8,  // 21: syncgate.v1.SyncService.Sync:input_type -> syncgate.v1.SyncRequest
-	10, // 22: syncgate.v1.SyncService.Watch:input_type -> syncgate.v1.WatchRequest
-	12, // 23: syncgate.v1.SyncService.ListRejections:input_type -> syncgate.v1.ListRejectionsRequest
-	14, // 24: syncgate.v1.SyncService.WhoAmI:input_type -> syncgate.v1.WhoAmIRequest
-	16, // 25: syncgate.v1.SyncService.ListTables:input_type -> syncgate.v1.ListTablesRequest
-	4,  // 26: syncgate.v1.SyncService.Push:output_type -> syncgate.v1.PushResponse
-	7,  // 27: syncgate.v1.SyncService.Pull:output_type -> syncgate.v1.PullResponse
-	9,  // 28: syncgate.v1.SyncService.Sync:output_type -> syncgate.v1.SyncResponse
-	11, // 29: syncgate.v1.SyncService.Watch:output_type -> syncgate.v1.WatchResponse
-	13, // 30: syncgate.v1.SyncService.ListRejections:output_type -> syncgate.v1.ListRejectionsResponse
-	15, // 31: syncgate.v1.SyncService.WhoAmI:output_type -> syncgate.v1.WhoAmIResponse
-	17, // 32: syncgate.v1.SyncService.ListTables:output_type -> syncgate.v1.ListTablesResponse
-	26, // [26:33] is the sub-list for method output_type
-	19, // [19:26] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	2,  // 0: syncgate.v1.Change.key:type_name -> syncgate.v1.Value
+	27, // 1: syncgate.v1.Change.values:type_name -> syncgate.v1.Change.ValuesEntry
+	28, // 2: syncgate.v1.Change.versions:type_name -> syncgate.v1.Change.VersionsEntry
+	29, // 3: syncgate.v1.Subset.tables:type_name -> syncgate.v1.Subset.TablesEntry
+	7,  // 4: syncgate.v1.TableSubset.where:type_name -> syncgate.v1.Condition
+	6,  // 5: syncgate.v1.TableSubset.columns:type_name -> syncgate.v1.ColumnList
+	0,  // 6: syncgate.v1.Condition.operator:type_name -> syncgate.v1.Operator
+	2,  // 7: syncgate.v1.Condition.values:type_name -> syncgate.v1.Value
+	3,  // 8: syncgate.v1.PushRequest.changes:type_name -> syncgate.v1.Change
+	10, // 9: syncgate.v1.PushResponse.rejections:type_name -> syncgate.v1.Rejection
+	2,  // 10: syncgate.v1.Rejection.key:type_name -> syncgate.v1.Value
+	1,  // 11: syncgate.v1.Rejection.reason:type_name -> syncgate.v1.Reason
+	3,  // 12: syncgate.v1.Rejection.change:type_name -> syncgate.v1.Change
+	30, // 13: syncgate.v1.Rejection.create_time:type_name -> google.protobuf.Timestamp
+	4,  // 14: syncgate.v1.PullRequest.subset:type_name -> syncgate.v1.Subset
+	3,  // 15: syncgate.v1.PullResponse.changes:type_name -> syncgate.v1.Change
+	3,  // 16: syncgate.v1.SyncRequest.changes:type_name -> syncgate.v1.Change
+	4,  // 17: syncgate.v1.SyncRequest.subset:type_name -> syncgate.v1.Subset
+	9,  // 18: syncgate.v1.SyncResponse.push:type_name -> syncgate.v1.PushResponse
+	12, // 19: syncgate.v1.SyncResponse.pull:type_name -> syncgate.v1.PullResponse
+	4,  // 20: syncgate.v1.WatchRequest.subset:type_name -> syncgate.v1.Subset
+	10, // 21: syncgate.v1.ListRejectionsResponse.rejections:type_name -> syncgate.v1.Rejection
+	23, // 22: syncgate.v1.ListTablesResponse.tables:type_name -> syncgate.v1.Table
+	26, // 23: syncgate.v1.Table.columns:type_name -> syncgate.v1.Column
+	24, // 24: syncgate.v1.Table.indexes:type_name -> syncgate.v1.Index
+	25, // 25: syncgate.v1.Table.foreign_keys:type_name -> syncgate.v1.ForeignKey
+	2,  // 26: syncgate.v1.Change.ValuesEntry.value:type_name -> syncgate.v1.Value
+	5,  // 27: syncgate.v1.Subset.TablesEntry.value:type_name -> syncgate.v1.TableSubset
+	8,  // 28: syncgate.v1.SyncService.Push:input_type -> syncgate.v1.PushRequest
+	11, // 29: syncgate.v1.SyncService.Pull:input_type -> syncgate.v1.PullRequest
+	13, // 30: syncgate.v1.SyncService.Sync:input_type -> syncgate.v1.SyncRequest
+	15, // 31: syncgate.v1.SyncService.Watch:input_type -> syncgate.v1.WatchRequest
+	17, // 32: syncgate.v1.SyncService.ListRejections:input_type -> syncgate.v1.ListRejectionsRequest
+	19, // 33: syncgate.v1.SyncService.WhoAmI:input_type -> syncgate.v1.WhoAmIRequest
+	21, // 34: syncgate.v1.SyncService.ListTables:input_type -> syncgate.v1.ListTablesRequest
+	9,  // 35: syncgate.v1.SyncService.Push:output_type -> syncgate.v1.PushResponse
+	12, // 36: syncgate.v1.SyncService.Pull:output_type -> syncgate.v1.PullResponse
+	14, // 37: syncgate.v1.SyncService.Sync:output_type -> syncgate.v1.SyncResponse
+	16, // 38: syncgate.v1.SyncService.Watch:output_type -> syncgate.v1.WatchResponse
+	18, // 39: syncgate.v1.SyncService.ListRejections:output_type -> syncgate.v1.ListRejectionsResponse
+	20, // 40: syncgate.v1.SyncService.WhoAmI:output_type -> syncgate.v1.WhoAmIResponse
+	22, // 41: syncgate.v1.SyncService.ListTables:output_type -> syncgate.v1.ListTablesResponse
+	35, // [35:42] is the sub-list for method output_type
+	28, // [28:35] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_syncgate_v1_sync_proto_init() }
@@ -1831,8 +2199,8 @@ func file_syncgate_v1_sync_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_syncgate_v1_sync_proto_rawDesc), len(file_syncgate_v1_sync_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   23,
+			NumEnums:      2,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -5,12 +5,10 @@ SELECT c.oid,
   pg_catalog.has_column_privilege(c.oid, 'ctid', 'SELECT'),
   array_agg(usable AND pg_catalog.has_column_privilege(c.oid, a.attnum, 'SELECT') ORDER BY a.attnum),
   array_agg(pg_catalog.has_column_privilege(c.oid, a.attnum, 'INSERT') ORDER BY a.attnum),
-  -- The policies that can show the role a row, with '' for any that is not one equality over one column.
+  -- The policies that can show the role a row, with '' for one in which different texts can be equal.
   ARRAY(
-    SELECT CASE WHEN polqual::text ~ '^\{OPEXPR ' AND pg_catalog.regexp_count(polqual::text, '\{VAR ') = 1
-        AND NOT EXISTS (
-          SELECT FROM pg_catalog.pg_attribute JOIN pg_catalog.pg_collation l ON l.oid = attcollation
-          WHERE attrelid = c.oid AND NOT l.collisdeterministic)
+    SELECT CASE WHEN polqual IS NULL THEN 'false'
+      WHEN NOT EXISTS (SELECT FROM pg_catalog.pg_collation l WHERE NOT collisdeterministic AND polqual::text LIKE '%:inputcollid ' || l.oid || ' %')
       THEN pg_catalog.pg_get_expr(polqual, polrelid) ELSE '' END
     FROM pg_catalog.pg_policy
     WHERE polrelid = c.oid AND polpermissive AND polcmd IN ('r', '*')

@@ -1,6 +1,5 @@
 -- What scanRow reads, from a part of the query that has each row together with its clock. The fourth field is the length at
--- which the device deleted this key while the server had no such row. The device's id is NULL if it has never done that. A
--- parent is the id of its clock, as 8 bytes, and then the spelling of its key.
+-- which the device deleted this key while the server had no such row. The device's id is NULL if it has never done that.
 clock.visible, clock.key, clock.key_spelling,
   CASE WHEN {{.DeviceParameter}}::pg_catalog.int8 IS NOT NULL THEN (
     SELECT ghost.length FROM syncgate.gateway_ghosts AS ghost
@@ -10,7 +9,4 @@ clock.visible, clock.key, clock.key_spelling,
 {{- range .Values}},
   {{.}}
 {{- end}}
-{{- range .Parents}},
-  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.{{.Name}}_key) AND parent.table_id = {{.TableID}})
-{{- end}}
+{{- template "parent_fields" .}}

@@ -418,8 +418,10 @@ SELECT 1 / count(*) FROM written;
 -- check_value
 SELECT * FROM pg_catalog.jsonb_to_record(pg_catalog.jsonb_build_object('v', $1[1][1])) AS probe (v character varying(80));
 
--- caller_hash
-SELECT pg_catalog.hashtextextended((auth.user_id())::pg_catalog.text, 0);
+-- caller_hashes
+SELECT syncgate.value_hash(caller.value::pg_catalog.text)
+FROM (SELECT auth.user_id()) AS caller (value)
+LIMIT $1;
 
 -- orphans
 WITH children AS (

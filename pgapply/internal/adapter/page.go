@@ -26,8 +26,8 @@ type PulledRow struct {
 	// Length is the causal length on this device.
 	Length int64
 	Cells  []PulledCell
-	// AccessLost marks a tombstone for a row that still exists.
-	AccessLost bool
+	// AccessLost marks a tombstone for a row that still exists. LeftSubset is set too if the caller may still read it.
+	AccessLost, LeftSubset bool
 }
 
 // PulledCell is one column of a PulledRow.
@@ -35,6 +35,8 @@ type PulledCell struct {
 	Column      string
 	FormerNames []string
 	payload.Cell
+	// Withheld marks a NULL that stands for a value which the device is not to have.
+	Withheld bool
 }
 
 // Page takes an engine's rows, until they fill the size that the caller asked for.
@@ -71,7 +73,7 @@ func StartPage(device *pgapply.Device, l *ledger.Ledger, asked pgapply.Pull) (*P
 	// This is for every kind of caller, since one device may use the RPCs now and the stock routes later.
 	stock.NoteCursor(&l.Adapter, resumed)
 	p.transport.StartPage(l, p.visit, resumed)
-	p.reply = pgapply.Page{Changes: payload.New(), AccessLost: map[int]bool{}, Cursor: l.Issued + 1}
+	p.reply = pgapply.Page{Changes: payload.New(), AccessLost: map[int]bool{}, LeftSubset: map[int]bool{}, Cursor: l.Issued + 1}
 	return p, resumed
 }
 

@@ -9,8 +9,8 @@ import (
 type payloadCells struct {
 	page *Page
 	// row has the changes of the row that is being added, until it is known to fit.
-	row        payload.Payload
-	accessLost bool
+	row                    payload.Payload
+	accessLost, leftSubset bool
 }
 
 func (b *payloadCells) isEmpty() bool { return b.page.reply.Changes.Len() == 0 }
@@ -24,13 +24,16 @@ func (b *payloadCells) appendPrepared() {
 	if b.accessLost {
 		reply.AccessLost[reply.Changes.Size()] = true
 	}
+	if b.leftSubset {
+		reply.LeftSubset[reply.Changes.Size()] = true
+	}
 	reply.Changes.Extend(&b.row)
 }
 
 func (b *payloadCells) prepare(row PulledRow) (size int) {
 	p := b.page
 	b.row.Reset()
-	b.accessLost = row.AccessLost
+	b.accessLost, b.leftSubset = row.AccessLost, row.LeftSubset
 	change := payload.Change{Key: row.Key, CausalLength: row.Length, DBVersion: p.reply.Cursor, SiteID: stock.ServerSite}
 	put := func(column string, cell payload.Cell) {
 		change.Column, change.Value, change.ColumnVersion = column, cell.Value, cell.Version

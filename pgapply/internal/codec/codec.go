@@ -20,6 +20,8 @@ type Type struct {
 	Name string
 	// Textual marks enums and string types, whose text form no setting affects.
 	Textual bool
+	// OperatorSchema is the quoted schema of the operators that sort the type, or empty if it has none.
+	OperatorSchema string
 	// Element is set for an array.
 	Element *Type
 }
@@ -118,6 +120,12 @@ func (c *Codec) Cast(text string) string {
 		return "syncgate.fixed_value(" + text + ", NULL::" + c.typeName + ")"
 	}
 	return text + "::" + c.typeName
+}
+
+// CastList returns SQL that turns an array of texts from Parse into an array of the type. It returns false for a type whose
+// values must be cast one by one.
+func (c *Codec) CastList(texts string) (string, bool) {
+	return texts + "::" + c.typeName + "[]", !c.unstable && !strings.HasSuffix(c.typeName, "[]")
 }
 
 // Decode returns the one form in which devices get a value that SQL wrote. It does not keep raw.

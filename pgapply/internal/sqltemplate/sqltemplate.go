@@ -39,8 +39,12 @@ func Load(files fs.FS) Set {
 // Render returns a statement. Its first line is a comment with its name, which shows in pg_stat_activity and in logs.
 // It panics if the template asks for something that data lacks, which is a fault in the program.
 func (s Set) Render(name string, data any) string {
+	return "-- " + name + "\n" + s.RenderPart(name, data)
+}
+
+// RenderPart is Render for a part of a statement, which gets no comment.
+func (s Set) RenderPart(name string, data any) string {
 	var sql strings.Builder
-	sql.WriteString("-- " + name + "\n")
 	must(s.templates.ExecuteTemplate(&sql, name, data))
 	return sql.String()
 }

@@ -1,0 +1,158 @@
+-- What gateways are told of a table's read policies, and what its owner is told of those that make pulls compare.
+
+CREATE FUNCTION syncgate.reached_code(p_relation oid) RETURNS TABLE (relation oid, function oid, source text, is_named boolean)
+LANGUAGE sql STABLE SET jit = off AS $$
+  -- PostgreSQL does not record what the body of a function reads. So this goes by the names in it, and is a guess.
+  WITH RECURSIVE code (relation, function, schema, source) AS NOT MATERIALIZED (
+    SELECT oid, 0::oid, relnamespace, CASE WHEN relkind = 'v' THEN pg_get_viewdef(oid) WHEN relrowsecurity THEN (
+      SELECT string_agg(pg_get_expr(polqual, polrelid), '; ') FROM pg_policy WHERE polrelid = pg_class.oid AND polcmd IN ('r', '*')) END
+    FROM pg_class
+    UNION ALL
+    SELECT 0::oid, oid, pronamespace, concat(coalesce(pg_get_function_sqlbody(oid), prosrc), '; ', proconfig) FROM pg_proc
+  ), reached (relation, function, is_named) AS (
+    SELECT p_relation, 0::oid, false
+    UNION
+    SELECT named.relation, named.function, true
+    FROM reached
+    CROSS JOIN LATERAL (SELECT * FROM code WHERE (relation, function) = (reached.relation, reached.function) OFFSET 0) AS code
+    CROSS JOIN regexp_matches(code.source, '(?:("[^"]+"|\w+)\.)?("[^"]+"|\w+)(\s*\()?', 'g') AS found
+    CROSS JOIN LATERAL (SELECT
+      CASE WHEN found[1] LIKE '"%' THEN btrim(found[1], '"') ELSE lower(found[1]) END,
+      CASE WHEN found[2] LIKE '"%' THEN btrim(found[2], '"') ELSE lower(found[2]) END) AS word (qualifier, name)
+    CROSS JOIN LATERAL (
+      SELECT oid, 0::oid, relnamespace FROM pg_class WHERE relname = word.name::name AND relkind IN ('r', 'p', 'v', 'm', 'f')
+      UNION ALL
+      SELECT 0::oid, oid, pronamespace FROM pg_proc WHERE proname = word.name::name AND found[3] IS NOT NULL
+    ) AS named (relation, function, schema)
+    JOIN pg_namespace ON pg_namespace.oid = named.schema
+    WHERE nspname NOT IN ('pg_catalog', 'information_schema')
+      AND NOT (nspname = 'auth' AND word.name IN ('jwt', 'session', 'user_id', 'uid', 'role', 'email'))
+      AND coalesce(nspname = word.qualifier::name, named.schema = code.schema OR nspname = 'public'
+        OR strpos(substring(code.source FROM 'search_path=.*'), nspname::text) > 0))
+  SELECT reached.relation, reached.function, code.source, bool_or(is_named)
+  FROM reached
+  CROSS JOIN LATERAL (SELECT * FROM code WHERE (relation, function) = (reached.relation, reached.function) OFFSET 0) AS code
+  GROUP BY 1, 2, 3
+$$;
+COMMENT ON FUNCTION syncgate.reached_code IS
+  'A table, and the tables, views and functions that its read policies seem to reach, each with its text. One of the two oids is 0.';
+
+CREATE FUNCTION syncgate.describe_access(p_table syncgate.tables) RETURNS jsonb
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  v_read     CONSTANT record := syncgate.read_dependencies(p_table.relation);
+  v_declared CONSTANT oid[] := (SELECT dependencies FROM syncgate.declarations WHERE table_id = p_table.id);
+  v_columns  name[] := syncgate.policy_columns(p_table.relation);
+BEGIN
+  -- A declaration need not name the table itself, although a function may look the row up and read any of its columns.
+  IF v_read.opaque AND p_table.relation::oid <> ALL (coalesce(v_declared, '{}')) THEN
+    v_columns := CASE WHEN NOT EXISTS (SELECT FROM syncgate.reached_code(p_table.relation) WHERE relation = p_table.relation::oid AND is_named)
+      THEN v_columns END;
+  END IF;
+  RETURN jsonb_build_object(
+    'opaque', v_read.opaque AND v_declared IS NULL
+      -- A declared table that is gone has probably been replaced by one without our triggers.
+      OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
+    'declared', v_declared IS NOT NULL,
+    'policyColumns', v_columns,
+    'readRules', CASE WHEN NOT v_read.opaque AND v_read.relations <> '{}' THEN ARRAY(
+      SELECT tree FROM syncgate.read_rules(p_table.relation) WHERE tree IS NOT NULL) END,
+    'dependencies', (
+      SELECT jsonb_agg(jsonb_build_object(
+        'oid', c.oid::bigint, 'touchSource', syncgate.touch_source(c.oid), 'memberSource', syncgate.member_source(c.oid),
+        'keyColumns', ARRAY(
+          SELECT CASE WHEN syncgate.base_type(atttypid) = ANY ('{text,varchar,uuid,int2,int4,int8}'::regtype[])
+            AND collisdeterministic IS NOT FALSE THEN attnum ELSE 0 END
+          FROM pg_constraint
+          JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+          LEFT JOIN pg_collation ON pg_collation.oid = attcollation
+          WHERE conrelid = c.oid AND contype = 'p'
+          ORDER BY attnum)))
+      FROM pg_class c WHERE c.oid = ANY (v_read.relations || v_declared) AND relkind <> 'v'));
+END $$;
+COMMENT ON FUNCTION syncgate.describe_access IS 'The part of the catalogue that says what a table''s read policies depend on.';
+
+CREATE FUNCTION syncgate.guess_member_column(p_members oid, p_source text) RETURNS name
+LANGUAGE sql STABLE AS $$
+  -- A wrong guess would keep rows on devices that should lose them. So each reading of the table must have its own comparison
+  -- with the caller, and no OR may be next to that.
+  SELECT min(attname::text)::name
+  FROM pg_class
+  JOIN pg_attribute ON attrelid = pg_class.oid AND attnum > 0 AND attname::text COLLATE "C" ~ '^\w+$'
+  CROSS JOIN LATERAL (SELECT regexp_replace(p_source, '::\w+|\mSELECT\s+(?=auth\.)|\s+AS\s+(uid|user_id)\M|[()"]', ' ', 'gi')) AS plain (text)
+  CROSS JOIN LATERAL (SELECT '(\w+\.)?' || attname, 'auth\.(uid|user_id|jwt\s*->>\s*''sub'')') AS pattern (member, caller)
+  WHERE pg_class.oid = p_members AND relname::text COLLATE "C" ~ '^\w+$'
+    AND nullif(regexp_count(plain.text, '(\mFROM|\mJOIN|,)\s+(\w+\.\s*)?' || relname || '\M(?!\s*\.)', 1, 'i'), 0) = regexp_count(plain.text,
+      format('\m(WHERE|AND|ON)\s+(%1$s\s*=\s*%2$s|%2$s\s*=\s*%1$s\M)(?!\s*OR\M)', member, caller), 1, 'i')
+  HAVING count(*) = 1
+$$;
+COMMENT ON FUNCTION syncgate.guess_member_column IS 'The column by which some SQL seems to read only the caller''s own rows of a table, or NULL.';
+
+CREATE FUNCTION syncgate.access_warnings(p_relation oid, p_pre_request boolean) RETURNS TABLE (kind text, message text, advice text, fix text)
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  v_name      CONSTANT text := p_relation::regclass;
+  v_access    jsonb;
+  v_cause     text;
+  v_known     oid[];
+  v_unwatched text;
+  v_read      oid[];
+  v_sources   text;
+  v_obstacle  text;
+BEGIN
+  PERFORM syncgate.require_gateway();
+  SELECT syncgate.describe_access(t) INTO v_access FROM syncgate.tables t WHERE relation = p_relation;
+  IF v_access IS NULL OR NOT (SELECT relrowsecurity FROM pg_class WHERE oid = p_relation) THEN
+    RETURN;
+  END IF;
+  SELECT coalesce(array_agg(d.oid), '{}'), string_agg(d.oid::regclass::text, ', ') FILTER (WHERE coalesce("touchSource", "memberSource") IS NULL
+    AND NOT EXISTS (SELECT FROM syncgate.tables WHERE relation = d.oid AND ready))
+  INTO v_known, v_unwatched
+  FROM jsonb_to_recordset(nullif(v_access -> 'dependencies', 'null')) AS d (oid oid, "touchSource" text, "memberSource" text);
+
+  SELECT v_known || array_agg(relation) FILTER (WHERE is_named AND relkind <> 'v'), string_agg(source, '; '),
+    coalesce(
+      min(relation::regclass::text) FILTER (WHERE relkind IN ('m', 'f')),
+      substring(lower(string_agg(source, '; ')) FROM
+        '\m(now(?=\s*\()|\w+_timestamp(?=\s*\()|current_(?:date|time|timestamp)\M|localtime\w*|random(?=\s*\()|request\.(?:headers|cookies|method|path))'))
+  INTO v_read, v_sources, v_obstacle
+  FROM syncgate.reached_code(p_relation) LEFT JOIN pg_class ON pg_class.oid = relation;
+
+  v_cause := CASE
+    WHEN (v_access -> 'opaque')::boolean AND (v_access -> 'declared')::boolean THEN 'a table that was declared for it is gone'
+    WHEN (v_access -> 'opaque')::boolean THEN format('its read policies use %s', coalesce(v_obstacle, (
+      SELECT string_agg(oid::regproc::text || '()', ', ' ORDER BY oid) FROM pg_proc
+      WHERE oid = ANY ((syncgate.read_dependencies(p_relation)).functions) AND oid IN (SELECT function FROM syncgate.reached_code(p_relation))),
+      'something that can change without a write'))
+    WHEN v_unwatched IS NOT NULL THEN format('its read policies read %s, whose writes the gateway does not see', v_unwatched)
+    WHEN p_pre_request AND NOT (v_access -> 'declared')::boolean THEN 'the pre-request function may change what its read policies see' END;
+  IF v_cause IS NOT NULL THEN
+    kind := 'compares-always';
+    message := format('every pull compares all of the caller''s rows of %s, even an idle one, because %s', v_name, v_cause);
+    IF v_obstacle IS NOT NULL THEN
+      advice := format('No declaration can cover %s. Where you can, have a job write the outcome to a column that the policy reads.', v_obstacle);
+      fix := '';
+    ELSE
+      advice := 'Declare the tables that the policies read. Check this list, which is from the names in their functions: the gateway trusts it.';
+      fix := format('SELECT syncgate.declare_dependencies(%L, %L);', v_name, ARRAY(SELECT DISTINCT unnest(v_read)::regclass::text ORDER BY 1));
+    END IF;
+    RETURN NEXT;
+  END IF;
+
+  RETURN QUERY
+  SELECT 'membership', format('a write to %s makes the devices of all users compare their rows', members::regclass),
+    format('If a row of it changes access only for the user in %I, declare that. The gateway trusts it.', member),
+    format('SELECT syncgate.declare_member(%L, %L);', members::regclass, member)
+  FROM (SELECT DISTINCT unnest(v_read)) AS read (members), syncgate.guess_member_column(members, v_sources) AS member
+  WHERE v_obstacle IS NULL AND member IS NOT NULL AND syncgate.member_source(members) IS NULL
+    -- The gateway works it out by itself if it can read the policies, the table syncs, and the column is in its key.
+    AND NOT (v_access ->> 'readRules' IS NOT NULL AND EXISTS (
+      SELECT FROM syncgate.tables
+      JOIN pg_constraint ON conrelid = relation AND contype = 'p'
+      JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+      WHERE relation = members AND attname = member));
+END $$;
+COMMENT ON FUNCTION syncgate.access_warnings IS 'Where a table''s policies make pulls compare more than they need: the cause, advice, and any SQL that fixes it.';
+
+CALL syncgate.restrict_functions('syncgate.reached_code', 'syncgate.describe_access', 'syncgate.guess_member_column', 'syncgate.access_warnings');
+GRANT EXECUTE ON FUNCTION syncgate.access_warnings TO PUBLIC;

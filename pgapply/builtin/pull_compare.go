@@ -1,0 +1,159 @@
+package builtin
+
+import (
+	"context"
+	"slices"
+
+	"github.com/RoaringBitmap/roaring/v2/roaring64"
+
+	"github.com/syncgate/syncgate/internal/ledger"
+)
+
+// comparedRows is the result of asking the policies, and the subset, about some rows of one table.
+type comparedRows struct {
+	table  *tableAccess
+	record *ledger.Table
+	part   *tablePart
+	// asked has the rows in question, or is nil for all of them. visible has those that the device is to hold.
+	asked, visible *ledger.IDs
+	// moved is for a table that another's via leads to. It has the rows whose children may have entered or left the subset.
+	moved *ledger.IDs
+}
+
+// compareTables finds out what the device lacks. It leaves each such row in Owed, OwedInPart, Leaving or p.changed.
+//
+// Normally only the rows that were written are checked against the policies. But a row can be hidden without being
+// written, as when its reader's membership is deleted. If that may have happened, all visible rows are listed.
+func (p *pull) compareTables(ctx context.Context, recent *recentChanges) error {
+	for id, record := range p.ledger.Tables {
+		if p.access.byID[id] == nil {
+			// This table is not served now, and the snapshot moves on without it. If it comes back, it is sent whole.
+			record.ShapeDigest = 0
+		}
+	}
+	// A table with via goes by what was found for its parent, so it comes in a later round.
+	compared, accessDigest := map[*tableAccess]*comparedRows{}, digest(p.tx.Role, p.tx.Caller.AccessKey, p.catalogue.Fingerprint)
+	for depth := 0; len(compared) < len(p.access.tables); depth++ {
+		var round []*comparedRows
+		for _, t := range p.access.tables {
+			if p.subset.depth(t) == depth {
+				compared[t] = p.startComparison(t, recent, accessDigest)
+				round = append(round, compared[t])
+			}
+		}
+		if err := p.compare(ctx, round, compared); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// startComparison decides which rows of a table to ask about, and moves the ledger on to the present policies and subset.
+func (p *pull) startComparison(t *tableAccess, recent *recentChanges, accessDigest int64) *comparedRows {
+	record, written, part := p.ledger.Table(t.ID), recent.ids[t.ID], p.subset[t]
+	if record.ShapeDigest != t.shapeDigest {
+		record.OweEverything()
+	}
+	accessDigest = part.withRowsDigest(accessDigest)
+	mustListAll := record.AccessDigest != accessDigest || len(written) == recent.limit || recent.couldChangeAccess(t, p.member)
+	p.savesSnapshot = p.savesSnapshot || mustListAll || len(written) > maxSkippedChanges
+	record.ShapeDigest, record.AccessDigest = t.shapeDigest, accessDigest
+	record.LeaveOut(part.leftOutNames(), p.offline != nil)
+
+	c := &comparedRows{table: t, record: record, part: part, visible: &ledger.IDs{}, moved: &ledger.IDs{}}
+	if t.canRead && !mustListAll && !t.accessMayChangeUnseen(p.tx) {
+		c.asked = idSet(written)
+	}
+	return c
+}
+
+// compare makes one round of comparisons. earlier has those of the rounds before.
+func (p *pull) compare(ctx context.Context, round []*comparedRows, earlier map[*tableAccess]*comparedRows) error {
+	candidates := map[*comparedRows]*ledger.IDs{}
+	for _, c := range round {
+		if candidates[c] = c.asked; c.part != nil && c.part.via != nil {
+			candidates[c] = p.queueChildren(c, earlier[c.part.via.parent])
+		}
+	}
+	if err := p.tx.Flush(ctx); err != nil {
+		return err
+	}
+	for _, c := range round {
+		if c.table.canRead && (c.part == nil || !c.part.none) {
+			p.queueComparison(c, candidates[c])
+		}
+	}
+	if err := p.tx.Flush(ctx); err != nil {
+		return err
+	}
+	for _, c := range round {
+		c.markLeaving()
+		c.recordSubset()
+	}
+	return nil
+}
+
+// queueComparison finds the rows among some candidates that the device is to hold, and notes those that it lacks. Without
+// candidates it looks at all rows. The result is complete after the next Flush.
+func (p *pull) queueComparison(c *comparedRows, candidates *ledger.IDs) {
+	t, changed, cells := c.table, &ledger.IDs{}, p.subset.cellsOf(c.table)
+	p.changed[t.ID] = changed
+	var row clock
+	visit := func(fields [][]byte) error {
+		if c.part != nil && c.part.via != nil && !p.isInSubset(c.part.via.parent, int8Field(fields[clockFields])) {
+			return nil
+		}
+		id, lastWriteXID := int8Field(fields[0]), int8Field(fields[2])
+		c.visible.Add(uint64(id))
+		if !c.record.Held.Contains(uint64(id)) {
+			c.record.Owed.Add(uint64(id))
+			p.raiseReturningRow(c.record, id)
+			c.moved.Add(uint64(id))
+			return nil
+		}
+		if !p.since.Misses(lastWriteXID) {
+			return nil
+		}
+		err := row.scan(fields)
+		if row.lacksInsert(p.since, p.device.ID) {
+			c.record.Owed.Add(uint64(id))
+			p.raiseReinsertedRow(c.record, &row)
+		} else if slices.ContainsFunc(cells, func(col *column) bool { return row.lacksCell(col, p.since, p.device.ID) }) {
+			changed.Add(uint64(id))
+		}
+		if c.part != nil && c.part.isParent && p.mayHaveOtherChildren(t, &row) {
+			c.moved.Add(uint64(id))
+		}
+		return err
+	}
+	switch {
+	case candidates != nil && candidates.IsEmpty():
+	case c.part.choosesRows():
+		p.queueSubsetRows(t, c.part, candidates, visit)
+	case candidates != nil:
+		p.tx.QueueRows(t.sql.visibleAmong, []any{idList(candidates)}, visit)
+	default:
+		p.tx.QueueRows(t.sql.visibleAll, nil, visit)
+	}
+}
+
+// markLeaving gives a tombstone to each row that is held and no longer to be, whether it was deleted, was hidden, or has left
+// the subset.
+func (c *comparedRows) markLeaving() {
+	record := c.record
+	if c.asked != nil && c.asked.IsEmpty() {
+		return
+	}
+	gone := roaring64.AndNot(&record.Held, c.visible)
+	if c.asked != nil {
+		gone.And(c.asked)
+	} else {
+		record.Owed.And(c.visible)
+	}
+	visibleAgain := roaring64.And(&record.Leaving, c.visible)
+	record.Leaving.Or(gone)
+	record.Leaving.AndNot(visibleAgain)
+	record.Owed.Or(visibleAgain)
+	record.Owed.AndNot(&record.Leaving)
+	record.OwedInPart.AndNot(&record.Leaving)
+}

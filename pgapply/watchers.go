@@ -1,0 +1,111 @@
+package pgapply
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/payload"
+)
+
+// Watcher is one open stream.
+//
+// Only syncgate's own packages need it and its methods.
+type Watcher struct {
+	Caller Caller
+	Subset *syncgatev1.Subset
+	// DeviceID is set before an engine sees the watcher.
+	DeviceID int64
+	// Notes is the engine's, and is touched by Poll alone.
+	//
+	// Deprecated: Keep what Poll knows of each Watcher in the Catalogue; see [Polling.Resume].
+	Notes any
+
+	site  payload.SiteID
+	poke  chan struct{}
+	among *watchers
+	// isPolled is set once a poll has had the watcher. Only the loop that polls uses it.
+	isPolled bool
+	// inDoubt is set while the watcher is in among.doubts, and is guarded by among.mu.
+	inDoubt   bool
+	surprised atomic.Bool
+}
+
+// Poke makes the stream check whether a pull would bring anything. Several pokes during one check count as one.
+func (w *Watcher) Poke() {
+	select {
+	case w.poke <- struct{}{}:
+	default:
+	}
+}
+
+// PokeLater is Poke for a change that probably does not concern the stream. Such checks take turns, beside the others.
+func (w *Watcher) PokeLater() {
+	h := w.among
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if !w.inDoubt {
+		w.inDoubt, h.doubts = true, append(h.doubts, w)
+	}
+	select {
+	case h.hasDoubts <- struct{}{}:
+	default:
+	}
+}
+
+// WasSurprised reports whether a check after PokeLater has found a change, since the last call.
+func (w *Watcher) WasSurprised() bool { return w.surprised.Swap(false) }
+
+// watchers is the open streams of this replica.
+type watchers struct {
+	mu     sync.Mutex
+	all    map[*Watcher]bool
+	perKey map[string]int
+	// doubts has the watchers that were given PokeLater, oldest first. hasDoubts wakes the loop that checks them.
+	doubts    []*Watcher
+	hasDoubts chan struct{}
+}
+
+func (h *watchers) add(w *Watcher, limit int) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.perKey[w.Caller.QuotaKey()] >= limit {
+		return Errorf(KindTooMany, "this caller has %d open streams, which is the limit", limit)
+	}
+	h.all[w] = true
+	h.perKey[w.Caller.QuotaKey()]++
+	return nil
+}
+
+func (h *watchers) remove(w *Watcher) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	delete(h.all, w)
+	if key := w.Caller.QuotaKey(); h.perKey[key] == 1 {
+		delete(h.perKey, key)
+	} else {
+		h.perKey[key]--
+	}
+}
+
+func (h *watchers) list() []*Watcher {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return slices.Collect(maps.Keys(h.all))
+}
+
+// nextDoubt returns nil if no open stream waits for a check.
+func (h *watchers) nextDoubt() *Watcher {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for len(h.doubts) > 0 {
+		w := h.doubts[0]
+		h.doubts[0] = nil
+		if w.inDoubt, h.doubts = false, h.doubts[1:]; h.all[w] {
+			return w
+		}
+	}
+	return nil
+}
