@@ -8,6 +8,7 @@ import (
 
 	"github.com/syncgate/syncgate/client/internal/file"
 	"github.com/syncgate/syncgate/client/internal/syncer"
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 )
 
 const (
@@ -39,8 +40,8 @@ type background struct {
 
 // stream is one call of Watch.
 type stream struct {
-	siteID []byte
-	stop   context.CancelFunc
+	siteID, subset []byte
+	stop           context.CancelFunc
 	// isHeard is set from its first message until it ends.
 	isHeard atomic.Bool
 	// ended is closed once the fields below are set.
@@ -107,20 +108,20 @@ func (b *background) awaitWork() {
 	}
 }
 
-// fileHasWork also looks for what a call of Sync, or another process, has left: refused rows, or a new site id.
+// fileHasWork also looks for what a call of Sync, or another process, has left: refused rows, a new site id or a new subset.
 // It is true for a file that is damaged, since a round reports that.
 func (b *background) fileHasWork() (hasWork bool) {
 	err := b.store.View(b.open, func(f *file.File) {
 		b.store.Check(f)
 		backlog := file.ReadBacklog(f.Session)
 		b.planRetry(backlog.Waiting > 0 || backlog.Obstacle != "", false)
-		hasWork = backlog.HasDue || file.Pending(f.Session) > 0 || f.Undescribed != nil || b.stream.isOpenForAnother(f.SiteID)
+		hasWork = backlog.HasDue || file.Pending(f.Session) > 0 || f.Undescribed != nil || f.SubsetIsNew || b.stream.isForAnother(f.State)
 	})
 	return hasWork || err != nil
 }
 
-func (s *stream) isOpenForAnother(siteID []byte) bool {
-	return s != nil && !s.hasEnded() && !bytes.Equal(s.siteID, siteID)
+func (s *stream) isForAnother(state file.State) bool {
+	return s != nil && (!bytes.Equal(s.siteID, state.SiteID) || !bytes.Equal(s.subset, state.Subset))
 }
 
 func (s *stream) hasEnded() bool {
@@ -132,15 +133,16 @@ func (s *stream) hasEnded() bool {
 	}
 }
 
-// keepStreamOpen opens a stream for the present site id, unless there is one, or the last has only just failed.
+// keepStreamOpen opens a stream for the present site id and subset, unless there is one, or the last has only just failed.
 func (b *background) keepStreamOpen() {
 	var state file.State
-	if b.store.View(b.open, func(f *file.File) { state = f.State }) != nil {
+	var subset *syncgatev1.Subset
+	if b.store.View(b.open, func(f *file.File) { state, subset = f.State, f.ReadSubset() }) != nil {
 		return
 	}
 	switch last := b.stream; {
 	case last == nil:
-	case last.isOpenForAnother(state.SiteID):
+	case last.isForAnother(state):
 		last.stop()
 	case !last.hasEnded():
 		return
@@ -152,15 +154,17 @@ func (b *background) keepStreamOpen() {
 		b.streamFailures++
 	}
 	ctx, stop := context.WithCancel(b.open)
-	b.stream = &stream{siteID: state.SiteID, stop: stop, ended: make(chan struct{})}
+	b.stream = &stream{siteID: state.SiteID, subset: state.Subset, stop: stop, ended: make(chan struct{})}
 	opened := b.stream
-	b.running.Go(func() { b.listen(ctx, opened, state.Cursor) })
+	b.running.Go(func() {
+		b.listen(ctx, opened, &syncgatev1.WatchRequest{SiteId: state.SiteID, Cursor: state.Cursor, Subset: subset})
+	})
 }
 
-func (b *background) listen(ctx context.Context, s *stream, cursor string) {
+func (b *background) listen(ctx context.Context, s *stream, request *syncgatev1.WatchRequest) {
 	defer s.stop()
 	openedAt := time.Now()
-	b.syncer.Watch(ctx, s.siteID, cursor, func(changed bool) {
+	b.syncer.Watch(ctx, request, func(changed bool) {
 		if s.isHeard.Store(true); changed {
 			notify(b.heard)
 		}

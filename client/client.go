@@ -12,6 +12,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"sync"
@@ -56,7 +57,8 @@ type Client struct {
 // pool of several needs a busy timeout, or the app's writes would fail whenever a page is being stored.
 func Open(ctx context.Context, db *sql.DB, options Options) (*Client, error) {
 	tables, err := options.check()
-	if err == nil {
+	subset, subsetErr := options.Subset.encode()
+	if err = cmp.Or(err, subsetErr); err == nil {
 		err = checkPool(ctx, db)
 	}
 	if err != nil {
@@ -68,6 +70,9 @@ func Open(ctx context.Context, db *sql.DB, options Options) (*Client, error) {
 	err = c.store.Prepare(ctx, options.Repair, func(f *file.File) {
 		if options.Schema != nil {
 			f.Fail(f.Migrate(tables))
+		}
+		if options.Subset != nil {
+			f.SetSubset(subset)
 		}
 		// A token function is left for the first sync, since it may wait for the network.
 		syncer.Reserve(f, options.Token)

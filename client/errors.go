@@ -5,7 +5,7 @@ import "github.com/syncgate/syncgate/client/internal/fault"
 // Each error of this package is one of these to errors.Is, or else a context's. Its message names the cause and the remedy.
 // None loses a committed write.
 var (
-	// ErrInvalidArgument is a bad option, or a transaction that would take writes off the queue.
+	// ErrInvalidArgument is a bad option or subset, or a transaction that would take writes off the queue.
 	ErrInvalidArgument error = fault.InvalidArgument
 	// ErrSQL is a statement that SQLite has refused.
 	ErrSQL error = fault.SQL

@@ -24,6 +24,8 @@ type Options struct {
 	// Schema is what `syncgate schema --lang go` writes. If it is nil, the file follows the server's schema, and has no
 	// tables until its first sync.
 	Schema *Schema
+	// Subset is as for [Client.SetSubset]. If it is nil, the file keeps the subset that it has, and a new file holds everything.
+	Subset Subset
 	// Manual keeps the client from syncing by itself. It then syncs only during [Client.Sync].
 	Manual bool
 	// Repair lets Open mend a file whose synced tables another program has rebuilt, dropped or stripped of their triggers.

@@ -44,8 +44,9 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	c.mu.Lock()
 	status := c.status
 	c.mu.Unlock()
-	err := c.view(ctx, func(f *file.File) { status.Pending = file.Pending(f.Session) })
-	if status.State == Synced && status.Pending > 0 {
+	var subsetIsNew bool
+	err := c.view(ctx, func(f *file.File) { status.Pending, subsetIsNew = file.Pending(f.Session), f.SubsetIsNew })
+	if status.State == Synced && (status.Pending > 0 || subsetIsNew) {
 		status.State = c.stateWhileBehind()
 	}
 	return status, err

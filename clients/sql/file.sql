@@ -11,8 +11,9 @@ CREATE TABLE syncgate_state (name TEXT PRIMARY KEY, value) WITHOUT ROWID;
 INSERT INTO syncgate_state VALUES ('format', 1), ('file_id', randomblob(16)), ('site_id', randomblob(16));
 
 -- One row. The triggers do nothing while the client applies a page or migrates, which it does inside one transaction.
-CREATE TABLE syncgate_capture (paused INTEGER NOT NULL);
-INSERT INTO syncgate_capture VALUES (0);
+-- leaving is for the app's triggers. It is set while rows are removed that have not been deleted on the server.
+CREATE TABLE syncgate_capture (paused INTEGER NOT NULL, leaving INTEGER NOT NULL);
+INSERT INTO syncgate_capture VALUES (0, 0);
 
 -- The upload whose outcome is not known yet, as an encoded syncgate.v1.Upload. It has one row or none.
 CREATE TABLE syncgate_upload (id BLOB NOT NULL, message BLOB NOT NULL);
@@ -111,7 +112,10 @@ SELECT name, value FROM syncgate_state;
 INSERT INTO syncgate_state VALUES {{rows}} ON CONFLICT (name) DO UPDATE SET value = excluded.value;
 
 -- name: pauseCapture
-UPDATE syncgate_capture SET paused = ?;
+UPDATE syncgate_capture SET paused = ?, leaving = 0;
+
+-- name: markLeaving
+UPDATE syncgate_capture SET leaving = ?;
 
 -- name: isCapturing
 SELECT count(*) = 1 AND NOT max(paused) FROM syncgate_capture;

@@ -7,7 +7,7 @@ SELECT EXISTS (
 
 -- name: resetCapture
 DELETE FROM syncgate_capture;
-INSERT INTO syncgate_capture VALUES (0);
+INSERT INTO syncgate_capture VALUES (0, 0);
 
 -- name: ownIndexes
 SELECT name FROM sqlite_master WHERE type = 'index' AND name GLOB ?;

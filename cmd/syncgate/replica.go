@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -21,7 +22,7 @@ const maxTokenFileBytes = 4 * jwtauth.MaxTokenBytes
 
 type replicaFlags struct {
 	clientFlags
-	tokenFile               string
+	tokenFile, subset       string
 	follow, dismiss, repair bool
 }
 
@@ -37,7 +38,8 @@ use the file with their own SQLite library, whether or not this command is runni
 
 It exits with 1 if it could not sync, or if the file has a refused row.`,
 		Example: `  syncgate replica app.db --url http://127.0.0.1:8080 --token "$(syncgate token --sub alice)"
-  syncgate replica app.db --follow --token-file /run/app/token`,
+  syncgate replica app.db --follow --token-file /run/app/token
+  syncgate replica app.db --subset '{"tasks": {"where": {"project": "p1"}}, "audit": false}'`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 1 {
 				return errors.New("name one file, as in: syncgate replica app.db")
@@ -48,6 +50,7 @@ It exits with 1 if it could not sync, or if the file has a refused row.`,
 	}
 	cmd.Flags().BoolVar(&flags.follow, "follow", false, "keep syncing until stopped")
 	cmd.Flags().StringVar(&flags.tokenFile, "token-file", "", "read the token from this `file`, and again whenever the gateway refuses it")
+	cmd.Flags().StringVar(&flags.subset, "subset", "", "hold only this part, given as `JSON`, from now on; {} is everything")
 	cmd.Flags().BoolVar(&flags.dismiss, "dismiss", false, "first give up the refused writes that the file has, and print them")
 	cmd.Flags().BoolVar(&flags.repair, "repair", false, "first mend the synced tables that another program has rebuilt, dropped or stripped of their triggers")
 	cmd.Flags().BoolVar(&flags.asJSON, "json", false, "print JSON lines")
@@ -78,13 +81,17 @@ func (f *replicaFlags) run(cmd *cobra.Command, env environment, file string) err
 
 func (f *replicaFlags) clientOptions(cmd *cobra.Command, env environment) (client.Options, error) {
 	// An empty value may be an unset shell variable, and the environment's token another user's.
-	for _, name := range []string{"url", "token", "token-file"} {
+	for _, name := range []string{"url", "token", "token-file", "subset"} {
 		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
 			return client.Options{}, fmt.Errorf("--%s is empty", name)
 		}
 	}
+	subset, err := parseSubset(f.subset)
+	if err != nil {
+		return client.Options{}, err
+	}
 	caller, err := f.options(env)
-	options := client.Options{URL: caller.URL, Token: caller.Token, Repair: f.repair}
+	options := client.Options{URL: caller.URL, Token: caller.Token, Subset: subset, Repair: f.repair}
 	switch {
 	case caller.URL == "":
 		err = errors.New("set --url or SYNCGATE_URL to the gateway's address, such as http://127.0.0.1:8080")
@@ -96,6 +103,18 @@ func (f *replicaFlags) clientOptions(cmd *cobra.Command, env environment) (clien
 		}
 	}
 	return options, err
+}
+
+// parseSubset returns nil for "", which keeps the file's subset. A text that came from a file may start with a byte order mark.
+func parseSubset(text string) (subset client.Subset, err error) {
+	if text == "" {
+		return nil, nil
+	}
+	err = json.Unmarshal([]byte(strings.TrimPrefix(text, "\uFEFF")), &subset)
+	if _, isSyntax := errors.AsType[*json.SyntaxError](err); isSyntax {
+		err = fmt.Errorf(`--subset is not JSON (%w); quote it for the shell, as in --subset '{"audit": false}'`, err)
+	}
+	return subset, err
 }
 
 func readTokenFile(path string) (string, error) {

@@ -26,7 +26,7 @@ const movedInterval = time.Second
 // Options say which file to sync, and how.
 type Options struct {
 	File string
-	// Client has the gateway's address, the token and Repair. The file follows the server's schema.
+	// Client has the gateway's address, the token, Subset and Repair. The file follows the server's schema.
 	Client client.Options
 	// Follow keeps syncing until the context ends.
 	Follow bool

@@ -1,6 +1,7 @@
 package file
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"time"
@@ -70,11 +71,18 @@ func (f *File) apply(request Request, result *syncgatev1.ExchangeResult, obstacl
 		f.withoutCapture(func() { applied = f.storePage(request.Upload, result, obstacles) })
 		f.Cursor = result.GetCursor()
 	}
-	if !result.GetMore() && (!isIdle || time.Since(time.UnixMilli(f.SyncedAt)).Abs() > syncedAtInterval) {
+	f.SubsetIsNew = f.SubsetIsNew && (result.GetMore() || !bytes.Equal(f.Subset, request.storedSubset))
+	if isComplete(result) && (!isIdle || time.Since(time.UnixMilli(f.SyncedAt)).Abs() > syncedAtInterval) {
 		f.SyncedAt = time.Now().UnixMilli()
 	}
 	applied.State, applied.HasPage = f.State, true
 	return applied
+}
+
+// isComplete reports whether the file lacks nothing after a page. With a subset that the gateway cannot use, the page is
+// empty and says nothing about that.
+func isComplete(result *syncgatev1.ExchangeResult) bool {
+	return !result.GetMore() && result.GetSubsetError() == ""
 }
 
 func (f *File) storePage(upload *syncgatev1.Upload, result *syncgatev1.ExchangeResult, obstacles map[rowName]string) (applied Applied) {
@@ -83,14 +91,14 @@ func (f *File) storePage(upload *syncgatev1.Upload, result *syncgatev1.ExchangeR
 		for _, settled := range f.settleUpload(upload, result.GetOutcomes()) {
 			applied.Landed += settled.landed
 			applied.Waiting += settled.waiting
-			writer.remove(settled.table, settled.gone)
+			writer.remove(settled.table, settled.gone, false)
 		}
 	}
 	for _, run := range result.GetRows() {
 		writer.store(run)
 	}
 	// A table that the server has not been told of has not been sent yet.
-	if f.Sweep != 0 && !result.GetMore() && f.Undescribed == nil {
+	if f.Sweep != 0 && isComplete(result) && f.Undescribed == nil {
 		writer.sweep()
 	}
 	applied.Pulled = writer.count

@@ -49,14 +49,15 @@ func (p *pageWriter) store(run *syncgatev1.Rows) {
 		p.count += len(chunk)
 		rows := mapped(chunk, func(row packed.Row) keyedRow { return keyedRow{row, p.storedKey(t, row.Key)} })
 		for len(rows) > 0 {
-			isWrite, count := rows[0].Kind == packed.Write, 1
-			for count < len(rows) && (rows[count].Kind == packed.Write) == isWrite {
+			kind, count := rows[0].Kind, 1
+			for count < len(rows) && rows[count].Kind == kind {
 				count++
 			}
-			if isWrite {
+			if kind == packed.Write {
 				p.write(t, positions, rows[:count])
+				p.forgetSentCells(t, run.GetWithheldColumns(), rows[:count])
 			} else {
-				p.remove(t, keysOf(rows[:count]))
+				p.remove(t, keysOf(rows[:count]), kind == packed.Left)
 			}
 			rows = rows[count:]
 		}
@@ -65,7 +66,12 @@ func (p *pageWriter) store(run *syncgatev1.Rows) {
 }
 
 // remove skips the rows with an unsent write. The server tells the device again when it gets that write.
-func (p *pageWriter) remove(t *Table, keys []any) {
+// areLeaving tells the app's triggers that the rows may still exist.
+func (p *pageWriter) remove(t *Table, keys []any, areLeaving bool) {
+	if len(keys) == 0 {
+		return
+	}
+	p.Exec(statements.MarkLeaving, areLeaving)
 	queued := p.unsentAmong(t, keys)
 	removable := slices.DeleteFunc(slices.Clone(keys), func(key any) bool { return queued[asMapKey(key)] != nil })
 	p.attempt(t, removable, func(from, to int) {

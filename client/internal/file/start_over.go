@@ -104,7 +104,7 @@ func (p *pageWriter) sweep() {
 					p.ForValues(statements.Fill(statements.SetAside, parts), mapped(rows, func(row sqlite.Row) any { return row.At(0) }), column.Name)
 				}
 			}
-			p.remove(t, mapped(rows, func(row sqlite.Row) any { return row.At(1) }))
+			p.remove(t, mapped(rows, func(row sqlite.Row) any { return row.At(1) }), true)
 		}
 		p.dropNeedlessCopies(t)
 	}

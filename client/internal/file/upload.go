@@ -33,6 +33,9 @@ type Limits struct {
 type Request struct {
 	SiteID []byte
 	Cursor string
+	// Subset is nil if the file holds everything. storedSubset is the same as the file has it.
+	Subset       *syncgatev1.Subset
+	storedSubset []byte
 	// Upload is nil if there is nothing to say.
 	Upload *syncgatev1.Upload
 	// HasAll is set if nothing is left to send after it.
@@ -41,7 +44,7 @@ type Request struct {
 
 // NextRequest returns what to send: the upload that is frozen already, or else a new one.
 func (f *File) NextRequest(limits Limits) Request {
-	request := Request{SiteID: f.SiteID, Cursor: f.Cursor, Upload: f.readUpload()}
+	request := Request{SiteID: f.SiteID, Cursor: f.Cursor, Subset: f.ReadSubset(), storedSubset: f.Subset, Upload: f.readUpload()}
 	if request.Upload != nil {
 		return request
 	}

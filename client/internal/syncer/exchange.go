@@ -45,6 +45,7 @@ func (s *Syncer) exchange(ctx context.Context, c *credentials) (exchanged, error
 func (s *Syncer) send(ctx context.Context, c *credentials, request file.Request, maxBytes int64) (*syncgatev1.ExchangeResult, error) {
 	return s.Gateway.Exchange(ctx, c.token, &syncgatev1.ExchangeRequest{
 		SiteId: request.SiteID, Subject: c.subject, DatabaseId: c.databaseID, Cursor: request.Cursor, Upload: request.Upload, MaxBytes: maxBytes,
+		Subset: request.Subset,
 	})
 }
 
@@ -65,7 +66,7 @@ func (s *Syncer) splitIfAtFault(ctx context.Context, c *credentials, request fil
 		}
 	}
 	// This reply is dropped, as if it had been lost. If it says to start over, the upload has been applied after all.
-	probe, err := s.send(ctx, c, file.Request{SiteID: request.SiteID, Cursor: request.Cursor}, 1)
+	probe, err := s.send(ctx, c, file.Request{SiteID: request.SiteID, Cursor: request.Cursor, Subset: request.Subset}, 1)
 	if err != nil || probe.GetStartOver() != nil && !isDefinite {
 		return cmp.Or(err, failure)
 	}

@@ -174,9 +174,9 @@ func userOf(token string) string {
 }
 
 // Watch listens with the token of the last round, until the stream ends.
-func (s *Syncer) Watch(ctx context.Context, siteID []byte, cursor string, hear func(changed bool)) {
+func (s *Syncer) Watch(ctx context.Context, request *syncgatev1.WatchRequest, hear func(changed bool)) {
 	if c := s.credentials.Load(); c != nil {
-		s.Gateway.Watch(ctx, c.token, &syncgatev1.WatchRequest{SiteId: siteID, Cursor: cursor}, hear)
+		s.Gateway.Watch(ctx, c.token, request, hear)
 	}
 }
 

@@ -99,9 +99,9 @@ func (s *Syncer) Round(ctx context.Context, retriesRefused bool) (Leftovers, err
 		if err != nil {
 			return Leftovers{}, err
 		}
-		if r.hasSentAll && !backlog.HasDue && !e.result.GetMore() && e.Undescribed == nil {
+		if r.hasSentAll && !backlog.HasDue && !e.result.GetMore() && e.Undescribed == nil && !e.SubsetIsNew {
 			s.batchBytes = usualBatchBytes
-			return r.leftovers(backlog), nil
+			return r.leftovers(backlog, e.result.GetSubsetError()), nil
 		}
 	}
 }
@@ -153,13 +153,16 @@ func (r *round) followUp(ctx context.Context, e exchanged) (backlog file.Backlog
 	return backlog, err
 }
 
-func (r *round) leftovers(backlog file.Backlog) Leftovers {
-	var obstacle error
+func (r *round) leftovers(backlog file.Backlog, subsetError string) Leftovers {
+	var obstacle, badSubset error
+	if subsetError != "" {
+		badSubset = fault.InvalidArgument.Errorf("%s", subsetError)
+	}
 	if backlog.Obstacle != "" {
 		obstacle = fault.LocalConstraint.Errorf("a constraint or trigger of the app's keeps out %s; "+
 			"it is asked for again later, so drop that constraint or remove what collides", backlog.Obstacle)
 	}
-	return Leftovers{HasRefused: backlog.Waiting > 0 || obstacle != nil, Fault: cmp.Or(obstacle, r.clash)}
+	return Leftovers{HasRefused: backlog.Waiting > 0 || obstacle != nil, Fault: cmp.Or(badSubset, obstacle, r.clash)}
 }
 
 // followSchema migrates the file to the server's schema.

@@ -10,11 +10,12 @@ import type { Connection } from './sql/connection.js';
 import { overlap } from './sql/plans.js';
 import type { Session } from './sql/session.js';
 import { StatusTracker } from './status.js';
+import { encodeSubset, storeSubset } from './subset.js';
 import { Background } from './sync/background.js';
 import { Gateway } from './sync/gateway.js';
 import { Identity } from './sync/identity.js';
 import { type Leftovers, Syncer } from './sync/syncer.js';
-import type { BuiltQuery, Database, Params, Queries, Row, Status, SyncOptions } from './types.js';
+import type { BuiltQuery, Database, Params, Queries, Row, Status, Subset, SyncOptions } from './types.js';
 import { withTimeout } from './waiting.js';
 
 /** How often to look for other connections' commits. */
@@ -115,6 +116,15 @@ export class OpenDatabase implements Database {
     if (fault) throw fault;
   }
 
+  async setSubset(subset: Subset): Promise<void> {
+    const encoded = encodeSubset(subset);
+    let isNew = false;
+    await this.#change(async (session) => {
+      isNew = await storeSubset(session, encoded);
+    });
+    if (isNew) this.#status.fellBehind();
+  }
+
   rejections() {
     return this.#sql.use(listRejections);
   }
@@ -202,7 +212,8 @@ export class OpenDatabase implements Database {
         await this.#countPending();
         await this.#queries.refresh();
         if (leftovers.fault) this.#status.failed(leftovers.fault);
-        else this.#status.synced();
+        // The subset may have changed since the last reply, as when a live query's callback does that.
+        else this.#status.synced(!!(await this.#connection.use(readState)).subset_is_new);
         return leftovers;
       } catch (cause) {
         if (this.#closed.signal.aborted) throw closedError();

@@ -7,10 +7,11 @@ import * as sql from './gen/sql.js';
 import type { Platform } from './platform.js';
 import { checkSchema } from './schema.js';
 import { Connection, whenFree } from './sql/connection.js';
+import { encodeSubset, storeSubset } from './subset.js';
 import { reserveFile } from './sync/identity.js';
 import type { Database, SyncOptions } from './types.js';
 
-const optionNames = ['file', 'url', 'token', 'schema', 'live', 'fetch'];
+const optionNames = ['file', 'url', 'token', 'schema', 'subset', 'live', 'fetch'];
 
 /** Throws for a bad option. It runs before any file is created. */
 export function checkOptions(options: SyncOptions & { file?: string }, needsFile: boolean): void {
@@ -18,7 +19,7 @@ export function checkOptions(options: SyncOptions & { file?: string }, needsFile
     throw new SyncgateError('invalid_argument', problem);
   };
   if (typeof options !== 'object' || !options) fail('open() needs its options, such as { file, url, token, schema }');
-  const { file, url, token, schema, live, fetch } = options;
+  const { file, url, token, schema, subset, live, fetch } = options;
   const unknown = Object.entries(options).find(([name, value]) => value !== undefined && !optionNames.includes(name));
   if (unknown) fail(`open() has no option ${JSON.stringify(unknown[0])}; it takes ${optionNames.join(', ')}`);
   if (needsFile && (typeof file !== 'string' || !/^[^\0]+$/.test(file)))
@@ -34,6 +35,7 @@ export function checkOptions(options: SyncOptions & { file?: string }, needsFile
   if (live !== undefined && typeof live !== 'boolean') fail('live must be true or false');
   if (fetch !== undefined && typeof fetch !== 'function') fail('fetch must be a function');
   if (schema !== undefined) checkSchema(schema);
+  if (subset !== undefined) encodeSubset(subset);
 }
 
 /** Prepares the file, and starts syncing. It never waits for the network. If it fails, it closes the driver. */
@@ -50,6 +52,7 @@ export async function openOn(driver: Driver, options: SyncOptions, platform: Pla
     connection.onCommit = (tables) => platform.tabs?.tell({ kind: 'changed', tables, isLocal: true });
     await connection.writeUnchecked(async (session) => {
       await prepareFile(session, options.schema);
+      if (options.subset) await storeSubset(session, encodeSubset(options.subset));
       // A token function is left for the first sync, since it may wait for the network.
       if (typeof options.token === 'string') await reserveFile(session, options.token);
     });

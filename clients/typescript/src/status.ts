@@ -50,8 +50,13 @@ export class StatusTracker {
     });
   }
 
-  synced(): void {
-    this.#set({ state: 'synced', lastSyncedAt: new Date() });
+  synced(isBehindAgain: boolean): void {
+    this.#set({ state: isBehindAgain ? this.#behind : 'synced', lastSyncedAt: new Date() });
+  }
+
+  /** The file no longer has all that it should, though no attempt has failed. */
+  fellBehind(): void {
+    if (this.#syncing.state === 'synced') this.#set({ ...this.#syncing, state: this.#behind });
   }
 
   failed(error: SyncgateError): void {

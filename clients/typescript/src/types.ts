@@ -46,6 +46,22 @@ export interface Queries {
   queryArrays(sql: string, params?: Params): Promise<Value[][]>;
 }
 
+/** A column equals a value, or any in a list; `null` is SQL's NULL. Or else it meets all the comparisons of an object. */
+export type Condition =
+  Param | readonly Param[] | { gt?: Param; gte?: Param; lt?: Param; lte?: Param; ne?: Param | readonly Param[] };
+
+/** The part of one table that a file holds. A row must meet all that is set. */
+export interface TableSubset {
+  where?: Readonly<Record<string, Condition>>;
+  /** A column of a foreign key. The parent that it names must be in the subset. */
+  via?: string;
+  /** These are held besides the key, and the other columns are NULL. */
+  columns?: readonly string[];
+}
+
+/** Narrows what a file holds, within what its user may read. `false` is none of a table, and one not named is whole. */
+export type Subset = Readonly<Record<string, TableSubset | boolean>>;
+
 export interface SyncOptions {
   /** The gateway's address, such as `https://sync.example.com`. */
   url: string;
@@ -56,6 +72,8 @@ export interface SyncOptions {
   token?: string | (() => string | null | undefined | Promise<string | null | undefined>);
   /** What `syncgate schema --lang ts` writes. Without it the file follows the server, and has tables after the first sync. */
   schema?: Schema;
+  /** As for `setSubset`. Without it the file keeps the subset that it has, and a new file holds everything. */
+  subset?: Subset;
   /** Whether to sync in the background. The default is true. */
   live?: boolean;
   /** Used in place of the global `fetch`. */
@@ -144,6 +162,15 @@ export interface Database extends Queries {
   ): () => void;
   /** Resolves once the server has answered all earlier writes, and has nothing more to send. */
   sync(): Promise<void>;
+  /**
+   * Changes what the file holds; `{}` is everything. The file keeps the subset, and this works offline: rows come and go
+   * with the next sync, which also reports a name or a value that the gateway does not take.
+   *
+   * ```ts
+   * await db.setSubset({ tasks: { where: { project: ['p1', 'p2'] } }, comments: { via: 'task_id' } });
+   * ```
+   */
+  setSubset(subset: Subset): Promise<void>;
   /** The same object until something in it changes. */
   readonly status: Status;
   /** Calls `listener` now and after each change of `status`. It returns a function that stops it. */

@@ -40,6 +40,7 @@ type goCommand struct {
 	Op, File, URL, Token, SQL string
 	Tokens                    []string
 	Schema                    *client.Schema
+	Subset                    json.RawMessage
 	Live, Force               bool
 }
 
@@ -101,6 +102,12 @@ func (d *goDevice) run(ctx context.Context, c goCommand) (rows [][]any, err erro
 		return nil, errors.Join(d.db.Close(), os.Remove(d.file))
 	case "sync":
 		return nil, d.client.Sync(ctx)
+	case "subset":
+		var subset client.Subset
+		if err := json.Unmarshal(c.Subset, &subset); err != nil {
+			return nil, err
+		}
+		return nil, d.client.SetSubset(ctx, subset)
 	case "sql", "transaction":
 		return nil, d.exec(ctx, c.SQL)
 	case "query":

@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -102,6 +103,8 @@ func (st *stage) clientStep(d *device, s step) (testkit.Rows, error) {
 	switch s.verb {
 	case "sql", "query", "watch", "transaction":
 		return d.try(command{"op": s.verb, "sql": s.argument})
+	case "subset":
+		return d.try(command{"op": "subset", "subset": json.RawMessage(s.argument)})
 	case "token":
 		return d.try(command{"op": "token", "tokens": d.tokens(strings.Fields(s.argument))})
 	case "erase":

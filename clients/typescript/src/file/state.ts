@@ -29,6 +29,10 @@ export interface State {
   schema_digest: string | null;
   /** Set while the device starts over: 1 to remove the rows that it is not sent, and 2 to set them aside as well. */
   sweep: number | null;
+  /** An encoded syncgate.v1.Subset, unless the file holds everything. */
+  subset: Uint8Array | null;
+  /** 1 from a change of the subset until the server has sent all that follows from it. */
+  subset_is_new: number | null;
   /** In milliseconds since 1970. */
   synced_at: number | null;
 }

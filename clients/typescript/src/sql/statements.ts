@@ -83,10 +83,13 @@ export function bind({ slots }: Statement, params: Params): Value[] {
   if (isList && params.length !== needed) {
     throw invalid(`the statement has ${needed} parameters, and was given ${params.length} values`);
   }
-  return slots.map((slot) => toValue((params as Record<string, Param>)[slot], isList ? Number(slot) + 1 : slot));
+  return slots.map((slot) =>
+    toValue((params as Record<string, Param>)[slot], `parameter ${isList ? Number(slot) + 1 : slot}`),
+  );
 }
 
-function toValue(param: unknown, name: number | string): Value {
+/** `name` says in an error which value is at fault. */
+export function toValue(param: unknown, name: string): Value {
   if (param === null || typeof param === 'string') return param;
   if (typeof param === 'number' && !Number.isNaN(param)) return param;
   if (typeof param === 'boolean') return Number(param);
@@ -97,7 +100,7 @@ function toValue(param: unknown, name: number | string): Value {
   if (param instanceof Date && !Number.isNaN(param.getTime())) return param.toISOString();
   const isPrintable = param === undefined || typeof param === 'number' || typeof param === 'bigint';
   throw invalid(
-    `parameter ${name} is ${isPrintable ? param : `of type ${typeof param}`}, which SQLite cannot store; pass null, ` +
+    `${name} is ${isPrintable ? param : `of type ${typeof param}`}, which SQLite cannot store; pass null, ` +
       'text, a number, a 64-bit bigint, a boolean, a Date or a Uint8Array, and use JSON.stringify for anything else',
   );
 }

@@ -92,22 +92,26 @@ async function applyOnce(
     return applied;
   }
   applied.hasPage = true;
+  // With a subset that the gateway cannot use, the page is empty and says nothing about what the file lacks.
+  const isComplete = !result.more && !result.subsetError;
   const isIdle = result.cursor === state.cursor && !state.sweep;
   if (!isIdle) {
     await withoutCapture(session, async () => {
       const settled = asked.upload && (await settleUpload(session, state, asked.upload, result.outcomes));
       const writer = new PageWriter(session, state, obstacles);
-      for (const [table, keys] of settled?.gone ?? []) await writer.remove(table, keys);
+      for (const [table, keys] of settled?.gone ?? []) await writer.remove(table, keys, false);
       for (const run of result.rows) await writer.store(run);
       // A table that the server has not been told of has not been sent yet.
-      if (state.sweep && !result.more && !state.undescribed) await sweep(session, state, writer);
+      if (state.sweep && isComplete && !state.undescribed) await sweep(session, state, writer);
       // The app's triggers, and the cascades of its foreign keys, may have written to any table.
       if (session.changes.length > 0 && (await session.one(sql.hasAppTriggers))[0]) session.touch('all');
       Object.assign(applied, { landed: settled?.landed ?? 0, waiting: settled?.waiting ?? 0, pulled: writer.count });
     });
     await writeState(session, state, { cursor: result.cursor });
   }
-  if (!result.more && (!isIdle || Math.abs(Date.now() - (state.synced_at ?? 0)) > syncedAtInterval)) {
+  if (state.subset_is_new && !result.more && sameValue(state.subset ?? null, asked.state.subset ?? null))
+    await writeState(session, state, { subset_is_new: null });
+  if (isComplete && (!isIdle || Math.abs(Date.now() - (state.synced_at ?? 0)) > syncedAtInterval)) {
     await writeState(session, state, { synced_at: Date.now() });
   }
   return applied;

@@ -1,6 +1,7 @@
 import { SyncgateError } from '../errors.js';
-import { readState } from '../file/state.js';
+import { readState, type State } from '../file/state.js';
 import type { Connection } from '../sql/connection.js';
+import { subsetOf } from '../subset.js';
 import { backoff, sleep } from '../waiting.js';
 import type { Gateway } from './gateway.js';
 import type { Identity } from './identity.js';
@@ -30,7 +31,9 @@ export class Background {
   #awake = new AbortController();
   #hasNews = new AbortController();
   #failures = 0;
-  #stream: { stop: AbortController; site: string } | undefined;
+  #stream: AbortController | undefined;
+  /** The site id and the subset of the last stream. */
+  #streamIsFor = '';
   #isStreaming = false;
   #streamFailures = 0;
   #nextStreamAt = 0;
@@ -49,7 +52,7 @@ export class Background {
     this.#closed = closed;
     closed.addEventListener('abort', () => {
       this.wake();
-      this.#stream?.stop.abort();
+      this.#stream?.abort();
     });
   }
 
@@ -102,16 +105,18 @@ export class Background {
     }
   }
 
-  /** Opens a stream for the present site id, unless there is one, or the last has only just failed. */
+  /** Opens a stream for the present site id and subset, unless there is one, or the last has only just failed. */
   async #keepStreamOpen(): Promise<void> {
-    const { site_id, cursor } = await this.#connection.use(readState);
-    if (this.#stream?.site === `${site_id}` || Date.now() < this.#nextStreamAt || this.#closed.aborted) return;
-    this.#stream?.stop.abort();
-    const stream = { stop: new AbortController(), site: `${site_id}` };
-    this.#stream = stream;
+    const state = await this.#connection.use(readState);
+    const isFor = `${state.site_id} ${state.subset}`;
+    if ((isFor === this.#streamIsFor && (this.#stream || Date.now() < this.#nextStreamAt)) || this.#closed.aborted)
+      return;
+    this.#stream?.abort();
+    const stream = new AbortController();
+    [this.#stream, this.#streamIsFor] = [stream, isFor];
     const opened = Date.now();
     const ended = () => {
-      stream.stop.abort();
+      stream.abort();
       if (this.#stream !== stream) return;
       this.#streamFailures =
         this.#isStreaming && Date.now() - opened > firstHeartbeatTimeout ? 0 : this.#streamFailures + 1;
@@ -122,16 +127,17 @@ export class Background {
       [this.#stream, this.#isStreaming] = [undefined, false];
     };
     this.#isStreaming = false;
-    this.#identity.use(({ token }) => this.#listen(token, site_id, cursor ?? '', stream.stop)).then(ended, ended);
+    this.#identity.use(({ token }) => this.#listen(token, state, stream)).then(ended, ended);
   }
 
-  async #listen(token: string, siteId: Uint8Array, cursor: string, stop: AbortController): Promise<void> {
+  async #listen(token: string, state: State, stop: AbortController): Promise<void> {
+    const request = { siteId: state.site_id, cursor: state.cursor ?? '', subset: subsetOf(state) };
     // A proxy that buffers, or a fetch that cannot stream, looks like silence.
     const giveUp = () => stop.abort(new SyncgateError('offline', 'the stream is silent'));
     let timer = setTimeout(giveUp, firstHeartbeatTimeout);
     try {
       await this.#gateway.connect(token, stop.signal, async ({ sync }) => {
-        for await (const { changed } of sync.watch({ siteId, cursor })) {
+        for await (const { changed } of sync.watch(request)) {
           if (stop.signal.aborted) return;
           clearTimeout(timer);
           timer = setTimeout(giveUp, heartbeatTimeout);

@@ -68,20 +68,29 @@ export class PageWriter {
       const keyed = rows.map((row, i) => Object.assign(row, { storedKey: keys[i] as Value }));
       this.count += rows.length;
       while (keyed.length > 0) {
-        const isWrite = keyed[0]?.kind === Kind.write;
-        const alike = keyed.splice(0, keyed.findIndex((row) => (row.kind === Kind.write) !== isWrite) >>> 0);
-        if (isWrite) await this.#write(table, positions, alike);
+        const kind = keyed[0]?.kind;
+        const alike = keyed.splice(0, keyed.findIndex((row) => row.kind !== kind) >>> 0);
+        if (kind === Kind.write) await this.#write(table, positions, alike);
         else
           await this.remove(
             table,
             alike.map((row) => row.storedKey),
+            kind === Kind.left,
           );
       }
+      // A restored server must not be sent the NULLs of these cells as this device's writes.
+      for (const position of positionsOf(table, run.withheldColumns))
+        await this.#session.each(sql.forgetSentCells, keys, table.name, `${position}`);
     }
   }
 
-  /** Removes rows, except those with an unsent write. The server tells the device again when it gets that write. */
-  async remove(table: StoredTable, keys: Value[]): Promise<void> {
+  /**
+   * Removes rows, except those with an unsent write. The server tells the device again when it gets that write.
+   * `areLeaving` tells the app's triggers that the rows may still exist.
+   */
+  async remove(table: StoredTable, keys: Value[], areLeaving: boolean): Promise<void> {
+    if (keys.length === 0) return;
+    await this.#session.run(sql.markLeaving, [Number(areLeaving)]);
     const unsent = await this.#unsentAmong(table, keys);
     await this.#retrySoon([...unsent.values()]);
     const removable = unsent.size > 0 ? keys.filter((key) => !unsent.has(quoteValue(key))) : keys;

@@ -109,6 +109,7 @@ export async function sweep(session: Session, state: State, writer: PageWriter):
       await writer.remove(
         table,
         rows.map(([, key]) => key),
+        true,
       );
       after = rows.at(-1)?.[0] as Value;
     }

@@ -6,6 +6,7 @@ import * as sql from '../gen/sql.js';
 import type { ExchangeResult } from '../gen/syncgate/v1/device_pb.js';
 import { checkSchema, schemaOf } from '../schema.js';
 import type { Connection } from '../sql/connection.js';
+import { subsetOf } from '../subset.js';
 import type { Status } from '../types.js';
 import { backoff, sleep } from '../waiting.js';
 import { type Applied, type Asked, applyResult, isCurrent } from './apply.js';
@@ -92,7 +93,7 @@ export class Syncer {
         await this.#connection.write((session) => session.run(sql.retryRefused, [RowState.waiting]));
         [hasRetried, hasSentAll, mayLandNow] = [true, false, false];
       }
-      if (hasSentAll && !hasMore && !result.more && !state.undescribed) {
+      if (hasSentAll && !hasMore && !result.more && !state.undescribed && !state.subset_is_new) {
         this.#batchBytes = usualBatchBytes;
         const remedy = 'it is asked for again later, so drop that constraint or remove what collides';
         const fault = obstacle
@@ -101,7 +102,8 @@ export class Syncer {
               `a constraint or trigger of the app's keeps out ${obstacle}; ${remedy}`,
             )
           : clash;
-        return { hasRefused: waiting > 0 || !!obstacle, fault };
+        const badSubset = result.subsetError ? new SyncgateError('invalid_argument', result.subsetError) : undefined;
+        return { hasRefused: waiting > 0 || !!obstacle, fault: badSubset ?? fault };
       }
     }
   }
@@ -147,7 +149,8 @@ export class Syncer {
     { state, upload }: Asked,
     maxBytes: bigint,
   ): Promise<ExchangeResult> {
-    const request = { siteId: state.site_id, subject, databaseId, cursor: state.cursor ?? '', upload, maxBytes };
+    const [cursor, subset] = [state.cursor ?? '', subsetOf(state)];
+    const request = { siteId: state.site_id, subject, databaseId, cursor, upload, maxBytes, subset };
     const bytes = upload?.rows.reduce((sum, run) => sum + run.data.length, 0);
     return this.#gateway.resultOf(
       await this.#gateway.call(token, ({ device }) => device.exchange(request), bytes),

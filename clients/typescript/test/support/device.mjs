@@ -39,6 +39,7 @@ const commands = {
   close: () => db.close(),
   erase: ({ force }) => db.erase({ force }),
   sync: () => db.sync(),
+  subset: ({ subset }) => db.setSubset(subset),
   sql: ({ sql }) => db.execute(sql).then(() => {}),
   query: ({ sql }) => db.queryArrays(sql),
   transaction: ({ sql }) => db.transaction((tx) => tx.execute(sql)).then(() => {}),

@@ -4,7 +4,7 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Rejection } from "./sync_pb.js";
+import type { Rejection, Subset } from "./sync_pb.js";
 import { file_syncgate_v1_sync } from "./sync_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file syncgate/v1/device.proto.
  */
 export const file_syncgate_v1_device: GenFile = /*@__PURE__*/
-  fileDesc("ChhzeW5jZ2F0ZS92MS9kZXZpY2UucHJvdG8SC3N5bmNnYXRlLnYxIiMKD0lkZW50aWZ5UmVxdWVzdBIQCghzaXRlX2lkcxgBIAMoDCJmChBJZGVudGlmeVJlc3BvbnNlEg8KB3N1YmplY3QYASABKAkSEwoLZGF0YWJhc2VfaWQYAiABKAkSEgoKaGFzX2RldmljZRgDIAEoCBIYChBtYXhfdXBsb2FkX2J5dGVzGAQgASgDIkYKBFJvd3MSDQoFdGFibGUYASABKAkSEAoIa2V5X3NpemUYAiABKA0SDwoHY29sdW1ucxgDIAMoCRIMCgRkYXRhGAQgASgMIrABCgZVcGxvYWQSCgoCaWQYASABKAwSDgoGbnVtYmVyGAIgASgDEg8KB2ZpbGVfaWQYAyABKAwSHwoEcm93cxgEIAMoCzIRLnN5bmNnYXRlLnYxLlJvd3MSKQoGc2NoZW1hGAUgASgLMhkuc3luY2dhdGUudjEuRGV2aWNlU2NoZW1hEhYKDmZvcm1lcl9zaXRlX2lkGAYgASgMEhUKDWZvcm1lcl9udW1iZXIYByABKAMiOAoMRGV2aWNlU2NoZW1hEigKBnRhYmxlcxgBIAMoCzIYLnN5bmNnYXRlLnYxLkRldmljZVRhYmxlIj0KC0RldmljZVRhYmxlEgwKBG5hbWUYASABKAkSDwoHY29sdW1ucxgCIAMoCRIPCgdyZWZldGNoGAMgASgIIpABCg9FeGNoYW5nZVJlcXVlc3QSDwoHc2l0ZV9pZBgBIAEoDBIPCgdzdWJqZWN0GAIgASgJEhMKC2RhdGFiYXNlX2lkGAMgASgJEg4KBmN1cnNvchgEIAEoCRIjCgZ1cGxvYWQYBSABKAsyEy5zeW5jZ2F0ZS52MS5VcGxvYWQSEQoJbWF4X2J5dGVzGAYgASgDIjQKEEV4Y2hhbmdlUmVzcG9uc2USDgoGcmVzdWx0GAEgASgMEhAKCGNoZWNrc3VtGAIgASgHIuYBCg5FeGNoYW5nZVJlc3VsdBIPCgdzaXRlX2lkGAEgASgMEioKCnN0YXJ0X292ZXIYAiABKAsyFi5zeW5jZ2F0ZS52MS5TdGFydE92ZXISKQoIb3V0Y29tZXMYAyADKAsyFy5zeW5jZ2F0ZS52MS5Sb3dPdXRjb21lEh8KBHJvd3MYBCADKAsyES5zeW5jZ2F0ZS52MS5Sb3dzEg4KBmN1cnNvchgFIAEoCRIMCgRtb3JlGAYgASgIEhYKDnJlbWFpbmluZ19yb3dzGAcgASgDEhUKDXNjaGVtYV9kaWdlc3QYCCABKAkiQQoJU3RhcnRPdmVyEhcKD3NlcnZlcl9yZXN0b3JlZBgBIAEoCBIbChNhY2tub3dsZWRnZWRfbnVtYmVyGAIgASgDIr0BCgpSb3dPdXRjb21lEgsKA3JvdxgBIAEoDRIpCglyZWplY3Rpb24YAiABKAsyFi5zeW5jZ2F0ZS52MS5SZWplY3Rpb24SDAoEZ29uZRgDIAEoCBIWCg5sb3N0X3RvX2RlbGV0ZRgEIAEoCBIVCg1jYXVzYWxfbGVuZ3RoGAUgASgDEhAKCHZlcnNpb25zGAYgAygDEigKCWNvbmZsaWN0cxgHIAMoCzIVLnN5bmNnYXRlLnYxLkNvbmZsaWN0IkQKCENvbmZsaWN0Eg4KBmNvbHVtbhgBIAEoCRIUCgxzZXJ2ZXJfdmFsdWUYAiABKAwSEgoKZGV2aWNlX3dvbhgDIAEoCCIgCg1SZXRpcmVSZXF1ZXN0Eg8KB3NpdGVfaWQYASABKAwiEAoOUmV0aXJlUmVzcG9uc2Uy5AEKDURldmljZVNlcnZpY2USRwoISWRlbnRpZnkSHC5zeW5jZ2F0ZS52MS5JZGVudGlmeVJlcXVlc3QaHS5zeW5jZ2F0ZS52MS5JZGVudGlmeVJlc3BvbnNlEkcKCEV4Y2hhbmdlEhwuc3luY2dhdGUudjEuRXhjaGFuZ2VSZXF1ZXN0Gh0uc3luY2dhdGUudjEuRXhjaGFuZ2VSZXNwb25zZRJBCgZSZXRpcmUSGi5zeW5jZ2F0ZS52MS5SZXRpcmVSZXF1ZXN0Ghsuc3luY2dhdGUudjEuUmV0aXJlUmVzcG9uc2ViBnByb3RvMw", [file_syncgate_v1_sync]);
+  fileDesc("ChhzeW5jZ2F0ZS92MS9kZXZpY2UucHJvdG8SC3N5bmNnYXRlLnYxIiMKD0lkZW50aWZ5UmVxdWVzdBIQCghzaXRlX2lkcxgBIAMoDCJmChBJZGVudGlmeVJlc3BvbnNlEg8KB3N1YmplY3QYASABKAkSEwoLZGF0YWJhc2VfaWQYAiABKAkSEgoKaGFzX2RldmljZRgDIAEoCBIYChBtYXhfdXBsb2FkX2J5dGVzGAQgASgDImAKBFJvd3MSDQoFdGFibGUYASABKAkSEAoIa2V5X3NpemUYAiABKA0SDwoHY29sdW1ucxgDIAMoCRIMCgRkYXRhGAQgASgMEhgKEHdpdGhoZWxkX2NvbHVtbnMYBSADKAkisAEKBlVwbG9hZBIKCgJpZBgBIAEoDBIOCgZudW1iZXIYAiABKAMSDwoHZmlsZV9pZBgDIAEoDBIfCgRyb3dzGAQgAygLMhEuc3luY2dhdGUudjEuUm93cxIpCgZzY2hlbWEYBSABKAsyGS5zeW5jZ2F0ZS52MS5EZXZpY2VTY2hlbWESFgoOZm9ybWVyX3NpdGVfaWQYBiABKAwSFQoNZm9ybWVyX251bWJlchgHIAEoAyI4CgxEZXZpY2VTY2hlbWESKAoGdGFibGVzGAEgAygLMhguc3luY2dhdGUudjEuRGV2aWNlVGFibGUiPQoLRGV2aWNlVGFibGUSDAoEbmFtZRgBIAEoCRIPCgdjb2x1bW5zGAIgAygJEg8KB3JlZmV0Y2gYAyABKAgitQEKD0V4Y2hhbmdlUmVxdWVzdBIPCgdzaXRlX2lkGAEgASgMEg8KB3N1YmplY3QYAiABKAkSEwoLZGF0YWJhc2VfaWQYAyABKAkSDgoGY3Vyc29yGAQgASgJEiMKBnVwbG9hZBgFIAEoCzITLnN5bmNnYXRlLnYxLlVwbG9hZBIRCgltYXhfYnl0ZXMYBiABKAMSIwoGc3Vic2V0GAcgASgLMhMuc3luY2dhdGUudjEuU3Vic2V0IjQKEEV4Y2hhbmdlUmVzcG9uc2USDgoGcmVzdWx0GAEgASgMEhAKCGNoZWNrc3VtGAIgASgHIvwBCg5FeGNoYW5nZVJlc3VsdBIPCgdzaXRlX2lkGAEgASgMEioKCnN0YXJ0X292ZXIYAiABKAsyFi5zeW5jZ2F0ZS52MS5TdGFydE92ZXISKQoIb3V0Y29tZXMYAyADKAsyFy5zeW5jZ2F0ZS52MS5Sb3dPdXRjb21lEh8KBHJvd3MYBCADKAsyES5zeW5jZ2F0ZS52MS5Sb3dzEg4KBmN1cnNvchgFIAEoCRIMCgRtb3JlGAYgASgIEhYKDnJlbWFpbmluZ19yb3dzGAcgASgDEhUKDXNjaGVtYV9kaWdlc3QYCCABKAkSFAoMc3Vic2V0X2Vycm9yGAkgASgJIkEKCVN0YXJ0T3ZlchIXCg9zZXJ2ZXJfcmVzdG9yZWQYASABKAgSGwoTYWNrbm93bGVkZ2VkX251bWJlchgCIAEoAyK9AQoKUm93T3V0Y29tZRILCgNyb3cYASABKA0SKQoJcmVqZWN0aW9uGAIgASgLMhYuc3luY2dhdGUudjEuUmVqZWN0aW9uEgwKBGdvbmUYAyABKAgSFgoObG9zdF90b19kZWxldGUYBCABKAgSFQoNY2F1c2FsX2xlbmd0aBgFIAEoAxIQCgh2ZXJzaW9ucxgGIAMoAxIoCgljb25mbGljdHMYByADKAsyFS5zeW5jZ2F0ZS52MS5Db25mbGljdCJECghDb25mbGljdBIOCgZjb2x1bW4YASABKAkSFAoMc2VydmVyX3ZhbHVlGAIgASgMEhIKCmRldmljZV93b24YAyABKAgiIAoNUmV0aXJlUmVxdWVzdBIPCgdzaXRlX2lkGAEgASgMIhAKDlJldGlyZVJlc3BvbnNlMuQBCg1EZXZpY2VTZXJ2aWNlEkcKCElkZW50aWZ5Ehwuc3luY2dhdGUudjEuSWRlbnRpZnlSZXF1ZXN0Gh0uc3luY2dhdGUudjEuSWRlbnRpZnlSZXNwb25zZRJHCghFeGNoYW5nZRIcLnN5bmNnYXRlLnYxLkV4Y2hhbmdlUmVxdWVzdBodLnN5bmNnYXRlLnYxLkV4Y2hhbmdlUmVzcG9uc2USQQoGUmV0aXJlEhouc3luY2dhdGUudjEuUmV0aXJlUmVxdWVzdBobLnN5bmNnYXRlLnYxLlJldGlyZVJlc3BvbnNlYgZwcm90bzM", [file_syncgate_v1_sync]);
 
 /**
  * @generated from message syncgate.v1.IdentifyRequest
@@ -104,6 +104,13 @@ export type Rows = Message<"syncgate.v1.Rows"> & {
    * @generated from field: bytes data = 4;
    */
   data: Uint8Array;
+
+  /**
+   * In a page: the columns that are NULL only because the subset leaves them out, or the role may not read them.
+   *
+   * @generated from field: repeated string withheld_columns = 5;
+   */
+  withheldColumns: string[];
 };
 
 /**
@@ -266,6 +273,13 @@ export type ExchangeRequest = Message<"syncgate.v1.ExchangeRequest"> & {
    * @generated from field: int64 max_bytes = 6;
    */
   maxBytes: bigint;
+
+  /**
+   * What the device is to hold. If unset, all that the user may read.
+   *
+   * @generated from field: syncgate.v1.Subset subset = 7;
+   */
+  subset?: Subset | undefined;
 };
 
 /**
@@ -356,6 +370,13 @@ export type ExchangeResult = Message<"syncgate.v1.ExchangeResult"> & {
    * @generated from field: string schema_digest = 8;
    */
   schemaDigest: string;
+
+  /**
+   * Why the subset cannot be used. The upload has been applied all the same, and the page is empty.
+   *
+   * @generated from field: string subset_error = 9;
+   */
+  subsetError: string;
 };
 
 /**

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file syncgate/v1/sync.proto.
  */
 export const file_syncgate_v1_sync: GenFile = /*@__PURE__*/
-  fileDesc("ChZzeW5jZ2F0ZS92MS9zeW5jLnByb3RvEgtzeW5jZ2F0ZS52MSJSCgVWYWx1ZRIRCgdpbnRlZ2VyGAEgASgDSAASDgoEcmVhbBgCIAEoAUgAEg4KBHRleHQYAyABKAlIABIOCgRibG9iGAQgASgMSABCBgoEa2luZCLPAgoGQ2hhbmdlEg0KBXRhYmxlGAEgASgJEh8KA2tleRgCIAMoCzISLnN5bmNnYXRlLnYxLlZhbHVlEi8KBnZhbHVlcxgDIAMoCzIfLnN5bmNnYXRlLnYxLkNoYW5nZS5WYWx1ZXNFbnRyeRIPCgdkZWxldGVkGAQgASgIEhMKC2FjY2Vzc19sb3N0GAUgASgIEhUKDWNhdXNhbF9sZW5ndGgYBiABKAMSMwoIdmVyc2lvbnMYByADKAsyIS5zeW5jZ2F0ZS52MS5DaGFuZ2UuVmVyc2lvbnNFbnRyeRpBCgtWYWx1ZXNFbnRyeRILCgNrZXkYASABKAkSIQoFdmFsdWUYAiABKAsyEi5zeW5jZ2F0ZS52MS5WYWx1ZToCOAEaLwoNVmVyc2lvbnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAM6AjgBIn0KC1B1c2hSZXF1ZXN0Eg8KB3NpdGVfaWQYASABKAwSDwoHcGF5bG9hZBgCIAEoDBIkCgdjaGFuZ2VzGAMgAygLMhMuc3luY2dhdGUudjEuQ2hhbmdlEg8KB3ZlcnNpb24YBCABKAMSFQoNZmlyc3RfdmVyc2lvbhgFIAEoAyKYAQoMUHVzaFJlc3BvbnNlEhQKDGFwcGxpZWRfcm93cxgBIAEoAxISCgpzdGFsZV9yb3dzGAIgASgDEioKCnJlamVjdGlvbnMYAyADKAsyFi5zeW5jZ2F0ZS52MS5SZWplY3Rpb24SFAoMYWNrbm93bGVkZ2VkGAQgASgIEhwKFGFja25vd2xlZGdlZF92ZXJzaW9uGAUgASgDIvkBCglSZWplY3Rpb24SDQoFdGFibGUYASABKAkSHwoDa2V5GAIgAygLMhIuc3luY2dhdGUudjEuVmFsdWUSIwoGcmVhc29uGAMgASgOMhMuc3luY2dhdGUudjEuUmVhc29uEg8KB21lc3NhZ2UYBCABKAkSEgoKd2lsbF9yZXRyeRgFIAEoCBIKCgJpZBgGIAEoAxIjCgZjaGFuZ2UYByABKAsyEy5zeW5jZ2F0ZS52MS5DaGFuZ2USLwoLY3JlYXRlX3RpbWUYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhAKCGF0dGVtcHRzGAkgASgFIlIKC1B1bGxSZXF1ZXN0Eg8KB3NpdGVfaWQYASABKAwSDgoGY3Vyc29yGAIgASgJEg8KB2RlY29kZWQYAyABKAgSEQoJbWF4X2J5dGVzGAQgASgDIoEBCgxQdWxsUmVzcG9uc2USDwoHcGF5bG9hZBgBIAEoDBIkCgdjaGFuZ2VzGAIgAygLMhMuc3luY2dhdGUudjEuQ2hhbmdlEg4KBmN1cnNvchgDIAEoCRIMCgRtb3JlGAQgASgIEhwKFGFja25vd2xlZGdlZF92ZXJzaW9uGAUgASgDIrEBCgtTeW5jUmVxdWVzdBIPCgdzaXRlX2lkGAEgASgMEg8KB3BheWxvYWQYAiABKAwSJAoHY2hhbmdlcxgDIAMoCzITLnN5bmNnYXRlLnYxLkNoYW5nZRIPCgd2ZXJzaW9uGAQgASgDEg4KBmN1cnNvchgFIAEoCRIPCgdkZWNvZGVkGAYgASgIEhEKCW1heF9ieXRlcxgHIAEoAxIVCg1maXJzdF92ZXJzaW9uGAggASgDImAKDFN5bmNSZXNwb25zZRInCgRwdXNoGAEgASgLMhkuc3luY2dhdGUudjEuUHVzaFJlc3BvbnNlEicKBHB1bGwYAiABKAsyGS5zeW5jZ2F0ZS52MS5QdWxsUmVzcG9uc2UiLwoMV2F0Y2hSZXF1ZXN0Eg8KB3NpdGVfaWQYASABKAwSDgoGY3Vyc29yGAIgASgJIiAKDVdhdGNoUmVzcG9uc2USDwoHY2hhbmdlZBgBIAEoCCI6ChVMaXN0UmVqZWN0aW9uc1JlcXVlc3QSDwoHc2l0ZV9pZBgBIAEoDBIQCghhZnRlcl9pZBgCIAEoAyJbChZMaXN0UmVqZWN0aW9uc1Jlc3BvbnNlEioKCnJlamVjdGlvbnMYASADKAsyFi5zeW5jZ2F0ZS52MS5SZWplY3Rpb24SFQoNbmV4dF9hZnRlcl9pZBgCIAEoAyIPCg1XaG9BbUlSZXF1ZXN0Ij8KDldob0FtSVJlc3BvbnNlEgwKBHJvbGUYASABKAkSDwoHc3ViamVjdBgCIAEoCRIOCgZjbGFpbXMYAyABKAkiEwoRTGlzdFRhYmxlc1JlcXVlc3QiZgoSTGlzdFRhYmxlc1Jlc3BvbnNlEiIKBnRhYmxlcxgBIAMoCzISLnN5bmNnYXRlLnYxLlRhYmxlEhUKDXNxbGl0ZV9zY2hlbWEYAiABKAkSFQoNc2NoZW1hX2RpZ2VzdBgDIAEoCSLMAQoFVGFibGUSDAoEbmFtZRgBIAEoCRIOCgZzY2hlbWEYAiABKAkSJAoHY29sdW1ucxgDIAMoCzITLnN5bmNnYXRlLnYxLkNvbHVtbhIVCg1zcWxpdGVfc2NoZW1hGAQgASgJEhQKDGZvcm1lcl9uYW1lcxgFIAMoCRIjCgdpbmRleGVzGAYgAygLMhIuc3luY2dhdGUudjEuSW5kZXgSLQoMZm9yZWlnbl9rZXlzGAcgAygLMhcuc3luY2dhdGUudjEuRm9yZWlnbktleSIYCgVJbmRleBIPCgdjb2x1bW5zGAEgAygJIksKCkZvcmVpZ25LZXkSDwoHY29sdW1ucxgBIAMoCRIUCgxwYXJlbnRfdGFibGUYAiABKAkSFgoOcGFyZW50X2NvbHVtbnMYAyADKAkixAEKBkNvbHVtbhIMCgRuYW1lGAEgASgJEhUKDXBvc3RncmVzX3R5cGUYAiABKAkSEwoLc3FsaXRlX3R5cGUYAyABKAkSEwoLcHJpbWFyeV9rZXkYBCABKAgSEAoIbm90X251bGwYBSABKAgSFgoOc3FsaXRlX2RlZmF1bHQYBiABKAkSFgoOc2VydmVyX2RlZmF1bHQYByABKAgSEwoLcmFuZG9tX3V1aWQYCCABKAgSFAoMZm9ybWVyX25hbWVzGAkgAygJKpkBCgZSZWFzb24SFgoSUkVBU09OX1VOU1BFQ0lGSUVEEAASEQoNUkVBU09OX0RFTklFRBABEhUKEVJFQVNPTl9DT05TVFJBSU5UEAISGAoUUkVBU09OX0lOVkFMSURfVkFMVUUQAxIYChRSRUFTT05fVU5LTk9XTl9UQUJMRRAEEhkKFVJFQVNPTl9VTktOT1dOX0NPTFVNThAFMvMDCgtTeW5jU2VydmljZRI7CgRQdXNoEhguc3luY2dhdGUudjEuUHVzaFJlcXVlc3QaGS5zeW5jZ2F0ZS52MS5QdXNoUmVzcG9uc2USOwoEUHVsbBIYLnN5bmNnYXRlLnYxLlB1bGxSZXF1ZXN0Ghkuc3luY2dhdGUudjEuUHVsbFJlc3BvbnNlEjsKBFN5bmMSGC5zeW5jZ2F0ZS52MS5TeW5jUmVxdWVzdBoZLnN5bmNnYXRlLnYxLlN5bmNSZXNwb25zZRJACgVXYXRjaBIZLnN5bmNnYXRlLnYxLldhdGNoUmVxdWVzdBoaLnN5bmNnYXRlLnYxLldhdGNoUmVzcG9uc2UwARJZCg5MaXN0UmVqZWN0aW9ucxIiLnN5bmNnYXRlLnYxLkxpc3RSZWplY3Rpb25zUmVxdWVzdBojLnN5bmNnYXRlLnYxLkxpc3RSZWplY3Rpb25zUmVzcG9uc2USQQoGV2hvQW1JEhouc3luY2dhdGUudjEuV2hvQW1JUmVxdWVzdBobLnN5bmNnYXRlLnYxLldob0FtSVJlc3BvbnNlEk0KCkxpc3RUYWJsZXMSHi5zeW5jZ2F0ZS52MS5MaXN0VGFibGVzUmVxdWVzdBofLnN5bmNnYXRlLnYxLkxpc3RUYWJsZXNSZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("ChZzeW5jZ2F0ZS92MS9zeW5jLnByb3RvEgtzeW5jZ2F0ZS52MSJSCgVWYWx1ZRIRCgdpbnRlZ2VyGAEgASgDSAASDgoEcmVhbBgCIAEoAUgAEg4KBHRleHQYAyABKAlIABIOCgRibG9iGAQgASgMSABCBgoEa2luZCLkAgoGQ2hhbmdlEg0KBXRhYmxlGAEgASgJEh8KA2tleRgCIAMoCzISLnN5bmNnYXRlLnYxLlZhbHVlEi8KBnZhbHVlcxgDIAMoCzIfLnN5bmNnYXRlLnYxLkNoYW5nZS5WYWx1ZXNFbnRyeRIPCgdkZWxldGVkGAQgASgIEhMKC2FjY2Vzc19sb3N0GAUgASgIEhUKDWNhdXNhbF9sZW5ndGgYBiABKAMSMwoIdmVyc2lvbnMYByADKAsyIS5zeW5jZ2F0ZS52MS5DaGFuZ2UuVmVyc2lvbnNFbnRyeRITCgtsZWZ0X3N1YnNldBgIIAEoCBpBCgtWYWx1ZXNFbnRyeRILCgNrZXkYASABKAkSIQoFdmFsdWUYAiABKAsyEi5zeW5jZ2F0ZS52MS5WYWx1ZToCOAEaLwoNVmVyc2lvbnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAM6AjgBIoIBCgZTdWJzZXQSLwoGdGFibGVzGAEgAygLMh8uc3luY2dhdGUudjEuU3Vic2V0LlRhYmxlc0VudHJ5GkcKC1RhYmxlc0VudHJ5EgsKA2tleRgBIAEoCRInCgV2YWx1ZRgCIAEoCzIYLnN5bmNnYXRlLnYxLlRhYmxlU3Vic2V0OgI4ASJ5CgtUYWJsZVN1YnNldBIMCgRub25lGAEgASgIEiUKBXdoZXJlGAIgAygLMhYuc3luY2dhdGUudjEuQ29uZGl0aW9uEgsKA3ZpYRgDIAEoCRIoCgdjb2x1bW5zGAQgASgLMhcuc3luY2dhdGUudjEuQ29sdW1uTGlzdCIbCgpDb2x1bW5MaXN0Eg0KBW5hbWVzGAEgAygJImgKCUNvbmRpdGlvbhIOCgZjb2x1bW4YASABKAkSJwoIb3BlcmF0b3IYAiABKA4yFS5zeW5jZ2F0ZS52MS5PcGVyYXRvchIiCgZ2YWx1ZXMYAyADKAsyEi5zeW5jZ2F0ZS52MS5WYWx1ZSJ9CgtQdXNoUmVxdWVzdBIPCgdzaXRlX2lkGAEgASgMEg8KB3BheWxvYWQYAiABKAwSJAoHY2hhbmdlcxgDIAMoCzITLnN5bmNnYXRlLnYxLkNoYW5nZRIPCgd2ZXJzaW9uGAQgASgDEhUKDWZpcnN0X3ZlcnNpb24YBSABKAMimAEKDFB1c2hSZXNwb25zZRIUCgxhcHBsaWVkX3Jvd3MYASABKAMSEgoKc3RhbGVfcm93cxgCIAEoAxIqCgpyZWplY3Rpb25zGAMgAygLMhYuc3luY2dhdGUudjEuUmVqZWN0aW9uEhQKDGFja25vd2xlZGdlZBgEIAEoCBIcChRhY2tub3dsZWRnZWRfdmVyc2lvbhgFIAEoAyL5AQoJUmVqZWN0aW9uEg0KBXRhYmxlGAEgASgJEh8KA2tleRgCIAMoCzISLnN5bmNnYXRlLnYxLlZhbHVlEiMKBnJlYXNvbhgDIAEoDjITLnN5bmNnYXRlLnYxLlJlYXNvbhIPCgdtZXNzYWdlGAQgASgJEhIKCndpbGxfcmV0cnkYBSABKAgSCgoCaWQYBiABKAMSIwoGY2hhbmdlGAcgASgLMhMuc3luY2dhdGUudjEuQ2hhbmdlEi8KC2NyZWF0ZV90aW1lGAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghhdHRlbXB0cxgJIAEoBSJ3CgtQdWxsUmVxdWVzdBIPCgdzaXRlX2lkGAEgASgMEg4KBmN1cnNvchgCIAEoCRIPCgdkZWNvZGVkGAMgASgIEhEKCW1heF9ieXRlcxgEIAEoAxIjCgZzdWJzZXQYBSABKAsyEy5zeW5jZ2F0ZS52MS5TdWJzZXQigQEKDFB1bGxSZXNwb25zZRIPCgdwYXlsb2FkGAEgASgMEiQKB2NoYW5nZXMYAiADKAsyEy5zeW5jZ2F0ZS52MS5DaGFuZ2USDgoGY3Vyc29yGAMgASgJEgwKBG1vcmUYBCABKAgSHAoUYWNrbm93bGVkZ2VkX3ZlcnNpb24YBSABKAMi1gEKC1N5bmNSZXF1ZXN0Eg8KB3NpdGVfaWQYASABKAwSDwoHcGF5bG9hZBgCIAEoDBIkCgdjaGFuZ2VzGAMgAygLMhMuc3luY2dhdGUudjEuQ2hhbmdlEg8KB3ZlcnNpb24YBCABKAMSDgoGY3Vyc29yGAUgASgJEg8KB2RlY29kZWQYBiABKAgSEQoJbWF4X2J5dGVzGAcgASgDEhUKDWZpcnN0X3ZlcnNpb24YCCABKAMSIwoGc3Vic2V0GAkgASgLMhMuc3luY2dhdGUudjEuU3Vic2V0ImAKDFN5bmNSZXNwb25zZRInCgRwdXNoGAEgASgLMhkuc3luY2dhdGUudjEuUHVzaFJlc3BvbnNlEicKBHB1bGwYAiABKAsyGS5zeW5jZ2F0ZS52MS5QdWxsUmVzcG9uc2UiVAoMV2F0Y2hSZXF1ZXN0Eg8KB3NpdGVfaWQYASABKAwSDgoGY3Vyc29yGAIgASgJEiMKBnN1YnNldBgDIAEoCzITLnN5bmNnYXRlLnYxLlN1YnNldCIgCg1XYXRjaFJlc3BvbnNlEg8KB2NoYW5nZWQYASABKAgiOgoVTGlzdFJlamVjdGlvbnNSZXF1ZXN0Eg8KB3NpdGVfaWQYASABKAwSEAoIYWZ0ZXJfaWQYAiABKAMiWwoWTGlzdFJlamVjdGlvbnNSZXNwb25zZRIqCgpyZWplY3Rpb25zGAEgAygLMhYuc3luY2dhdGUudjEuUmVqZWN0aW9uEhUKDW5leHRfYWZ0ZXJfaWQYAiABKAMiDwoNV2hvQW1JUmVxdWVzdCI/Cg5XaG9BbUlSZXNwb25zZRIMCgRyb2xlGAEgASgJEg8KB3N1YmplY3QYAiABKAkSDgoGY2xhaW1zGAMgASgJIhMKEUxpc3RUYWJsZXNSZXF1ZXN0ImYKEkxpc3RUYWJsZXNSZXNwb25zZRIiCgZ0YWJsZXMYASADKAsyEi5zeW5jZ2F0ZS52MS5UYWJsZRIVCg1zcWxpdGVfc2NoZW1hGAIgASgJEhUKDXNjaGVtYV9kaWdlc3QYAyABKAkizAEKBVRhYmxlEgwKBG5hbWUYASABKAkSDgoGc2NoZW1hGAIgASgJEiQKB2NvbHVtbnMYAyADKAsyEy5zeW5jZ2F0ZS52MS5Db2x1bW4SFQoNc3FsaXRlX3NjaGVtYRgEIAEoCRIUCgxmb3JtZXJfbmFtZXMYBSADKAkSIwoHaW5kZXhlcxgGIAMoCzISLnN5bmNnYXRlLnYxLkluZGV4Ei0KDGZvcmVpZ25fa2V5cxgHIAMoCzIXLnN5bmNnYXRlLnYxLkZvcmVpZ25LZXkiGAoFSW5kZXgSDwoHY29sdW1ucxgBIAMoCSJLCgpGb3JlaWduS2V5Eg8KB2NvbHVtbnMYASADKAkSFAoMcGFyZW50X3RhYmxlGAIgASgJEhYKDnBhcmVudF9jb2x1bW5zGAMgAygJIsQBCgZDb2x1bW4SDAoEbmFtZRgBIAEoCRIVCg1wb3N0Z3Jlc190eXBlGAIgASgJEhMKC3NxbGl0ZV90eXBlGAMgASgJEhMKC3ByaW1hcnlfa2V5GAQgASgIEhAKCG5vdF9udWxsGAUgASgIEhYKDnNxbGl0ZV9kZWZhdWx0GAYgASgJEhYKDnNlcnZlcl9kZWZhdWx0GAcgASgIEhMKC3JhbmRvbV91dWlkGAggASgIEhQKDGZvcm1lcl9uYW1lcxgJIAMoCSqMAQoIT3BlcmF0b3ISGAoUT1BFUkFUT1JfVU5TUEVDSUZJRUQQABIPCgtPUEVSQVRPUl9FURABEg8KC09QRVJBVE9SX05FEAISDwoLT1BFUkFUT1JfR1QQAxIQCgxPUEVSQVRPUl9HVEUQBBIPCgtPUEVSQVRPUl9MVBAFEhAKDE9QRVJBVE9SX0xURRAGKpkBCgZSZWFzb24SFgoSUkVBU09OX1VOU1BFQ0lGSUVEEAASEQoNUkVBU09OX0RFTklFRBABEhUKEVJFQVNPTl9DT05TVFJBSU5UEAISGAoUUkVBU09OX0lOVkFMSURfVkFMVUUQAxIYChRSRUFTT05fVU5LTk9XTl9UQUJMRRAEEhkKFVJFQVNPTl9VTktOT1dOX0NPTFVNThAFMvMDCgtTeW5jU2VydmljZRI7CgRQdXNoEhguc3luY2dhdGUudjEuUHVzaFJlcXVlc3QaGS5zeW5jZ2F0ZS52MS5QdXNoUmVzcG9uc2USOwoEUHVsbBIYLnN5bmNnYXRlLnYxLlB1bGxSZXF1ZXN0Ghkuc3luY2dhdGUudjEuUHVsbFJlc3BvbnNlEjsKBFN5bmMSGC5zeW5jZ2F0ZS52MS5TeW5jUmVxdWVzdBoZLnN5bmNnYXRlLnYxLlN5bmNSZXNwb25zZRJACgVXYXRjaBIZLnN5bmNnYXRlLnYxLldhdGNoUmVxdWVzdBoaLnN5bmNnYXRlLnYxLldhdGNoUmVzcG9uc2UwARJZCg5MaXN0UmVqZWN0aW9ucxIiLnN5bmNnYXRlLnYxLkxpc3RSZWplY3Rpb25zUmVxdWVzdBojLnN5bmNnYXRlLnYxLkxpc3RSZWplY3Rpb25zUmVzcG9uc2USQQoGV2hvQW1JEhouc3luY2dhdGUudjEuV2hvQW1JUmVxdWVzdBobLnN5bmNnYXRlLnYxLldob0FtSVJlc3BvbnNlEk0KCkxpc3RUYWJsZXMSHi5zeW5jZ2F0ZS52MS5MaXN0VGFibGVzUmVxdWVzdBofLnN5bmNnYXRlLnYxLkxpc3RUYWJsZXNSZXNwb25zZWIGcHJvdG8z", [file_google_protobuf_timestamp]);
 
 /**
  * Value is a SQLite value. With no field set it is NULL.
@@ -92,7 +92,7 @@ export type Change = Message<"syncgate.v1.Change"> & {
   deleted: boolean;
 
   /**
-   * Set by a pull, with deleted, when the row still exists but the caller may no longer read it.
+   * Set by a pull, with deleted, when the row still exists: the caller may no longer read it, or it has left the subset.
    *
    * @generated from field: bool access_lost = 5;
    */
@@ -111,6 +111,13 @@ export type Change = Message<"syncgate.v1.Change"> & {
    * @generated from field: map<string, int64> versions = 7;
    */
   versions: { [key: string]: bigint };
+
+  /**
+   * Set with access_lost when the caller may still read the row, and only its subset leaves it out.
+   *
+   * @generated from field: bool left_subset = 8;
+   */
+  leftSubset: boolean;
 };
 
 /**
@@ -119,6 +126,113 @@ export type Change = Message<"syncgate.v1.Change"> & {
  */
 export const ChangeSchema: GenMessage<Change> = /*@__PURE__*/
   messageDesc(file_syncgate_v1_sync, 1);
+
+/**
+ * Subset narrows what a device holds, within what its user may read. docs/subsets.md explains it.
+ *
+ * @generated from message syncgate.v1.Subset
+ */
+export type Subset = Message<"syncgate.v1.Subset"> & {
+  /**
+   * By the table's name on devices. A table that is not named is whole.
+   *
+   * @generated from field: map<string, syncgate.v1.TableSubset> tables = 1;
+   */
+  tables: { [key: string]: TableSubset };
+};
+
+/**
+ * Describes the message syncgate.v1.Subset.
+ * Use `create(SubsetSchema)` to create a new message.
+ */
+export const SubsetSchema: GenMessage<Subset> = /*@__PURE__*/
+  messageDesc(file_syncgate_v1_sync, 2);
+
+/**
+ * TableSubset is the part of one table that a device holds. A row must meet all that is set.
+ *
+ * @generated from message syncgate.v1.TableSubset
+ */
+export type TableSubset = Message<"syncgate.v1.TableSubset"> & {
+  /**
+   * None of the table. No other field may be set.
+   *
+   * @generated from field: bool none = 1;
+   */
+  none: boolean;
+
+  /**
+   * @generated from field: repeated syncgate.v1.Condition where = 2;
+   */
+  where: Condition[];
+
+  /**
+   * A column of a foreign key. The parent that it names must be in the subset.
+   *
+   * @generated from field: string via = 3;
+   */
+  via: string;
+
+  /**
+   * The columns to hold besides the key. If unset, all of them.
+   *
+   * @generated from field: syncgate.v1.ColumnList columns = 4;
+   */
+  columns?: ColumnList | undefined;
+};
+
+/**
+ * Describes the message syncgate.v1.TableSubset.
+ * Use `create(TableSubsetSchema)` to create a new message.
+ */
+export const TableSubsetSchema: GenMessage<TableSubset> = /*@__PURE__*/
+  messageDesc(file_syncgate_v1_sync, 3);
+
+/**
+ * @generated from message syncgate.v1.ColumnList
+ */
+export type ColumnList = Message<"syncgate.v1.ColumnList"> & {
+  /**
+   * @generated from field: repeated string names = 1;
+   */
+  names: string[];
+};
+
+/**
+ * Describes the message syncgate.v1.ColumnList.
+ * Use `create(ColumnListSchema)` to create a new message.
+ */
+export const ColumnListSchema: GenMessage<ColumnList> = /*@__PURE__*/
+  messageDesc(file_syncgate_v1_sync, 4);
+
+/**
+ * Condition compares a column with values, which are read as the column's type.
+ *
+ * @generated from message syncgate.v1.Condition
+ */
+export type Condition = Message<"syncgate.v1.Condition"> & {
+  /**
+   * @generated from field: string column = 1;
+   */
+  column: string;
+
+  /**
+   * @generated from field: syncgate.v1.Operator operator = 2;
+   */
+  operator: Operator;
+
+  /**
+   * @generated from field: repeated syncgate.v1.Value values = 3;
+   */
+  values: Value[];
+};
+
+/**
+ * Describes the message syncgate.v1.Condition.
+ * Use `create(ConditionSchema)` to create a new message.
+ */
+export const ConditionSchema: GenMessage<Condition> = /*@__PURE__*/
+  messageDesc(file_syncgate_v1_sync, 5);
 
 /**
  * @generated from message syncgate.v1.PushRequest
@@ -164,7 +278,7 @@ export type PushRequest = Message<"syncgate.v1.PushRequest"> & {
  * Use `create(PushRequestSchema)` to create a new message.
  */
 export const PushRequestSchema: GenMessage<PushRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 2);
+  messageDesc(file_syncgate_v1_sync, 6);
 
 /**
  * @generated from message syncgate.v1.PushResponse
@@ -207,7 +321,7 @@ export type PushResponse = Message<"syncgate.v1.PushResponse"> & {
  * Use `create(PushResponseSchema)` to create a new message.
  */
 export const PushResponseSchema: GenMessage<PushResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 3);
+  messageDesc(file_syncgate_v1_sync, 7);
 
 /**
  * Rejection is a row that was refused.
@@ -270,7 +384,7 @@ export type Rejection = Message<"syncgate.v1.Rejection"> & {
  * Use `create(RejectionSchema)` to create a new message.
  */
 export const RejectionSchema: GenMessage<Rejection> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 4);
+  messageDesc(file_syncgate_v1_sync, 8);
 
 /**
  * @generated from message syncgate.v1.PullRequest
@@ -301,6 +415,13 @@ export type PullRequest = Message<"syncgate.v1.PullRequest"> & {
    * @generated from field: int64 max_bytes = 4;
    */
   maxBytes: bigint;
+
+  /**
+   * What the device is to hold. Send it with every pull: one without it asks for all that the caller may read.
+   *
+   * @generated from field: syncgate.v1.Subset subset = 5;
+   */
+  subset?: Subset | undefined;
 };
 
 /**
@@ -308,7 +429,7 @@ export type PullRequest = Message<"syncgate.v1.PullRequest"> & {
  * Use `create(PullRequestSchema)` to create a new message.
  */
 export const PullRequestSchema: GenMessage<PullRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 5);
+  messageDesc(file_syncgate_v1_sync, 9);
 
 /**
  * @generated from message syncgate.v1.PullResponse
@@ -352,7 +473,7 @@ export type PullResponse = Message<"syncgate.v1.PullResponse"> & {
  * Use `create(PullResponseSchema)` to create a new message.
  */
 export const PullResponseSchema: GenMessage<PullResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 6);
+  messageDesc(file_syncgate_v1_sync, 10);
 
 /**
  * SyncRequest has the fields of PushRequest and PullRequest.
@@ -399,6 +520,11 @@ export type SyncRequest = Message<"syncgate.v1.SyncRequest"> & {
    * @generated from field: int64 first_version = 8;
    */
   firstVersion: bigint;
+
+  /**
+   * @generated from field: syncgate.v1.Subset subset = 9;
+   */
+  subset?: Subset | undefined;
 };
 
 /**
@@ -406,7 +532,7 @@ export type SyncRequest = Message<"syncgate.v1.SyncRequest"> & {
  * Use `create(SyncRequestSchema)` to create a new message.
  */
 export const SyncRequestSchema: GenMessage<SyncRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 7);
+  messageDesc(file_syncgate_v1_sync, 11);
 
 /**
  * @generated from message syncgate.v1.SyncResponse
@@ -428,7 +554,7 @@ export type SyncResponse = Message<"syncgate.v1.SyncResponse"> & {
  * Use `create(SyncResponseSchema)` to create a new message.
  */
 export const SyncResponseSchema: GenMessage<SyncResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 8);
+  messageDesc(file_syncgate_v1_sync, 12);
 
 /**
  * @generated from message syncgate.v1.WatchRequest
@@ -445,6 +571,13 @@ export type WatchRequest = Message<"syncgate.v1.WatchRequest"> & {
    * @generated from field: string cursor = 2;
    */
   cursor: string;
+
+  /**
+   * The subset that the device pulls with. Another subset needs a new stream.
+   *
+   * @generated from field: syncgate.v1.Subset subset = 3;
+   */
+  subset?: Subset | undefined;
 };
 
 /**
@@ -452,7 +585,7 @@ export type WatchRequest = Message<"syncgate.v1.WatchRequest"> & {
  * Use `create(WatchRequestSchema)` to create a new message.
  */
 export const WatchRequestSchema: GenMessage<WatchRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 9);
+  messageDesc(file_syncgate_v1_sync, 13);
 
 /**
  * @generated from message syncgate.v1.WatchResponse
@@ -471,7 +604,7 @@ export type WatchResponse = Message<"syncgate.v1.WatchResponse"> & {
  * Use `create(WatchResponseSchema)` to create a new message.
  */
 export const WatchResponseSchema: GenMessage<WatchResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 10);
+  messageDesc(file_syncgate_v1_sync, 14);
 
 /**
  * @generated from message syncgate.v1.ListRejectionsRequest
@@ -495,7 +628,7 @@ export type ListRejectionsRequest = Message<"syncgate.v1.ListRejectionsRequest">
  * Use `create(ListRejectionsRequestSchema)` to create a new message.
  */
 export const ListRejectionsRequestSchema: GenMessage<ListRejectionsRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 11);
+  messageDesc(file_syncgate_v1_sync, 15);
 
 /**
  * @generated from message syncgate.v1.ListRejectionsResponse
@@ -519,7 +652,7 @@ export type ListRejectionsResponse = Message<"syncgate.v1.ListRejectionsResponse
  * Use `create(ListRejectionsResponseSchema)` to create a new message.
  */
 export const ListRejectionsResponseSchema: GenMessage<ListRejectionsResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 12);
+  messageDesc(file_syncgate_v1_sync, 16);
 
 /**
  * @generated from message syncgate.v1.WhoAmIRequest
@@ -532,7 +665,7 @@ export type WhoAmIRequest = Message<"syncgate.v1.WhoAmIRequest"> & {
  * Use `create(WhoAmIRequestSchema)` to create a new message.
  */
 export const WhoAmIRequestSchema: GenMessage<WhoAmIRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 13);
+  messageDesc(file_syncgate_v1_sync, 17);
 
 /**
  * @generated from message syncgate.v1.WhoAmIResponse
@@ -565,7 +698,7 @@ export type WhoAmIResponse = Message<"syncgate.v1.WhoAmIResponse"> & {
  * Use `create(WhoAmIResponseSchema)` to create a new message.
  */
 export const WhoAmIResponseSchema: GenMessage<WhoAmIResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 14);
+  messageDesc(file_syncgate_v1_sync, 18);
 
 /**
  * @generated from message syncgate.v1.ListTablesRequest
@@ -578,7 +711,7 @@ export type ListTablesRequest = Message<"syncgate.v1.ListTablesRequest"> & {
  * Use `create(ListTablesRequestSchema)` to create a new message.
  */
 export const ListTablesRequestSchema: GenMessage<ListTablesRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 15);
+  messageDesc(file_syncgate_v1_sync, 19);
 
 /**
  * @generated from message syncgate.v1.ListTablesResponse
@@ -609,7 +742,7 @@ export type ListTablesResponse = Message<"syncgate.v1.ListTablesResponse"> & {
  * Use `create(ListTablesResponseSchema)` to create a new message.
  */
 export const ListTablesResponseSchema: GenMessage<ListTablesResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 16);
+  messageDesc(file_syncgate_v1_sync, 20);
 
 /**
  * @generated from message syncgate.v1.Table
@@ -668,7 +801,7 @@ export type Table = Message<"syncgate.v1.Table"> & {
  * Use `create(TableSchema)` to create a new message.
  */
 export const TableSchema: GenMessage<Table> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 17);
+  messageDesc(file_syncgate_v1_sync, 21);
 
 /**
  * @generated from message syncgate.v1.Index
@@ -685,7 +818,7 @@ export type Index = Message<"syncgate.v1.Index"> & {
  * Use `create(IndexSchema)` to create a new message.
  */
 export const IndexSchema: GenMessage<Index> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 18);
+  messageDesc(file_syncgate_v1_sync, 22);
 
 /**
  * @generated from message syncgate.v1.ForeignKey
@@ -712,7 +845,7 @@ export type ForeignKey = Message<"syncgate.v1.ForeignKey"> & {
  * Use `create(ForeignKeySchema)` to create a new message.
  */
 export const ForeignKeySchema: GenMessage<ForeignKey> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 19);
+  messageDesc(file_syncgate_v1_sync, 23);
 
 /**
  * @generated from message syncgate.v1.Column
@@ -775,7 +908,61 @@ export type Column = Message<"syncgate.v1.Column"> & {
  * Use `create(ColumnSchema)` to create a new message.
  */
 export const ColumnSchema: GenMessage<Column> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_sync, 20);
+  messageDesc(file_syncgate_v1_sync, 24);
+
+/**
+ * @generated from enum syncgate.v1.Operator
+ */
+export enum Operator {
+  /**
+   * The same as OPERATOR_EQ.
+   *
+   * @generated from enum value: OPERATOR_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * The column has one of the values. NULL counts as a value.
+   *
+   * @generated from enum value: OPERATOR_EQ = 1;
+   */
+  EQ = 1,
+
+  /**
+   * The column has none of the values.
+   *
+   * @generated from enum value: OPERATOR_NE = 2;
+   */
+  NE = 2,
+
+  /**
+   * The others take one value, which is not NULL.
+   *
+   * @generated from enum value: OPERATOR_GT = 3;
+   */
+  GT = 3,
+
+  /**
+   * @generated from enum value: OPERATOR_GTE = 4;
+   */
+  GTE = 4,
+
+  /**
+   * @generated from enum value: OPERATOR_LT = 5;
+   */
+  LT = 5,
+
+  /**
+   * @generated from enum value: OPERATOR_LTE = 6;
+   */
+  LTE = 6,
+}
+
+/**
+ * Describes the enum syncgate.v1.Operator.
+ */
+export const OperatorSchema: GenEnum<Operator> = /*@__PURE__*/
+  enumDesc(file_syncgate_v1_sync, 0);
 
 /**
  * @generated from enum syncgate.v1.Reason
@@ -822,7 +1009,7 @@ export enum Reason {
  * Describes the enum syncgate.v1.Reason.
  */
 export const ReasonSchema: GenEnum<Reason> = /*@__PURE__*/
-  enumDesc(file_syncgate_v1_sync, 0);
+  enumDesc(file_syncgate_v1_sync, 1);
 
 /**
  * SyncService moves changes between a device and PostgreSQL. Each call is one transaction under the caller's role.
