@@ -22,7 +22,7 @@ BEGIN
     syncgate.stamp_clocks, syncgate.start_transfer, syncgate.sweep, syncgate.unnest_as_one,
     syncgate.find_inserts, syncgate.keep_inserts, syncgate.open_client, syncgate.release_rejections, syncgate.retire_device,
     syncgate.last_upload, syncgate.save_client,
-    syncgate.access_warnings, syncgate.new_members, syncgate.policy_hashes, syncgate.value_hash
+    syncgate.access_warnings, syncgate.new_members, syncgate.policy_hashes, syncgate.read_devices, syncgate.value_hash
   TO PUBLIC;
   RAISE NOTICE 'Restored the privileges of the schema syncgate, under which every login was a gateway. %',
     'Make yours one with --bootstrap, or: GRANT EXECUTE ON FUNCTION syncgate.gateway() TO its_name;';

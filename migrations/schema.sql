@@ -271,30 +271,18 @@ CREATE FUNCTION syncgate.describe_type(p_type oid) RETURNS jsonb
     LANGUAGE plpgsql STABLE
     AS $$
 DECLARE
-  v_type    pg_type;
-  v_element jsonb;
+  v_type pg_type;
 BEGIN
   SELECT * INTO v_type FROM pg_type WHERE oid = p_type;
   IF v_type.typtype = 'd' THEN
     RETURN syncgate.describe_type(v_type.typbasetype);
   END IF;
-  IF (SELECT typarray FROM pg_type WHERE oid = v_type.typelem AND typdelim = ',') = p_type THEN
-    v_element := syncgate.describe_type(v_type.typelem);
-  END IF;
   RETURN jsonb_build_object(
     'oid', p_type::bigint,
     'name', format_type(p_type, -1),
     'textual', v_type.typtype = 'e' OR v_type.typcategory = 'S',
-    'element', v_element,
-    'operatorSchema', CASE WHEN v_type.typtype IN ('e', 'r', 'm') OR v_element ->> 'operatorSchema' IS NOT NULL THEN 'pg_catalog' ELSE (
-      SELECT oprnamespace::regnamespace::text
-      FROM pg_opclass
-      JOIN pg_amop ON amopfamily = opcfamily AND amoplefttype = opcintype AND amoprighttype = opcintype AND amopstrategy = 3
-      JOIN pg_operator ON pg_operator.oid = amopopr AND oprname = '='
-      WHERE opcdefault AND opcmethod = (SELECT oid FROM pg_am WHERE amname = 'btree')
-        AND (opcintype = p_type
-          OR opcintype IN (SELECT casttarget FROM pg_cast WHERE castsource = p_type AND castmethod = 'b' AND castcontext = 'i'))
-      ORDER BY opcintype = p_type DESC LIMIT 1) END);
+    'element', CASE WHEN (SELECT typarray FROM pg_type WHERE oid = v_type.typelem AND typdelim = ',') = p_type
+      THEN syncgate.describe_type(v_type.typelem) END);
 END $$;
 
 COMMENT ON FUNCTION syncgate.describe_type(p_type oid) IS 'A type without its domains and modifiers, to which a cast never cuts a value short.';
@@ -455,6 +443,9 @@ BEGIN
       'keyLookup', (SELECT syncgate.describe_lookup(oid, false) FROM pg_constraint WHERE conrelid = v_table.relation AND contype = 'p'),
       'ownerSeesAll', syncgate.owner_sees_all(v_table.relation),
       'columns', syncgate.describe_columns(v_table.relation, v_table.column_names), 'parents', syncgate.describe_parents(v_table.relation),
+      'operatorSchemas', (
+        SELECT jsonb_object_agg(attname, syncgate.operator_schema(atttypid))
+        FROM pg_attribute WHERE attrelid = v_table.relation AND attnum > 0 AND NOT attisdropped),
       'plain', (
         SELECT relkind = 'r' AND NOT relhasrules
           AND NOT EXISTS (
@@ -1985,9 +1976,9 @@ BEGIN
     PERFORM syncgate.reconcile();
   END IF;
   SELECT c.database_id INTO database_id FROM syncgate.cluster c;
-  SELECT c.tables, c.record INTO tables, record
-  FROM syncgate.devices d JOIN syncgate.clients c ON c.device_id = d.id
-  WHERE d.subject = p_subject AND d.site = p_site;
+  -- A join could be planned to read all clients while there are few, and that plan be kept.
+  SELECT c.tables, c.record INTO tables, record FROM syncgate.clients c
+  WHERE c.device_id = (SELECT d.id FROM syncgate.devices d WHERE d.subject = p_subject AND d.site = p_site);
 END $$;
 
 COMMENT ON FUNCTION syncgate.open_client(p_subject text, p_site bytea, OUT database_id text, OUT tables bytea, OUT record bytea) IS 'Locks a device, and reads what is kept for it as an offline client. That is NULL for any other.';
@@ -2049,6 +2040,31 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.operator_name(p_operator oid) IS 'An operator as SQL that means the same under any search path.';
 
+CREATE FUNCTION syncgate.operator_schema(p_type oid) RETURNS text
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_type pg_type;
+BEGIN
+  SELECT * INTO v_type FROM pg_type WHERE oid = p_type;
+  IF v_type.typtype = 'd' THEN
+    RETURN syncgate.operator_schema(v_type.typbasetype);
+  ELSIF v_type.typtype IN ('e', 'r', 'm') OR p_type IN ('varchar'::regtype, 'cidr'::regtype) THEN
+    -- These take the operators of a wider type.
+    RETURN 'pg_catalog';
+  ELSIF v_type.typcategory = 'A' AND v_type.typelem <> 0 THEN
+    RETURN CASE WHEN syncgate.operator_schema(v_type.typelem) IS NOT NULL THEN 'pg_catalog' END;
+  END IF;
+  RETURN (
+    SELECT oprnamespace::regnamespace::text
+    FROM pg_opclass
+    JOIN pg_amop ON amopfamily = opcfamily AND amoplefttype = opcintype AND amoprighttype = opcintype AND amopstrategy = 3
+    JOIN pg_operator ON pg_operator.oid = amopopr AND oprname = '='
+    WHERE opcdefault AND opcintype = p_type AND opcmethod = (SELECT oid FROM pg_am WHERE amname = 'btree'));
+END $$;
+
+COMMENT ON FUNCTION syncgate.operator_schema(p_type oid) IS 'The quoted schema of the operators that sort a type, or NULL if it has none.';
+
 CREATE FUNCTION syncgate.owner_sees_all(p_relation oid) RETURNS boolean
     LANGUAGE sql STABLE
     AS $$
@@ -2084,30 +2100,37 @@ CREATE FUNCTION syncgate.policy_hashes(p_table integer, p_ids bigint[]) RETURNS 
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     SET row_security TO 'off'
-    SET enable_sort TO 'off'
-    SET enable_incremental_sort TO 'off'
     AS $_$
 DECLARE
-  v_key  pg_constraint;
-  v_ids  bigint[];
-  v_keys text[];
+  v_relation regclass;
+  v_same_key text;
 BEGIN
   PERFORM syncgate.require_gateway();
-  SELECT * INTO v_key FROM pg_constraint WHERE conrelid = (SELECT relation FROM syncgate.tables t WHERE t.id = p_table) AND contype = 'p';
-  IF syncgate.owner_sees_all(v_key.conrelid) IS NOT TRUE OR NOT (SELECT indisvalid FROM pg_index WHERE indexrelid = v_key.conindid) THEN
+  SELECT relation INTO v_relation FROM syncgate.tables t WHERE t.id = p_table;
+  IF syncgate.owner_sees_all(v_relation) IS NOT TRUE THEN
     RETURN QUERY
     SELECT given.id, clock.policy_hashes
     FROM unnest(p_ids) AS given (id), LATERAL (SELECT * FROM syncgate.clocks c WHERE c.id = given.id LIMIT 1) AS clock
     WHERE clock.policy_hashes IS NOT NULL;
     RETURN;
   END IF;
-  SELECT array_agg(given.id), array_agg(CASE WHEN cardinality(v_key.conkey) = 1 THEN ARRAY[clock.key] ELSE clock.key::text[] END COLLATE "default")
-  INTO v_ids, v_keys
-  FROM unnest(p_ids) AS given (id), LATERAL (SELECT * FROM syncgate.clocks c WHERE c.id = given.id LIMIT 1) AS clock
-  WHERE clock.length % 2 = 1;
-  RETURN QUERY EXECUTE format('SELECT $2[n], result FROM (%s) AS rows WHERE result IS NOT NULL',
-    syncgate.lookup_query(v_key.oid, false, syncgate.hashes_expression(v_key.conrelid)))
-  USING v_keys, v_ids;
+  -- This runs many times a second, and lookup_query takes longer to write a search than the search takes.
+  SELECT string_agg(format('t.%I::%s OPERATOR(%s.=) syncgate.fixed_value(%s, NULL::%2$s)', attname, format_type(type, -1),
+    (SELECT opcnamespace::regnamespace FROM pg_opclass WHERE oid = indclass[array_position(indkey::int2[], attnum)]),
+    CASE WHEN indnkeyatts = 1 THEN 'clock.key' ELSE format('(clock.key::text[])[%s]', place) END), ' AND ')
+  INTO v_same_key
+  FROM (
+    SELECT attname, attnum, indkey, indclass, indnkeyatts, syncgate.base_type(atttypid) AS type, row_number() OVER (ORDER BY attnum) AS place
+    FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY ((indkey::int2[])[:indnkeyatts - 1])
+    WHERE indrelid = v_relation AND indisprimary) AS key;
+  RETURN QUERY EXECUTE format($sql$
+    SELECT given.id, found.hashes
+    FROM unnest($1) AS given (id),
+      LATERAL (SELECT key COLLATE "default" FROM syncgate.clocks WHERE id = given.id AND length %% 2 = 1 LIMIT 1) AS clock (key),
+      LATERAL (SELECT %s FROM %s t WHERE %s LIMIT 1) AS found (hashes)
+    WHERE found.hashes IS NOT NULL$sql$,
+    syncgate.hashes_expression(v_relation), v_relation, v_same_key)
+  USING p_ids;
 END $_$;
 
 COMMENT ON FUNCTION syncgate.policy_hashes(p_table integer, p_ids bigint[]) IS 'The hashes of what the read policies read, for those of some rows where that can be told.';
@@ -2176,6 +2199,19 @@ CREATE FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], 
         -- A JSON path has them in double quotes.
         OR source ~ '[''".{,](exp|iat|nbf|jti)[''"},]')
 $$;
+
+CREATE FUNCTION syncgate.read_devices(p_devices bigint[]) RETURNS TABLE(place bigint, ledger bytea, tables bytea)
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN QUERY
+  SELECT given.n, device.ledger, (SELECT c.tables FROM syncgate.clients c WHERE c.device_id = given.id)
+  FROM unnest(p_devices) WITH ORDINALITY AS given (id, n), LATERAL (SELECT * FROM syncgate.devices d WHERE d.id = given.id LIMIT 1) AS device;
+END $$;
+
+COMMENT ON FUNCTION syncgate.read_devices(p_devices bigint[]) IS 'What a gateway needs to tell whether some rows are new to devices that have open streams.';
 
 CREATE FUNCTION syncgate.read_rules(p_relation oid) RETURNS TABLE(tree text, source text)
     LANGUAGE sql STABLE
@@ -3314,7 +3350,7 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
 );
 
 CREATE TABLE syncgate.schema_version (
-    version integer DEFAULT 31 NOT NULL
+    version integer DEFAULT 32 NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
@@ -3542,6 +3578,8 @@ REVOKE ALL ON FUNCTION syncgate.observe(p_relation oid) FROM PUBLIC;
 REVOKE ALL ON FUNCTION syncgate.obstacle(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.operator_name(p_operator oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.operator_schema(p_type oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.owner_sees_all(p_relation oid) FROM PUBLIC;
 

@@ -224,7 +224,13 @@ func (tx *Tx) QueueSettings(groups ...map[string]string) {
 	tx.Queue("SELECT count(pg_catalog.set_config(name, value, true)) FROM unnest($1::text[], $2::text[]) AS s (name, value)", names, values)
 }
 
-// Enter queues a change of role without the checks that a request gets. It is for Poll, which shows nobody what it reads.
+// IsAdmitted reports whether a request has passed syncgate.admit in this role, under the present catalogue.
+func (tx *Tx) IsAdmitted() bool {
+	_, admitted := tx.catalogue.admitted.Load(tx.Role)
+	return admitted
+}
+
+// Enter queues a change of role without the checks that a request gets. It is for Poll.
 func (tx *Tx) Enter(role string) {
 	tx.Role = role
 	tx.QueueSettings(map[string]string{"role": role})

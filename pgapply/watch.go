@@ -57,7 +57,9 @@ func (db *DB) Watch(ctx context.Context, caller Caller, site payload.SiteID, cur
 		case <-heartbeat.C:
 			err = notify(false)
 		case <-w.poke:
-			changed, err = db.hasChanges(ctx, db.lanes.checks, w, LatestCursor)
+			if changed = w.isTold.Swap(false); !changed {
+				changed, err = db.hasChanges(ctx, db.lanes.checks, w, LatestCursor)
+			}
 			if known, ok := errors.AsType[*Error](err); ok && known.Kind == KindUnavailable {
 				time.AfterFunc(retryPause, w.Poke)
 				err = nil

@@ -29,8 +29,9 @@ type Watcher struct {
 	// isPolled is set once a poll has had the watcher. Only the loop that polls uses it.
 	isPolled bool
 	// inDoubt is set while the watcher is in among.doubts, and is guarded by among.mu.
-	inDoubt   bool
-	surprised atomic.Bool
+	inDoubt bool
+	// isTold is set from Tell until the stream has passed that on.
+	isTold, surprised atomic.Bool
 }
 
 // Poke makes the stream check whether a pull would bring anything. Several pokes during one check count as one.
@@ -39,6 +40,12 @@ func (w *Watcher) Poke() {
 	case w.poke <- struct{}{}:
 	default:
 	}
+}
+
+// Tell makes the stream say that there is a change, without a check. It is for an engine that has made that check itself.
+func (w *Watcher) Tell() {
+	w.isTold.Store(true)
+	w.Poke()
 }
 
 // PokeLater is Poke for a change that probably does not concern the stream. Such checks take turns, beside the others.
@@ -56,7 +63,7 @@ func (w *Watcher) PokeLater() {
 }
 
 // WasSurprised reports whether a check after PokeLater has found a change, since the last call.
-func (w *Watcher) WasSurprised() bool { return w.surprised.Swap(false) }
+func (w *Watcher) WasSurprised() bool { return w.surprised.Load() && w.surprised.Swap(false) }
 
 // watchers is the open streams of this replica.
 type watchers struct {

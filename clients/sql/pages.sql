@@ -18,9 +18,6 @@ ON CONFLICT (table_name, key) DO UPDATE SET length = excluded.length, versions =
 -- name: noteSeen
 INSERT INTO syncgate_seen VALUES {{rows}} ON CONFLICT (table_name, key) DO NOTHING;
 
--- name: forgetSentCells
-DELETE FROM syncgate_sent WHERE table_name = ? AND mark = ? AND key IN ({{rows}});
-
 -- name: uniqueIndexes
 -- The unique indexes that the app has put on a table.
 SELECT m.name, m.sql

@@ -19,7 +19,7 @@ import (
 type options struct {
 	// scale divides every count. Only at 1 do the targets apply.
 	scale, runs    int
-	only           *regexp.Regexp
+	only, patterns *regexp.Regexp
 	chart, profile string
 	statements     bool
 }
@@ -35,6 +35,9 @@ var workloads = []struct {
 	{"waiting", (*bench).waiting},
 	{"scaling", (*bench).scaling},
 	{"watch", (*bench).watch},
+	{"teams", (*bench).teams},
+	{"ceiling", (*bench).ceiling},
+	{"restart", (*bench).restart},
 	{"memory", (*bench).memory},
 	{"trips", (*bench).roundTrips},
 	{"membership", (*bench).membership},
@@ -65,7 +68,9 @@ func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("syncbench", flag.ContinueOnError)
 	flags.IntVar(&o.scale, "scale", 1, "divide every count by this, for a quick run")
 	flags.IntVar(&o.runs, "runs", 3, "how many times each measurement is taken")
-	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, memory, trips, membership, trigger, extension, client, golang")
+	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, teams, ceiling, "+
+		"restart, memory, trips, membership, trigger, extension, client, golang")
+	patterns := flags.String("policies", "", "in the workload teams, run the policies whose names match this pattern")
 	flags.StringVar(&o.chart, "chart", "", "draw the ratios into this SVG `file`")
 	flags.StringVar(&o.profile, "profile", "", "write the last gateway's CPU profile to this `file`")
 	flags.BoolVar(&o.statements, "statements", false, "show where PostgreSQL spent its time, which slows it down; needs pg_stat_statements")
@@ -74,6 +79,9 @@ func parseOptions(args []string) (o options, err error) {
 	}
 	if o.scale < 1 || o.runs < 1 {
 		return o, errors.New("-scale and -runs must be 1 or more")
+	}
+	if o.patterns, err = regexp.Compile(*patterns); err != nil {
+		return o, err
 	}
 	o.only, err = regexp.Compile(*only)
 	return o, err

@@ -43,6 +43,8 @@ type device struct {
 	// waiting has the refused rows that the last list had.
 	waiting  []oracle.RowID
 	backupAt time.Time
+	// subset is the file's, and subsetInBackup its backup's.
+	subset, subsetInBackup oracle.Subset
 }
 
 func (h *history) newDevice(name string) *device {
@@ -154,7 +156,7 @@ func (d *device) takeBackup() {
 		check(err)
 	}
 	must(d.db.ExecContext(d.history.ctx, "VACUUM INTO ?", d.file+".backup"))
-	d.backupAt = time.Now().Round(0)
+	d.backupAt, d.subsetInBackup = time.Now().Round(0), d.subset
 	d.history.record(d.name, oracle.Note("is backed up"))
 }
 
@@ -164,6 +166,6 @@ func (h *history) restoreDevice(d *device) {
 	check(errors.Join(os.RemoveAll(d.file+"-wal"), os.RemoveAll(d.file+"-shm")))
 	check(os.WriteFile(d.file, must(os.ReadFile(d.file+".backup")), 0o600))
 	h.record(d.name, oracle.DeviceRestored{BackupAt: d.backupAt})
-	d.db, d.tables = must(openSQLite(d.file)), nil
+	d.db, d.tables, d.subset = must(openSQLite(d.file)), nil, d.subsetInBackup
 	d.start()
 }

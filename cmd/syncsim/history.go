@@ -55,6 +55,7 @@ var operations = []operation{
 	{"SQL transactions", 400, (*history).writeBySQL},
 	{"syncs", 200, func(_ *history, d *device) { d.startSync() }},
 	{"grants and revocations", 50, (*history).changeMembership},
+	{"changes of subset", 60, (*history).changeSubset},
 	{"dismissals", 30, func(_ *history, d *device) { d.dismiss() }},
 	{"killed clients", 12, (*history).killClient},
 	{"app upgrades", 5, (*history).upgradeApp},

@@ -76,7 +76,7 @@ func (s *server) rowVersions() (all string) {
 
 func (h *history) recordFiles() {
 	for _, d := range h.devices {
-		settled := oracle.Settled{File: d.readFile(h.server.columns), Selected: h.server.selectAs(d.user)}
+		settled := oracle.Settled{File: d.readFile(h.server.columns), Selected: d.subset.Narrow(h.server.selectAs(d.user))}
 		for _, id := range d.waiting {
 			delete(settled.File, id)
 			delete(settled.Selected, id)

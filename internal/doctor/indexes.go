@@ -3,9 +3,10 @@ package doctor
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/syncgate/syncgate/internal/queryplan"
 )
 
 // roleRead is one role's reading of a table, from sql/reads.sql.
@@ -18,23 +19,6 @@ type roleRead struct {
 	Fix   string
 }
 
-// plan is a node of EXPLAIN's JSON.
-type plan struct {
-	Relationship string `json:"Parent Relationship"`
-	Filter       string `json:"Filter"`
-	IndexCond    string `json:"Index Cond"`
-	RecheckCond  string `json:"Recheck Cond"`
-	Plans        []plan `json:"Plans"`
-}
-
-// filtersEveryRow ignores subqueries, which read other tables.
-func (p plan) filtersEveryRow() bool {
-	if p.Relationship == "InitPlan" || p.Relationship == "SubPlan" {
-		return false
-	}
-	return p.Filter != "" && p.IndexCond == "" && p.RecheckCond == "" || slices.ContainsFunc(p.Plans, plan.filtersEveryRow)
-}
-
 // checkIndexes asks the planner, which alone knows what an index can do for a policy.
 func (e *examination) checkIndexes(ctx context.Context) {
 	reads, err := query[roleRead](ctx, e, "sql/reads.sql")
@@ -45,7 +29,7 @@ func (e *examination) checkIndexes(ctx context.Context) {
 		case err != nil:
 			finding.Message = fmt.Sprintf("cannot plan a read of %s by %s: %v", r.Relation, r.Role, err)
 			finding.Advice = "Fix any missing grant first. A policy that needs a claim besides sub and role cannot be planned here."
-		case p.filtersEveryRow():
+		case p.FiltersEveryRow():
 			finding.Message = fmt.Sprintf("the read policies of %s cannot use an index for %s, so finding a caller's rows scans the table", r.Relation, r.Role)
 			finding.Advice = "Compare an indexed column with a value: write team = ANY (ARRAY(SELECT ...)) in place of IN or EXISTS."
 			finding.SQL = r.Fix
@@ -56,13 +40,12 @@ func (e *examination) checkIndexes(ctx context.Context) {
 	}
 }
 
-func (e *examination) explain(ctx context.Context, r roleRead) (plan, error) {
-	var explained [1]struct{ Plan plan }
-	err := e.readOnly(ctx, func(tx pgx.Tx) error {
+func (e *examination) explain(ctx context.Context, r roleRead) (explained queryplan.Explained, err error) {
+	err = e.readOnly(ctx, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, read("sql/planning.sql"), r.Role, r.Enter, r.OID, e.scope.ExtraSearchPath); err != nil {
 			return err
 		}
 		return tx.QueryRow(ctx, "EXPLAIN (FORMAT JSON) "+r.Query).Scan(&explained)
 	})
-	return explained[0].Plan, err
+	return explained, err
 }

@@ -56,6 +56,9 @@ BEGIN
       'keyLookup', (SELECT syncgate.describe_lookup(oid, false) FROM pg_constraint WHERE conrelid = v_table.relation AND contype = 'p'),
       'ownerSeesAll', syncgate.owner_sees_all(v_table.relation),
       'columns', syncgate.describe_columns(v_table.relation, v_table.column_names), 'parents', syncgate.describe_parents(v_table.relation),
+      'operatorSchemas', (
+        SELECT jsonb_object_agg(attname, syncgate.operator_schema(atttypid))
+        FROM pg_attribute WHERE attrelid = v_table.relation AND attnum > 0 AND NOT attisdropped),
       'plain', (
         SELECT relkind = 'r' AND NOT relhasrules
           AND NOT EXISTS (

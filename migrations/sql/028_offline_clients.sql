@@ -34,9 +34,9 @@ BEGIN
     PERFORM syncgate.reconcile();
   END IF;
   SELECT c.database_id INTO database_id FROM syncgate.cluster c;
-  SELECT c.tables, c.record INTO tables, record
-  FROM syncgate.devices d JOIN syncgate.clients c ON c.device_id = d.id
-  WHERE d.subject = p_subject AND d.site = p_site;
+  -- A join could be planned to read all clients while there are few, and that plan be kept.
+  SELECT c.tables, c.record INTO tables, record FROM syncgate.clients c
+  WHERE c.device_id = (SELECT d.id FROM syncgate.devices d WHERE d.subject = p_subject AND d.site = p_site);
 END $$;
 COMMENT ON FUNCTION syncgate.open_client IS 'Locks a device, and reads what is kept for it as an offline client. That is NULL for any other.';
 

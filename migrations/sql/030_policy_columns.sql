@@ -56,62 +56,51 @@ END $$;
 COMMENT ON FUNCTION syncgate.captured_hashes IS 'SQL for what the capture trigger stores as the policy_hashes of the row t.';
 
 CREATE FUNCTION syncgate.policy_hashes(p_table integer, p_ids bigint[]) RETURNS TABLE (id bigint, hashes jsonb)
-LANGUAGE plpgsql SECURITY DEFINER
-SET search_path = pg_catalog, pg_temp SET row_security = off SET enable_sort = off SET enable_incremental_sort = off AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET row_security = off AS $$
 DECLARE
-  v_key  pg_constraint;
-  v_ids  bigint[];
-  v_keys text[];
+  v_relation regclass;
+  v_same_key text;
 BEGIN
   PERFORM syncgate.require_gateway();
-  SELECT * INTO v_key FROM pg_constraint WHERE conrelid = (SELECT relation FROM syncgate.tables t WHERE t.id = p_table) AND contype = 'p';
-  IF syncgate.owner_sees_all(v_key.conrelid) IS NOT TRUE OR NOT (SELECT indisvalid FROM pg_index WHERE indexrelid = v_key.conindid) THEN
+  SELECT relation INTO v_relation FROM syncgate.tables t WHERE t.id = p_table;
+  IF syncgate.owner_sees_all(v_relation) IS NOT TRUE THEN
     RETURN QUERY
     SELECT given.id, clock.policy_hashes
     FROM unnest(p_ids) AS given (id), LATERAL (SELECT * FROM syncgate.clocks c WHERE c.id = given.id LIMIT 1) AS clock
     WHERE clock.policy_hashes IS NOT NULL;
     RETURN;
   END IF;
-  SELECT array_agg(given.id), array_agg(CASE WHEN cardinality(v_key.conkey) = 1 THEN ARRAY[clock.key] ELSE clock.key::text[] END COLLATE "default")
-  INTO v_ids, v_keys
-  FROM unnest(p_ids) AS given (id), LATERAL (SELECT * FROM syncgate.clocks c WHERE c.id = given.id LIMIT 1) AS clock
-  WHERE clock.length % 2 = 1;
-  RETURN QUERY EXECUTE format('SELECT $2[n], result FROM (%s) AS rows WHERE result IS NOT NULL',
-    syncgate.lookup_query(v_key.oid, false, syncgate.hashes_expression(v_key.conrelid)))
-  USING v_keys, v_ids;
+  -- This runs many times a second, and lookup_query takes longer to write a search than the search takes.
+  SELECT string_agg(format('t.%I::%s OPERATOR(%s.=) syncgate.fixed_value(%s, NULL::%2$s)', attname, format_type(type, -1),
+    (SELECT opcnamespace::regnamespace FROM pg_opclass WHERE oid = indclass[array_position(indkey::int2[], attnum)]),
+    CASE WHEN indnkeyatts = 1 THEN 'clock.key' ELSE format('(clock.key::text[])[%s]', place) END), ' AND ')
+  INTO v_same_key
+  FROM (
+    SELECT attname, attnum, indkey, indclass, indnkeyatts, syncgate.base_type(atttypid) AS type, row_number() OVER (ORDER BY attnum) AS place
+    FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY ((indkey::int2[])[:indnkeyatts - 1])
+    WHERE indrelid = v_relation AND indisprimary) AS key;
+  RETURN QUERY EXECUTE format($sql$
+    SELECT given.id, found.hashes
+    FROM unnest($1) AS given (id),
+      LATERAL (SELECT key COLLATE "default" FROM syncgate.clocks WHERE id = given.id AND length %% 2 = 1 LIMIT 1) AS clock (key),
+      LATERAL (SELECT %s FROM %s t WHERE %s LIMIT 1) AS found (hashes)
+    WHERE found.hashes IS NOT NULL$sql$,
+    syncgate.hashes_expression(v_relation), v_relation, v_same_key)
+  USING p_ids;
 END $$;
 COMMENT ON FUNCTION syncgate.policy_hashes IS 'The hashes of what the read policies read, for those of some rows where that can be told.';
 
--- Subsets compare any column, and must do so with the operators of its own type, whatever the search path.
-CREATE OR REPLACE FUNCTION syncgate.describe_type(p_type oid) RETURNS jsonb
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-  v_type    pg_type;
-  v_element jsonb;
+CREATE FUNCTION syncgate.read_devices(p_devices bigint[]) RETURNS TABLE (place bigint, ledger bytea, tables bytea)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-  SELECT * INTO v_type FROM pg_type WHERE oid = p_type;
-  IF v_type.typtype = 'd' THEN
-    RETURN syncgate.describe_type(v_type.typbasetype);
-  END IF;
-  IF (SELECT typarray FROM pg_type WHERE oid = v_type.typelem AND typdelim = ',') = p_type THEN
-    v_element := syncgate.describe_type(v_type.typelem);
-  END IF;
-  RETURN jsonb_build_object(
-    'oid', p_type::bigint,
-    'name', format_type(p_type, -1),
-    'textual', v_type.typtype = 'e' OR v_type.typcategory = 'S',
-    'element', v_element,
-    'operatorSchema', CASE WHEN v_type.typtype IN ('e', 'r', 'm') OR v_element ->> 'operatorSchema' IS NOT NULL THEN 'pg_catalog' ELSE (
-      SELECT oprnamespace::regnamespace::text
-      FROM pg_opclass
-      JOIN pg_amop ON amopfamily = opcfamily AND amoplefttype = opcintype AND amoprighttype = opcintype AND amopstrategy = 3
-      JOIN pg_operator ON pg_operator.oid = amopopr AND oprname = '='
-      WHERE opcdefault AND opcmethod = (SELECT oid FROM pg_am WHERE amname = 'btree')
-        AND (opcintype = p_type
-          OR opcintype IN (SELECT casttarget FROM pg_cast WHERE castsource = p_type AND castmethod = 'b' AND castcontext = 'i'))
-      ORDER BY opcintype = p_type DESC LIMIT 1) END);
+  PERFORM syncgate.require_gateway();
+  RETURN QUERY
+  SELECT given.n, device.ledger, (SELECT c.tables FROM syncgate.clients c WHERE c.device_id = given.id)
+  FROM unnest(p_devices) WITH ORDINALITY AS given (id, n), LATERAL (SELECT * FROM syncgate.devices d WHERE d.id = given.id LIMIT 1) AS device;
 END $$;
+COMMENT ON FUNCTION syncgate.read_devices IS 'What a gateway needs to tell whether some rows are new to devices that have open streams.';
 
 CALL syncgate.restrict_functions(
+  'syncgate.read_devices',
   'syncgate.value_hash', 'syncgate.policy_columns', 'syncgate.hashes_expression', 'syncgate.captured_hashes', 'syncgate.policy_hashes');
-GRANT EXECUTE ON FUNCTION syncgate.value_hash, syncgate.policy_hashes TO PUBLIC;
+GRANT EXECUTE ON FUNCTION syncgate.value_hash, syncgate.policy_hashes, syncgate.read_devices TO PUBLIC;

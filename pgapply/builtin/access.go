@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"slices"
+	"sync/atomic"
 
 	"github.com/jackc/pgx/v5"
 
@@ -41,6 +42,8 @@ type tableAccess struct {
 	// shapeDigest changes when rows that were sent before would now be sent differently, as with a new column.
 	shapeDigest int64
 	sql         statements
+	// listing is nil until a pull has had reason to ask; see pull_listing.go.
+	listing atomic.Pointer[listingPlan]
 }
 
 // reference is a foreign key of which the role may read both ends.

@@ -83,6 +83,8 @@ type table struct {
 	OwnerSeesAll bool
 	Columns      []*column
 	Parents      []*foreignKey
+	// OperatorSchemas has, by column, the quoted schema of the operators that sort its type. That is empty if it has none.
+	OperatorSchemas map[string]string
 	// Opaque is set if what the read policies depend on is unknown, as when they call a function. Access may then change
 	// without any write that the engine sees. Declared is set if the owner has listed the Dependencies by hand.
 	Opaque, Declared bool

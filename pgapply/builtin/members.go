@@ -18,6 +18,9 @@ import (
 //   - The table syncs, the policies only read its rows that name the caller, and they do so by a column of its key. A clock
 //     has the key even after its row is deleted.
 
+// maxMembers is the most written memberships that a poll tells apart. With more, access may have changed for anyone.
+const maxMembers = 2000
+
 // memberID stands for a user's "sub". Two users may share one, which only costs a needless comparison.
 type memberID int64
 
@@ -76,9 +79,9 @@ func (c *catalogue) findMemberKey(t *table, d *dependency) {
 func (r *recentChanges) queueDeclaredMembers(tx *pgapply.Tx, sources []string, member *memberID, next string, running []string) {
 	const sql = "SELECT * FROM syncgate.new_members($1, $2, $3::text::xid8, $4::text[]::xid8[], $5)"
 	count := 0
-	tx.QueueRows(sql, []any{sources, (*int64)(member), next, running, r.limit}, func(fields [][]byte) error {
+	tx.QueueRows(sql, []any{sources, (*int64)(member), next, running, maxMembers}, func(fields [][]byte) error {
 		r.members[membership{source: string(fields[0]), member: memberID(int8Field(fields[1]))}] = true
-		if count++; count == r.limit {
+		if count++; count == maxMembers {
 			for _, source := range sources {
 				r.touched[source] = true
 			}
@@ -89,7 +92,7 @@ func (r *recentChanges) queueDeclaredMembers(tx *pgapply.Tx, sources []string, m
 
 func (r *recentChanges) queueMembersInKeys(tx *pgapply.Tx, key memberKey) {
 	ids := r.ids[key.table.ID]
-	if len(ids) == 0 || len(ids) == r.limit {
+	if len(ids) == 0 || r.cutOff[key.table.ID] {
 		return
 	}
 	tx.QueueRows(clocksByIDSQL, []any{ids}, func(fields [][]byte) error {

@@ -8,15 +8,9 @@ import (
 	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 )
 
-const (
-	// maxExtraChanges bounds the changed rows of a table that a pull looks at one by one: as many as the device holds in its
-	// largest table, and this many more. Beyond that it compares all that the caller can see, so that other users' writes
-	// never set the cost of a pull.
-	maxExtraChanges = 200
-	// maxSkippedChanges is how many changes to other users' rows a pull may look at without saving its snapshot. Saving
-	// costs a write, and not saving means looking at the same changes again next time.
-	maxSkippedChanges = 20
-)
+// maxSkippedChanges is how many changes to other users' rows a pull may look at without saving its snapshot. Saving costs a
+// write, and not saving means looking at the same changes again next time.
+const maxSkippedChanges = 20
 
 // pull is the state of one call of Pull.
 type pull struct {
@@ -74,13 +68,14 @@ func (c *catalogue) Pull(ctx context.Context, tx *pgapply.Tx, device *pgapply.De
 }
 
 func (p *pull) readRecentChanges(ctx context.Context) (recent *recentChanges, err error) {
-	recent = newRecentChanges(maxExtraChanges)
+	recent = newRecentChanges()
 	recent.queueSnapshot(p.tx)
 	if p.ledger.Epoch == p.catalogue.Epoch {
+		mostHeld := 0
 		for _, record := range p.ledger.Tables {
-			recent.limit = max(recent.limit, maxExtraChanges+int(record.Held.GetCardinality()))
+			mostHeld = max(mostHeld, int(record.Held.GetCardinality()))
 		}
-		err = recent.read(ctx, p.tx, p.catalogue, p.since, &p.member)
+		err = recent.read(ctx, p.tx, p.catalogue, p.since, &p.member, func(t *table) int { return p.changesLimit(t, mostHeld) })
 	} else {
 		// The device is new, or its snapshot is from another cluster. No digest in its ledger matches, so every table is compared.
 		p.ledger.Epoch, p.since, p.savesSnapshot = p.catalogue.Epoch, ledger.Snapshot{}, true

@@ -16,6 +16,8 @@ type comparedRows struct {
 	part   *tablePart
 	// asked has the rows in question, or is nil for all of them. visible has those that the device is to hold.
 	asked, visible *ledger.IDs
+	// changed has the held rows of which the device lacks some cells.
+	changed *ledger.IDs
 	// moved is for a table that another's via leads to. It has the rows whose children may have entered or left the subset.
 	moved *ledger.IDs
 }
@@ -55,16 +57,26 @@ func (p *pull) startComparison(t *tableAccess, recent *recentChanges, accessDige
 		record.OweEverything()
 	}
 	accessDigest = part.withRowsDigest(accessDigest)
-	mustListAll := record.AccessDigest != accessDigest || len(written) == recent.limit || recent.couldChangeAccess(t, p.member)
+	mustListAll := record.AccessDigest != accessDigest || p.prefersListing(t, record, recent) || recent.couldChangeAccess(t, p.member)
 	p.savesSnapshot = p.savesSnapshot || mustListAll || len(written) > maxSkippedChanges
 	record.ShapeDigest, record.AccessDigest = t.shapeDigest, accessDigest
 	record.LeaveOut(part.leftOutNames(), p.offline != nil)
 
-	c := &comparedRows{table: t, record: record, part: part, visible: &ledger.IDs{}, moved: &ledger.IDs{}}
-	if t.canRead && !mustListAll && !t.accessMayChangeUnseen(p.tx) {
-		c.asked = idSet(written)
+	if !t.canRead || mustListAll || t.accessMayChangeUnseen(p.tx) {
+		return p.newComparison(t, nil)
 	}
-	return c
+	return p.newComparison(t, idSet(written))
+}
+
+func (p *pull) newComparison(t *tableAccess, asked *ledger.IDs) *comparedRows {
+	return &comparedRows{
+		table: t, record: p.ledger.Table(t.ID), part: p.subset[t], asked: asked, visible: &ledger.IDs{}, changed: &ledger.IDs{}, moved: &ledger.IDs{},
+	}
+}
+
+// hasNews reports whether the device lacks anything of the table, once markLeaving has run.
+func (c *comparedRows) hasNews() bool {
+	return !c.changed.IsEmpty() || c.record.Owed.Intersects(c.visible) || !c.record.Leaving.IsEmpty()
 }
 
 // compare makes one round of comparisons. earlier has those of the rounds before.
@@ -79,9 +91,7 @@ func (p *pull) compare(ctx context.Context, round []*comparedRows, earlier map[*
 		return err
 	}
 	for _, c := range round {
-		if c.table.canRead && (c.part == nil || !c.part.none) {
-			p.queueComparison(c, candidates[c])
-		}
+		p.queueComparison(c, candidates[c])
 	}
 	if err := p.tx.Flush(ctx); err != nil {
 		return err
@@ -96,8 +106,8 @@ func (p *pull) compare(ctx context.Context, round []*comparedRows, earlier map[*
 // queueComparison finds the rows among some candidates that the device is to hold, and notes those that it lacks. Without
 // candidates it looks at all rows. The result is complete after the next Flush.
 func (p *pull) queueComparison(c *comparedRows, candidates *ledger.IDs) {
-	t, changed, cells := c.table, &ledger.IDs{}, p.subset.cellsOf(c.table)
-	p.changed[t.ID] = changed
+	t, cells := c.table, p.subset.cellsOf(c.table)
+	p.changed[t.ID] = c.changed
 	var row clock
 	visit := func(fields [][]byte) error {
 		if c.part != nil && c.part.via != nil && !p.isInSubset(c.part.via.parent, int8Field(fields[clockFields])) {
@@ -119,7 +129,7 @@ func (p *pull) queueComparison(c *comparedRows, candidates *ledger.IDs) {
 			c.record.Owed.Add(uint64(id))
 			p.raiseReinsertedRow(c.record, &row)
 		} else if slices.ContainsFunc(cells, func(col *column) bool { return row.lacksCell(col, p.since, p.device.ID) }) {
-			changed.Add(uint64(id))
+			c.changed.Add(uint64(id))
 		}
 		if c.part != nil && c.part.isParent && p.mayHaveOtherChildren(t, &row) {
 			c.moved.Add(uint64(id))
@@ -127,7 +137,7 @@ func (p *pull) queueComparison(c *comparedRows, candidates *ledger.IDs) {
 		return err
 	}
 	switch {
-	case candidates != nil && candidates.IsEmpty():
+	case !t.canRead || c.part != nil && c.part.none || candidates != nil && candidates.IsEmpty():
 	case c.part.choosesRows():
 		p.queueSubsetRows(t, c.part, candidates, visit)
 	case candidates != nil:

@@ -95,11 +95,12 @@ func (b *pageBuilder) liveRow(t *tableAccess, key payload.Key, length int64, row
 	b.cells = b.cells[:0]
 	part := b.subset[t]
 	for _, col := range columns {
-		cell, withheld := payload.Cell{Version: 1}, !t.readable[col.index] || part.leavesOut(col)
-		if !withheld {
+		// A cell that the device is not to have is NULL at version 1, so that it needs no clock and is nobody's edit.
+		cell := payload.Cell{Version: 1}
+		if t.readable[col.index] && !part.leavesOut(col) {
 			cell = payload.Cell{Value: row.deviceValue(col), Version: row.version(col)}
 		}
-		b.cells = append(b.cells, adapter.PulledCell{Column: col.Name, FormerNames: col.namesOnDevices[1:], Cell: cell, Withheld: withheld})
+		b.cells = append(b.cells, adapter.PulledCell{Column: col.Name, FormerNames: col.namesOnDevices[1:], Cell: cell})
 	}
 	return adapter.PulledRow{Table: b.describe(t), Key: key, Length: length, Cells: b.cells}
 }

@@ -16,17 +16,17 @@ type recentChanges struct {
 	// now is the snapshot to go on from next time. It is taken before the rows are listed, so that a commit in between is seen
 	// twice, and not missed.
 	now ledger.Snapshot
-	// ids has the written rows by table id. A table has limit of them at most, and a list of that length is incomplete.
-	ids   map[int64][]int64
-	limit int
+	// ids has the written rows by table id. cutOff has the tables whose lists are incomplete.
+	ids    map[int64][]int64
+	cutOff map[int64]bool
 	// touched has the sources under which the triggers of dependencies have recorded a write that may concern anyone.
 	touched map[string]bool
 	// members has the users whose memberships were written.
 	members map[membership]bool
 }
 
-func newRecentChanges(limit int) *recentChanges {
-	return &recentChanges{ids: map[int64][]int64{}, touched: map[string]bool{}, members: map[membership]bool{}, limit: limit}
+func newRecentChanges() *recentChanges {
+	return &recentChanges{ids: map[int64][]int64{}, cutOff: map[int64]bool{}, touched: map[string]bool{}, members: map[membership]bool{}}
 }
 
 func (r *recentChanges) queueSnapshot(tx *pgapply.Tx) {
@@ -37,29 +37,33 @@ func (r *recentChanges) queueSnapshot(tx *pgapply.Tx) {
 	})
 }
 
-// read lists what a snapshot has not seen, after whatever is queued. With a member, it may leave out others' memberships.
-func (r *recentChanges) read(ctx context.Context, tx *pgapply.Tx, c *catalogue, since ledger.Snapshot, member *memberID) error {
-	var tables []int64
-	for _, t := range c.served {
-		tables = append(tables, t.ID)
-	}
+// read lists what a snapshot has not seen, up to a limit for each table, after whatever is queued. With a member, it may
+// leave out others' memberships.
+func (r *recentChanges) read(ctx context.Context, tx *pgapply.Tx, c *catalogue, since ledger.Snapshot, member *memberID, limitOf func(*table) int) error {
 	next, running := strconv.FormatInt(since.Next, 10), []string(nil)
 	for _, xid := range since.Running {
 		running = append(running, strconv.FormatInt(xid, 10))
 	}
-	const sql = "SELECT coalesce(table_id, 0), coalesce(source, ''), ids FROM syncgate.new_stamps($1, $2, $3::text::xid8, $4::text[]::xid8[], $5)"
-	tx.Queue(sql, tables, c.touchSources, next, running, r.limit).Query(func(rows pgx.Rows) error {
-		var table int64
-		var source string
-		var ids []int64
-		_, err := pgx.ForEachRow(rows, []any{&table, &source, &ids}, func() error {
-			if r.ids[table], ids = ids, nil; source != "" {
-				r.touched[source] = true
-			}
-			return nil
+	byLimit := map[int][]int64{}
+	for _, t := range c.served {
+		limit := limitOf(t)
+		byLimit[limit] = append(byLimit[limit], t.ID)
+	}
+	for limit, tables := range byLimit {
+		const sql = "SELECT coalesce(table_id, 0), coalesce(source, ''), ids FROM syncgate.new_stamps($1, $2, $3::text::xid8, $4::text[]::xid8[], $5)"
+		tx.Queue(sql, tables, c.touchSources, next, running, limit).Query(func(rows pgx.Rows) error {
+			var table int64
+			var source string
+			var ids []int64
+			_, err := pgx.ForEachRow(rows, []any{&table, &source, &ids}, func() error {
+				if r.ids[table], r.cutOff[table], ids = ids, len(ids) == limit, nil; source != "" {
+					r.touched[source] = true
+				}
+				return nil
+			})
+			return err
 		})
-		return err
-	})
+	}
 	if c.memberSources != nil {
 		r.queueDeclaredMembers(tx, c.memberSources, member, next, running)
 	}
@@ -86,7 +90,7 @@ func (r *recentChanges) couldChangeAnyAccess(t *tableAccess) bool {
 		case d.MemberSource != "":
 			return r.touched[d.MemberSource]
 		case d.memberKey.table != nil:
-			return len(r.ids[d.synced.ID]) == r.limit
+			return r.cutOff[d.synced.ID]
 		}
 		return r.touched[d.TouchSource] || d.synced != nil && len(r.ids[d.synced.ID]) > 0
 	})

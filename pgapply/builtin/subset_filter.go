@@ -14,8 +14,9 @@ import (
 
 // condition is one comparison of a subset's "where".
 type condition struct {
-	column   *column
-	operator syncgatev1.Operator
+	column         *column
+	operator       syncgatev1.Operator
+	operatorSchema string
 	// texts has the values other than NULL, as PostgreSQL reads them. withNull is set if NULL is among the values too.
 	texts    []string
 	withNull bool
@@ -33,6 +34,7 @@ func (t *tableAccess) readCondition(message *syncgatev1.Condition) (c condition,
 	if c.column, err = t.readableColumn(message.GetColumn()); err != nil {
 		return c, err
 	}
+	c.operatorSchema = t.OperatorSchemas[c.column.Name]
 	for _, given := range message.GetValues() {
 		value := messages.ValueOf(given)
 		if value.IsNull() {
@@ -50,7 +52,7 @@ func (t *tableAccess) readCondition(message *syncgatev1.Condition) (c condition,
 		return c, invalidSubset("has the unknown operator %s for %q of %q; use eq, ne, gt, gte, lt or lte", c.operator, c.column.Name, t.Name)
 	case operator != "=" && (len(c.texts) != 1 || c.withNull):
 		return c, invalidSubset("compares %q of %q by %s, which takes one value that is not null", c.column.Name, t.Name, operator)
-	case c.column.Type.OperatorSchema == "" && len(c.texts) > 0:
+	case c.operatorSchema == "" && len(c.texts) > 0:
 		return c, invalidSubset("compares %q of %q, whose type %s has no order; it can only be tested for null", c.column.Name, t.Name, c.column.DeclaredType)
 	}
 	return c, nil
@@ -100,7 +102,7 @@ func (p *tablePart) filter(args ...any) (sql string, allArgs []any) {
 		data := conditionSQL{
 			// The cast takes a domain off, as in a lookup.
 			Column: "t." + col.SQLName + "::" + col.Type.Name, OrNull: c.withNull, Negated: c.operator == syncgatev1.Operator_OPERATOR_NE,
-			Operator: fmt.Sprintf("OPERATOR(%s.%s)", col.Type.OperatorSchema, sqlOperators[c.operator]),
+			Operator: fmt.Sprintf("OPERATOR(%s.%s)", c.operatorSchema, sqlOperators[c.operator]),
 		}
 		if len(c.texts) > 0 {
 			args = append(args, c.texts)

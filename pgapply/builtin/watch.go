@@ -11,9 +11,9 @@ import (
 	"github.com/syncgate/syncgate/pgapply"
 )
 
-// A poll finds the rows that were written since the last one, and pokes each stream that they may concern. A row concerns
-// a stream if its device holds the row, or if its user can now see it. Poking too many streams only costs time, because each
-// then checks for itself. Poking too few would leave a device waiting.
+// A poll finds the rows that were written since the last one, and the streams that they may concern. A row concerns a stream
+// if its device holds the row, or if its user can now see it. Suspecting too many streams only costs time, because each is
+// then checked as a pull would. Suspecting too few would leave a device waiting.
 
 const (
 	// maxPolledRows is the most changed rows of one table that a poll looks at. With more, it pokes every stream.
@@ -34,6 +34,8 @@ type poller struct {
 	recentFrom      time.Time
 	ledgersReadAt   time.Time
 	streams         map[*pgapply.Watcher]*stream
+	// streamsVersion goes up whenever a stream has come or gone.
+	streamsVersion int
 	// audiences has what is known of who can read what, by role.
 	audiences map[string]*audience
 }
@@ -46,10 +48,16 @@ type stream struct {
 	// ledgerVersion identifies the stored ledger that rows was last filled from. It is empty until one has been read.
 	ledgerVersion string
 	isNew         bool
-	// subset is the watcher's, as the audience of its role has read it.
-	subset subset
-	// concerned is set during a poll, so that the stream is poked once however many reasons there are. inDoubt is for a
-	// change that concerns few streams, or none, when the poll cannot tell which.
+	// wokenAt is the first transaction id that had not been used when the stream was last poked or told, or else opened.
+	wokenAt int64
+	// These are set by the audience of its role. A bad subset counts as none; the stream's own check finds the fault.
+	viewer       *viewer
+	subset       subset
+	hasBadSubset bool
+	// The rest is set during a poll, so that the stream is poked once however many reasons there are. suspects has the rows
+	// that may concern it, by table id, and concerned is for any other reason. inDoubt is for a change that concerns few
+	// streams, or none, when the poll cannot tell which.
+	suspects           map[int64]*ledger.IDs
 	concerned, inDoubt bool
 }
 
@@ -60,12 +68,12 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 		p.restart()
 	}
 	streams := p.streamsOf(polling.Watchers)
-	defer pokeConcerned(streams)
+	defer p.pokeConcerned(streams)
 
-	recent := newRecentChanges(maxPolledRows)
+	recent := newRecentChanges()
 	recent.queueSnapshot(tx)
 	if resumed {
-		if err := recent.read(ctx, tx, c, p.since, nil); err != nil {
+		if err := recent.read(ctx, tx, c, p.since, nil, func(*table) int { return maxPolledRows }); err != nil {
 			return err
 		}
 	} else if err := tx.Flush(ctx); err != nil {
@@ -78,7 +86,9 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 	}
 	byRole := map[string][]*stream{}
 	for _, s := range streams {
-		s.concerned = s.concerned || !changed.IsEmpty() && s.rows.Intersects(changed)
+		if !changed.IsEmpty() && s.rows.Intersects(changed) {
+			s.suspectHeldRows(recent)
+		}
 		byRole[s.Caller.Role] = append(byRole[s.Caller.Role], s)
 	}
 	isQuiet := changed.IsEmpty() && len(recent.touched) == 0 && len(recent.members) == 0 && !polling.Recheck
@@ -86,7 +96,7 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 		// It would miss this poll's changes of access.
 		if byRole[role] == nil {
 			delete(p.audiences, role)
-		} else if isQuiet && a.isPrepared(byRole[role]) {
+		} else if isQuiet && !a.hasUnprepared && a.streamsVersion == p.streamsVersion {
 			delete(byRole, role)
 		}
 	}
@@ -100,7 +110,7 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 
 // restart is for the first poll, and one after a gap. The streams keep their rows, which saves reading every ledger again.
 func (p *poller) restart() {
-	*p = poller{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, recentFrom: time.Now(), streams: p.streams, audiences: map[string]*audience{}}
+	*p = poller{recent: &ledger.IDs{}, earlier: &ledger.IDs{}, recentFrom: time.Now(), streams: p.streams, streamsVersion: 1, audiences: map[string]*audience{}}
 	if p.streams == nil {
 		p.streams = map[*pgapply.Watcher]*stream{}
 	}
@@ -113,10 +123,12 @@ func (p *poller) streamsOf(watchers []*pgapply.Watcher) []*stream {
 		if streams[i] = p.streams[w]; streams[i] == nil {
 			streams[i] = &stream{Watcher: w, isNew: true}
 			p.streams[w] = streams[i]
+			p.streamsVersion++
 		}
 	}
 	if len(p.streams) > len(streams) {
 		clear(p.streams)
+		p.streamsVersion++
 		for _, s := range streams {
 			p.streams[s.Watcher] = s
 		}
@@ -124,14 +136,35 @@ func (p *poller) streamsOf(watchers []*pgapply.Watcher) []*stream {
 	return streams
 }
 
-func pokeConcerned(streams []*stream) {
+func (s *stream) suspectHeldRows(recent *recentChanges) {
+	for table, ids := range recent.ids {
+		for _, id := range ids {
+			if s.rows.Contains(uint64(id)) {
+				s.suspect(table, id)
+			}
+		}
+	}
+}
+
+func (s *stream) suspect(table, id int64) {
+	if s.suspects == nil {
+		s.suspects = map[int64]*ledger.IDs{}
+	}
+	if s.suspects[table] == nil {
+		s.suspects[table] = &ledger.IDs{}
+	}
+	s.suspects[table].Add(uint64(id))
+}
+
+func (p *poller) pokeConcerned(streams []*stream) {
 	for _, s := range streams {
-		if s.concerned {
+		if s.concerned || s.suspects != nil {
+			s.wokenAt = p.since.Next
 			s.Poke()
 		} else if s.inDoubt {
 			s.PokeLater()
 		}
-		s.concerned, s.inDoubt = false, false
+		s.suspects, s.concerned, s.inDoubt = nil, false, false
 	}
 }
 
@@ -160,7 +193,9 @@ func (p *poller) readLedgers(ctx context.Context, tx *pgapply.Tx, streams []*str
 	var versions []string
 	for _, s := range streams {
 		if isDue || s.isNew {
-			s.isNew = false
+			if s.isNew {
+				s.isNew, s.wokenAt = false, p.since.Next
+			}
 			asked, devices, versions = append(asked, s), append(devices, s.DeviceID), append(versions, s.ledgerVersion)
 		}
 	}

@@ -19,6 +19,8 @@ type look struct {
 	recheck bool
 	// settings has all that were made for any caller, so that none carries over to the next.
 	settings map[string]string
+	// hasSavepoint is set once there is one from after the present role was entered.
+	hasSavepoint bool
 }
 
 // audience is the streams of one role, and what is known of the rows that each can read. That holds until access changes.
@@ -26,8 +28,9 @@ type audience struct {
 	access *roleAccess
 	// viewers goes by Caller.AccessKey.
 	viewers map[string]*viewer
-	// streams has those that viewers was last made from.
-	streams map[*stream]bool
+	// streamsVersion is the poller's when viewers was last made. withSubsets has the streams that have one.
+	streamsVersion int
+	withSubsets    []*stream
 	// lastSerial is that of the newest viewer.
 	lastSerial uint64
 	// outlines is for watch_outlines.go, and classes for watch_classes.go.
@@ -47,19 +50,15 @@ type viewer struct {
 	allowed map[*callerQuery]hashSet
 }
 
-// isPrepared reports whether a poll without changes has nothing to do for these streams.
-func (a *audience) isPrepared(streams []*stream) bool {
-	return !a.hasUnprepared && !slices.ContainsFunc(streams, func(s *stream) bool { return !a.streams[s] })
-}
-
 // concernRole marks the streams of one role whose user can see a changed row, or whose access may have changed.
 func (l *look) concernRole(ctx context.Context, role string, streams []*stream) error {
 	l.tx.Enter(role)
+	l.hasSavepoint = false
 	a := l.catalogue.poller.audiences[role]
-	if err := l.tx.Flush(ctx); err != nil {
-		return err
-	}
 	if a == nil {
+		if err := l.tx.Flush(ctx); err != nil {
+			return err
+		}
 		access, err := l.catalogue.access(ctx, l.tx)
 		if err != nil {
 			return err
@@ -70,7 +69,15 @@ func (l *look) concernRole(ctx context.Context, role string, streams []*stream) 
 		}
 		l.catalogue.poller.audiences[role] = a
 	}
-	a.update(l.catalogue, streams)
+	if a.streamsVersion != l.catalogue.poller.streamsVersion {
+		a.update(l.catalogue, streams)
+	}
+	for _, s := range streams {
+		if s.WasSurprised() {
+			// It has had news that no poll foresaw.
+			a.renew(s.viewer)
+		}
+	}
 	tables := slices.DeleteFunc(slices.Clone(a.access.tables), func(t *tableAccess) bool { return !t.canRead })
 	for _, t := range tables {
 		l.noticeAccessChanges(a, t)
@@ -80,6 +87,9 @@ func (l *look) concernRole(ctx context.Context, role string, streams []*stream) 
 			return err
 		}
 	}
+	if err := l.confirmSuspects(ctx, a, streams); err != nil {
+		return err
+	}
 	return l.prepareSomeViewers(ctx, a)
 }
 
@@ -88,26 +98,21 @@ func (a *audience) update(c *catalogue, streams []*stream) {
 	for _, v := range a.viewers {
 		v.streams = v.streams[:0]
 	}
-	known := a.streams
-	if len(known) != len(streams) || slices.ContainsFunc(streams, func(s *stream) bool { return !known[s] }) {
-		a.streams = make(map[*stream]bool, len(streams))
-		for _, s := range streams {
-			a.streams[s] = true
-		}
-	}
+	a.withSubsets, a.streamsVersion = nil, c.poller.streamsVersion
 	for _, s := range streams {
 		v := a.viewers[s.Caller.AccessKey]
 		if v == nil {
 			v = &viewer{member: c.memberOf(s.Caller)}
 			a.viewers[s.Caller.AccessKey] = v
 		}
-		// Access may have changed unseen if the stream has had news that no poll foresaw, or before the stream opened.
-		if s.WasSurprised() || !known[s] {
+		if v.streams = append(v.streams, s); s.viewer != v {
+			// The stream is new here. Under some policies, access may have changed unseen before it opened.
 			a.renew(v)
+			part, err := a.access.readSubset(s.Subset)
+			s.subset, s.hasBadSubset = part, err != nil
 		}
-		if v.streams = append(v.streams, s); !known[s] {
-			// A subset that is wrong counts as none. The stream's own check finds the fault, and ends it.
-			s.subset, _ = a.access.readSubset(s.Subset)
+		if s.viewer = v; s.subset != nil {
+			a.withSubsets = append(a.withSubsets, s)
 		}
 	}
 	maps.DeleteFunc(a.viewers, func(_ string, v *viewer) bool { return len(v.streams) == 0 })
@@ -121,12 +126,12 @@ func (a *audience) renew(v *viewer) {
 
 // noticeAccessChanges is for the rows of a table that may have been shown or hidden without being written.
 func (l *look) noticeAccessChanges(a *audience, t *tableAccess) {
-	count := len(l.recent.ids[t.ID])
+	hasChanges, isCutOff := len(l.recent.ids[t.ID]) > 0, l.recent.cutOff[t.ID]
 	forAnyone := l.recent.couldChangeAnyAccess(t)
 	// A poll does not run the pre-request function, so it might not get the same answer from a policy as a request.
 	mayErr := t.rowSecurity && (t.Opaque || l.tx.PreRequest)
-	inDoubt := forAnyone || l.recheck && t.accessMayChangeUnseen(l.tx) || mayErr && count > 0
-	if !inDoubt && count < l.recent.limit && len(l.recent.members) == 0 {
+	inDoubt := forAnyone || l.recheck && t.accessMayChangeUnseen(l.tx) || mayErr && hasChanges
+	if !inDoubt && !isCutOff && len(l.recent.members) == 0 {
 		return
 	}
 	if forAnyone {
@@ -140,61 +145,19 @@ func (l *look) noticeAccessChanges(a *audience, t *tableAccess) {
 			a.forgetAnswers(v, t)
 		}
 		for _, s := range v.streams {
-			s.concerned, s.inDoubt = s.concerned || isMember || count == l.recent.limit, s.inDoubt || inDoubt
+			s.concerned, s.inDoubt = s.concerned || isMember || isCutOff, s.inDoubt || inDoubt
 		}
 	}
 }
 
-// queueAs makes the settings of a viewer's requests.
-func (l *look) queueAs(v *viewer) {
-	for name := range l.settings {
-		l.settings[name] = ""
-	}
-	maps.Copy(l.settings, v.streams[0].Caller.Settings)
-	l.tx.QueueSettings(l.settings)
-}
-
-// try runs what queue adds, and reports whether PostgreSQL took it. A policy can fail for one caller, or on one row, and that
-// must not end the poll for the others.
-func (l *look) try(ctx context.Context, queue func()) (ok bool, err error) {
-	// pgx prepares a whole batch before it runs any of it, and that can fail too.
-	l.tx.Queue("SAVEPOINT attempt")
-	if err := l.tx.Flush(ctx); err != nil {
-		return false, err
-	}
-	queue()
-	l.tx.Queue("RELEASE attempt")
-	if err := l.tx.Flush(ctx); pgapply.SQLState(err) == "" {
-		return err == nil, err
-	}
-	l.tx.Queue("ROLLBACK TO attempt")
-	if err := l.tx.Flush(ctx); err != nil {
-		return false, err
-	}
-	l.tx.Queue("RELEASE attempt")
-	return false, l.tx.Flush(ctx)
-}
-
-// tryEach runs what queue adds for each viewer, under its settings. It returns those for whom that has failed.
-func (l *look) tryEach(ctx context.Context, viewers []*viewer, queue func(*viewer)) (failed []*viewer, err error) {
-	if len(viewers) == 0 {
-		return nil, nil
-	}
-	ok, err := l.try(ctx, func() {
-		for _, v := range viewers {
-			l.queueAs(v)
-			queue(v)
+// decidingColumns returns the columns of a table by which any stream's subset chooses rows.
+func (a *audience) decidingColumns(t *tableAccess) (columns []*column) {
+	for _, s := range a.withSubsets {
+		for _, col := range s.subset[t].decidingColumns() {
+			if !slices.Contains(columns, col) {
+				columns = append(columns, col)
+			}
 		}
-	})
-	if ok || err != nil {
-		return nil, err
 	}
-	if len(viewers) == 1 {
-		return viewers, nil
-	}
-	if failed, err = l.tryEach(ctx, viewers[:len(viewers)/2], queue); err != nil {
-		return nil, err
-	}
-	later, err := l.tryEach(ctx, viewers[len(viewers)/2:], queue)
-	return slices.Concat(failed, later), err
+	return columns
 }

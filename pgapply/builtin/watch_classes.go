@@ -18,11 +18,11 @@ import (
 const (
 	// maxClasses bounds the classes that are remembered for one table and role.
 	maxClasses = 10_000
-	// fewViewers can be asked each time, which saves remembering a class that may never have a second row.
+	// fewViewers can all be suspected. That saves asking them, and remembering a class that may never have a second row.
 	fewViewers = 20
 )
 
-// class says who can read some rows. It has the answer of every viewer whose serial is up to askedUpTo.
+// class says who can read some rows, and perhaps a few more. It has the answer of every viewer whose serial is up to askedUpTo.
 type class struct {
 	readers   ledger.IDs
 	askedUpTo uint64
@@ -33,14 +33,14 @@ type rowGroup struct {
 	name   string
 	hashes map[string]string
 	rows   []*clock
-	// readers has the viewers that can read the rows, and asked those whose answer was not known before this poll.
+	// readers has the viewers that can probably read the rows, and asked those whom the policies must be asked about.
 	readers, asked []*viewer
 }
 
 // concernReaders marks the streams that a table's changed rows may be new to.
 func (l *look) concernReaders(ctx context.Context, a *audience, t *tableAccess) error {
 	ids := l.recent.ids[t.ID]
-	if len(ids) == 0 || len(ids) == l.recent.limit || l.recent.couldChangeAnyAccess(t) {
+	if len(ids) == 0 || l.recent.cutOff[t.ID] || l.recent.couldChangeAnyAccess(t) {
 		// Nothing has changed, or all streams are to check anyway.
 		return nil
 	}
@@ -57,7 +57,20 @@ func (l *look) concernReaders(ctx context.Context, a *audience, t *tableAccess) 
 	if err := l.askAbout(ctx, a, t, groups); err != nil {
 		return err
 	}
-	return l.concernSubsets(ctx, t, groups)
+	for _, g := range groups {
+		for _, v := range g.readers {
+			v.suspect(t, g.rows)
+		}
+	}
+	return nil
+}
+
+func (v *viewer) suspect(t *tableAccess, rows []*clock) {
+	for _, s := range v.streams {
+		for _, row := range rows {
+			s.suspect(t.ID, row.id)
+		}
+	}
 }
 
 // readClocks returns the clocks of those among some rows that are not deleted.
@@ -142,6 +155,9 @@ func (a *audience) recall(t *tableAccess, g *rowGroup) {
 			g.asked = append(g.asked, v)
 		}
 	}
+	if len(g.asked) <= fewViewers {
+		g.readers, g.asked = append(g.readers, g.asked...), nil
+	}
 }
 
 // askAbout asks the policies about the first row of each group, in one statement for each viewer.
@@ -156,7 +172,7 @@ func (l *look) askAbout(ctx context.Context, a *audience, t *tableAccess, groups
 		return nil
 	}
 	answers := map[*viewer][]int64{}
-	failed, err := l.tryEach(ctx, slices.Collect(maps.Keys(questions)), func(v *viewer) {
+	failed, err := tryEach(ctx, l, slices.Collect(maps.Keys(questions)), func(v *viewer) {
 		answers[v] = nil
 		l.tx.QueueRows(t.sql.visibleAmong, []any{questions[v]}, func(fields [][]byte) error {
 			answers[v] = append(answers[v], int8Field(fields[0]))
@@ -187,7 +203,7 @@ func (l *look) askAbout(ctx context.Context, a *audience, t *tableAccess, groups
 }
 
 func (a *audience) remember(t *tableAccess, g *rowGroup) {
-	if g.name == "" || len(g.asked) <= fewViewers && a.classes[t][g.name] == nil {
+	if g.name == "" {
 		return
 	}
 	if a.classes[t] == nil || len(a.classes[t]) >= maxClasses {

@@ -142,7 +142,7 @@ func (l *look) prepare(ctx context.Context, a *audience, queries []*callerQuery,
 			viewers, missing[v] = append(viewers, v), unanswered
 		}
 	}
-	failed, err := l.tryEach(ctx, viewers, func(v *viewer) {
+	failed, err := tryEach(ctx, l, viewers, func(v *viewer) {
 		for _, query := range missing[v] {
 			hashes, count := hashSet{}, 0
 			v.allowed[query] = hashes

@@ -55,7 +55,6 @@ func (p *pageWriter) store(run *syncgatev1.Rows) {
 			}
 			if kind == packed.Write {
 				p.write(t, positions, rows[:count])
-				p.forgetSentCells(t, run.GetWithheldColumns(), rows[:count])
 			} else {
 				p.remove(t, keysOf(rows[:count]), kind == packed.Left)
 			}

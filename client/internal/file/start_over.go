@@ -3,6 +3,7 @@ package file
 import (
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/syncgate/syncgate/client/internal/sqlite"
 	"github.com/syncgate/syncgate/client/internal/statements"
@@ -64,13 +65,17 @@ func (f *File) sendAgain(t *Table, key any, lost marks, insertID any, deletedLen
 		f.Exec(statements.SendAgain, t.Name, key, true, marks{deleted}.String(), nil)
 		f.writeClocks(t.Name, keyedClock{key, newClock(deletedLength)})
 	}
-	lost = slices.DeleteFunc(lost, func(mark string) bool { return mark == deleted })
-	if !queued.existed || len(lost) == 0 || queued.has(deleted) {
-		return
-	}
 	c, isKnown := f.readClocks(t.Name, []any{key})[asMapKey(key)]
 	if !isKnown {
 		c = newClock(1)
+	}
+	lost = slices.DeleteFunc(lost, func(mark string) bool {
+		// An edit leaves its cell above version 1. A cell at 1 no longer has it, as when the subset has left its column out.
+		position, err := strconv.Atoi(mark)
+		return mark == deleted || err == nil && c.versionOr(position, 1) == 1
+	})
+	if !queued.existed || len(lost) == 0 || queued.has(deleted) {
+		return
 	}
 	isInsert := lost.has(inserted)
 	for _, position := range t.cellPositions() {

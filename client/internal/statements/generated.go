@@ -64,8 +64,6 @@ const WriteClocks = "INSERT INTO syncgate_clocks VALUES \x00\nON CONFLICT (table
 
 const NoteSeen = "INSERT INTO syncgate_seen VALUES \x00 ON CONFLICT (table_name, key) DO NOTHING"
 
-const ForgetSentCells = "DELETE FROM syncgate_sent WHERE table_name = ? AND mark = ? AND key IN (\x00)"
-
 const UniqueIndexes = "SELECT m.name, m.sql\nFROM pragma_index_list(?) AS i JOIN sqlite_master AS m ON m.name = i.name\nWHERE i.\"unique\" AND m.sql IS NOT NULL"
 
 const HasAppTriggers = "SELECT EXISTS (\n  SELECT 1 FROM sqlite_master\n  WHERE type = 'trigger' AND name NOT GLOB 'syncgate_[0-9]*' OR type = 'table' AND sql LIKE '%REFERENCES%')"

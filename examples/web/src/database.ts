@@ -1,6 +1,7 @@
 import { type Database, open, SyncgateError } from '@syncgate/client/browser';
 import { getToken } from './auth.ts';
 import { networkOf } from './network.ts';
+import { chosenList, subsetFor } from './open-list.ts';
 import { schema } from './schema.ts';
 import type { User } from './users.ts';
 
@@ -11,6 +12,7 @@ export function openDatabase(user: User): Promise<Database> {
     url: `${location.origin}/sync`,
     token: () => getToken(user),
     schema,
+    subset: subsetFor(chosenList(user)),
     fetch: networkOf(user).fetch,
   });
 }

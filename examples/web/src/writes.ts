@@ -3,9 +3,10 @@
 import type { Database } from '@syncgate/client/browser';
 import type { User } from './users.ts';
 
-/** The file gives the list a random id, and the server its owner. */
-export async function createList(db: Database, title: string): Promise<void> {
-  await db.execute('INSERT INTO lists (title) VALUES (?)', [title]);
+/** The file gives the list a random id, which is returned, and the server its owner. */
+export async function createList(db: Database, title: string): Promise<string | null> {
+  const [list] = await db.query<{ id: string }>('INSERT INTO lists (title) VALUES (?) RETURNING id', [title]);
+  return list?.id ?? null;
 }
 
 /** The file has no foreign keys, so an unsent item would outlive its list, and be refused. */

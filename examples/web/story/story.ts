@@ -14,7 +14,9 @@ context.on('weberror', (event) => uncaught.push(event.error()));
 
 const status = 'In sync';
 const signedOut = { status: 'Shopping lists' };
+const closed = 'closed';
 const hardware = { 'Hardware shop': '2 Light bulbs' };
+const noHardware = { 'Hardware shop': closed };
 const atFirst = '6 Apples, 1 Bread, 1 Milk';
 const merged = '6 Apples, 1 Bread ✓, 1 Coffee, 3 Milk ✓';
 const atLast = '7 Apples, 1 Bread ✓, 1 Coffee, 3 Milk ✓';
@@ -30,7 +32,25 @@ async function sharingBringsTheList(alice: Tab, bob: Tab): Promise<void> {
   await alice.sees({ status, Groceries: atFirst });
   await bob.sees({ status, ...hardware });
   await alice.press('Share with Bob');
-  await bob.sees({ status, ...hardware, Groceries: atFirst });
+  await bob.sees({ status, ...hardware, Groceries: closed });
+}
+
+async function onlyTheOpenListsItemsAreInTheFile(bob: Tab): Promise<void> {
+  await bob.switchNetwork('off');
+  await bob.press('More Light bulbs');
+  await bob.press('Groceries');
+  await bob.sees({ status: 'Offline · 1 unsent', ...noHardware, Groceries: '' });
+  await bob.switchNetwork('on');
+  await bob.sees({ status, ...noHardware, Groceries: atFirst });
+
+  await bob.switchNetwork('off');
+  await bob.press('Hardware shop');
+  await bob.sees({ status: 'Offline', 'Hardware shop': '', Groceries: closed });
+  await bob.switchNetwork('on');
+  await bob.sees({ status, 'Hardware shop': '3 Light bulbs', Groceries: closed });
+  await bob.press('Less Light bulbs');
+  await bob.press('Groceries');
+  await bob.sees({ status, ...noHardware, Groceries: atFirst });
 }
 
 async function offlineEditsMergeAndTheLostOneShows(alice: Tab, bob: Tab): Promise<void> {
@@ -43,13 +63,13 @@ async function offlineEditsMergeAndTheLostOneShows(alice: Tab, bob: Tab): Promis
   await bob.press('More Milk');
   await bob.tick('Milk');
   await bob.tick('Bread');
-  await bob.sees({ status: 'Offline · 2 unsent', ...hardware, Groceries: '6 Apples, 1 Bread ✓*, 2 Milk ✓*' });
+  await bob.sees({ status: 'Offline · 2 unsent', ...noHardware, Groceries: '6 Apples, 1 Bread ✓*, 2 Milk ✓*' });
 
   await alice.switchNetwork('on');
   await alice.sees({ status, Groceries: '6 Apples, 1 Bread, 1 Coffee, 3 Milk' });
   await bob.switchNetwork('on');
   const notices = 'Milk: someone else’s quantity 3 replaced your quantity 2.';
-  await bob.sees({ status, notices, ...hardware, Groceries: merged });
+  await bob.sees({ status, notices, ...noHardware, Groceries: merged });
   await alice.sees({ status, Groceries: merged });
 
   await alice.switchNetwork('off');
@@ -58,7 +78,7 @@ async function offlineEditsMergeAndTheLostOneShows(alice: Tab, bob: Tab): Promis
   if (screenshot) await saveSideBySide(browser, [alice.page, bob.page], screenshot);
   await alice.switchNetwork('on');
   await bob.press('Dismiss');
-  await bob.sees({ status, ...hardware, Groceries: atLast });
+  await bob.sees({ status, ...noHardware, Groceries: atLast });
 }
 
 async function unsentEditsSurviveAReloadWithNoNetwork(alice: Tab, bob: Tab): Promise<void> {
@@ -68,17 +88,20 @@ async function unsentEditsSurviveAReloadWithNoNetwork(alice: Tab, bob: Tab): Pro
   await alice.createList('Party');
   await alice.addItem('Party', markup);
   await alice.press('Share with Bob', 'Party');
-  const unsent = { status: 'Offline · 3 unsent', Groceries: atLast, 'Party*': `1 ${markup}*` };
+  const unsent = { status: 'Offline · 3 unsent', Groceries: closed, 'Party*': `1 ${markup}*` };
   await alice.sees(unsent);
   await alice.page.reload();
   await alice.sees(unsent);
 
   relay.leadTo(server);
-  await alice.sees({ status, Groceries: atLast, Party: `1 ${markup}` });
-  await bob.sees({ status, ...hardware, Groceries: atLast, Party: `1 ${markup}` });
+  await alice.sees({ status, Groceries: closed, Party: `1 ${markup}` });
+  await bob.press('Party');
+  await bob.sees({ status, ...noHardware, Groceries: closed, Party: `1 ${markup}` });
   await alice.pressAndAnswer('Delete Party', 'accept');
   await alice.sees({ status, Groceries: atLast });
-  await bob.sees({ status, ...hardware, Groceries: atLast });
+  await bob.sees({ status, ...hardware, Groceries: closed });
+  await bob.press('Groceries');
+  await bob.sees({ status, ...noHardware, Groceries: atLast });
 }
 
 async function unsharingRefusesOfflineEdits(alice: Tab, bob: Tab): Promise<void> {
@@ -139,6 +162,7 @@ try {
   relay.leadTo(server);
   const [alice, bob] = [await signIn('Alice'), await signIn('Bob')];
   await sharingBringsTheList(alice, bob);
+  await onlyTheOpenListsItemsAreInTheFile(bob);
   await offlineEditsMergeAndTheLostOneShows(alice, bob);
   await unsentEditsSurviveAReloadWithNoNetwork(alice, bob);
   await unsharingRefusesOfflineEdits(alice, bob);

@@ -5,7 +5,7 @@ import type { Page } from 'playwright-core';
 
 const patience = 20_000;
 
-/** What a tab shows: its status, its notices if it has any, and the items of each list. `*` marks what is unsent. */
+/** What a tab shows: its status, its notices if it has any, and each list's items, or `closed`. `*` marks what is unsent. */
 type Screen = Record<string, string>;
 
 /** Runs in the page. */
@@ -20,7 +20,7 @@ function readScreen(): Screen {
     const items = all(list, 'li').map(
       (li) => `${text(li, '.quantity')} ${text(li, '.name')}${mark(li, ':checked', ' ✓')}${mark(li, '.unsent', '*')}`,
     );
-    screen[text(list, 'h2') + mark(list, 'h2 ~ .unsent', '*')] = items.join(', ');
+    screen[text(list, 'h2') + mark(list, 'h2 ~ .unsent', '*')] = mark(list, '[aria-expanded=false]', 'closed') || items.join(', ');
   }
   return screen;
 }

@@ -147,11 +147,9 @@ type Rows struct {
 	// The columns outside the key.
 	Columns []string `protobuf:"bytes,3,rep,name=columns,proto3" json:"columns,omitempty"`
 	// The rows, one after the other. docs/client-protocol.md has the layout.
-	Data []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
-	// In a page: the columns that are NULL only because the subset leaves them out, or the role may not read them.
-	WithheldColumns []string `protobuf:"bytes,5,rep,name=withheld_columns,json=withheldColumns,proto3" json:"withheld_columns,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	Data          []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Rows) Reset() {
@@ -208,13 +206,6 @@ func (x *Rows) GetColumns() []string {
 func (x *Rows) GetData() []byte {
 	if x != nil {
 		return x.Data
-	}
-	return nil
-}
-
-func (x *Rows) GetWithheldColumns() []string {
-	if x != nil {
-		return x.WithheldColumns
 	}
 	return nil
 }
@@ -1000,13 +991,12 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"databaseId\x12\x1d\n" +
 	"\n" +
 	"has_device\x18\x03 \x01(\bR\thasDevice\x12(\n" +
-	"\x10max_upload_bytes\x18\x04 \x01(\x03R\x0emaxUploadBytes\"\x90\x01\n" +
+	"\x10max_upload_bytes\x18\x04 \x01(\x03R\x0emaxUploadBytes\"e\n" +
 	"\x04Rows\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\tR\x05table\x12\x19\n" +
 	"\bkey_size\x18\x02 \x01(\rR\akeySize\x12\x18\n" +
 	"\acolumns\x18\x03 \x03(\tR\acolumns\x12\x12\n" +
-	"\x04data\x18\x04 \x01(\fR\x04data\x12)\n" +
-	"\x10withheld_columns\x18\x05 \x03(\tR\x0fwithheldColumns\"\xee\x01\n" +
+	"\x04data\x18\x04 \x01(\fR\x04data\"\xee\x01\n" +
 	"\x06Upload\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x03R\x06number\x12\x17\n" +

@@ -1,8 +1,6 @@
 package adapter
 
 import (
-	"slices"
-
 	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/internal/packed"
 	"github.com/syncgate/syncgate/payload"
@@ -14,10 +12,10 @@ type packedRows struct {
 	call *offline.Call
 	// tables has the device's tables for each of the server's, by name.
 	tables map[string][]*deviceTable
-	// next is the row that is being added. The others are reused from row to row.
-	next              PulledRow
-	columns, withheld []string
-	cells             []payload.Cell
+	// next is the row that is being added. columns and cells are reused from row to row.
+	next    PulledRow
+	columns []string
+	cells   []payload.Cell
 }
 
 type deviceTable struct {
@@ -51,7 +49,7 @@ func (b *packedRows) appendPrepared() {
 		}
 	}
 	for _, table := range b.tablesFor(b.next.Table) {
-		b.columns, b.withheld, b.cells = b.columns[:0], b.withheld[:0], b.cells[:0]
+		b.columns, b.cells = b.columns[:0], b.cells[:0]
 		for i := range b.next.Cells {
 			cell := &b.next.Cells[i]
 			names, known := table.columns[cell.Column]
@@ -62,15 +60,9 @@ func (b *packedRows) appendPrepared() {
 			for _, name := range names {
 				b.columns, b.cells = append(b.columns, name), append(b.cells, cell.Cell)
 			}
-			if cell.Withheld {
-				b.withheld = append(b.withheld, names...)
-			}
 		}
 		row.Cells = b.cells
 		b.call.Page.Add(table.name, b.columns, row)
-		if run := b.call.Page.Runs[len(b.call.Page.Runs)-1]; run.GetWithheldColumns() == nil && len(b.withheld) > 0 {
-			run.WithheldColumns = slices.Clone(b.withheld)
-		}
 	}
 }
 

@@ -35,8 +35,6 @@ type PulledCell struct {
 	Column      string
 	FormerNames []string
 	payload.Cell
-	// Withheld marks a NULL that stands for a value which the device is not to have.
-	Withheld bool
 }
 
 // Page takes an engine's rows, until they fill the size that the caller asked for.

@@ -20,8 +20,6 @@ type Type struct {
 	Name string
 	// Textual marks enums and string types, whose text form no setting affects.
 	Textual bool
-	// OperatorSchema is the quoted schema of the operators that sort the type, or empty if it has none.
-	OperatorSchema string
 	// Element is set for an array.
 	Element *Type
 }

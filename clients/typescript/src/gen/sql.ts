@@ -30,7 +30,6 @@ export const hasClocks: string = "SELECT EXISTS (SELECT 1 FROM syncgate_clocks W
 export const readClocks: string = "SELECT key, length, versions FROM syncgate_clocks WHERE table_name = ? AND key IN (\u0000)";
 export const writeClocks: string = "INSERT INTO syncgate_clocks VALUES \u0000\nON CONFLICT (table_name, key) DO UPDATE SET length = excluded.length, versions = excluded.versions";
 export const noteSeen: string = "INSERT INTO syncgate_seen VALUES \u0000 ON CONFLICT (table_name, key) DO NOTHING";
-export const forgetSentCells: string = "DELETE FROM syncgate_sent WHERE table_name = ? AND mark = ? AND key IN (\u0000)";
 export const uniqueIndexes: string = "SELECT m.name, m.sql\nFROM pragma_index_list(?) AS i JOIN sqlite_master AS m ON m.name = i.name\nWHERE i.\"unique\" AND m.sql IS NOT NULL";
 export const hasAppTriggers: string = "SELECT EXISTS (\n  SELECT 1 FROM sqlite_master\n  WHERE type = 'trigger' AND name NOT GLOB 'syncgate_[0-9]*' OR type = 'table' AND sql LIKE '%REFERENCES%')";
 export const hasLooseKey: string = "SELECT EXISTS (\n  SELECT 1 FROM pragma_index_list(?) AS i, pragma_index_xinfo(i.name) AS c WHERE i.origin = 'pk' AND c.key AND upper(c.coll) <> 'BINARY')";

@@ -78,9 +78,6 @@ export class PageWriter {
             kind === Kind.left,
           );
       }
-      // A restored server must not be sent the NULLs of these cells as this device's writes.
-      for (const position of positionsOf(table, run.withheldColumns))
-        await this.#session.each(sql.forgetSentCells, keys, table.name, `${position}`);
     }
   }
 

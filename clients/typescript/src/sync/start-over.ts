@@ -77,6 +77,8 @@ async function sendLostWritesAgain(session: Session, state: State, after: number
       await writeClocks(session, name, [[key, { length: deletedLength, versions: {} }]]);
     }
     marks.delete('-');
+    // An edit leaves its cell above version 1. A cell at 1 no longer has it, as when the subset has left its column out.
+    for (const position of cellPositions(table)) if ((clock.versions[position] ?? 1) === 1) marks.delete(`${position}`);
     if (!existed || marks.size === 0 || unsent?.marks.has('-')) continue;
     const isInsert = marks.has('*');
     for (const position of cellPositions(table)) {

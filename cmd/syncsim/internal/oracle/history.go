@@ -81,7 +81,7 @@ type (
 	Received struct{ Tokens []string }
 	// DeviceRestored puts a backup in place of the file.
 	DeviceRestored struct{ BackupAt time.Time }
-	// Settled has the file once nothing changes any more, and what SELECT gives under the user's role.
+	// Settled has the file once nothing changes any more, and what SELECT gives under the user's role, within the subset.
 	// Both lack the rows whose refused writes are still in the file.
 	Settled struct{ File, Selected Rows }
 )

@@ -4,6 +4,7 @@ import { useCallback, useEffect, useState } from 'react';
 import { currentUser, signOut } from '../auth.ts';
 import { openDatabase } from '../database.ts';
 import { networkOf } from '../network.ts';
+import { chooseList } from '../open-list.ts';
 import { nameOf, type User } from '../users.ts';
 import { Conflicts } from './conflicts.tsx';
 import { Failures } from './failures.tsx';
@@ -17,6 +18,7 @@ export function App() {
   const [user, setUser] = useState(currentUser);
   const leave = useCallback((user: User) => {
     signOut(user);
+    chooseList(user, null);
     // The sign-in screen has no switch to turn the network back on with.
     networkOf(user).setOnline(true);
     setUser(undefined);

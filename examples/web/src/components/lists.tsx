@@ -1,4 +1,5 @@
 import { useDatabase, useStatus } from '@syncgate/client/react';
+import { chooseList, useOpenList } from '../open-list.ts';
 import { useLists } from '../queries.ts';
 import type { User } from '../users.ts';
 import { createList } from '../writes.ts';
@@ -10,6 +11,7 @@ export function Lists({ user }: { user: User }) {
   const db = useDatabase();
   const { lastSyncedAt } = useStatus();
   const { rows: lists, loading, error } = useLists(user);
+  const open = useOpenList(user, lists);
   return (
     <>
       {error && <Notice title="Your lists could not be read">{error.message}</Notice>}
@@ -17,9 +19,9 @@ export function Lists({ user }: { user: User }) {
         <p className="hint">{lastSyncedAt ? 'You have no lists.' : 'Your lists come with the first sync.'}</p>
       )}
       {lists.map((list) => (
-        <ListCard key={list.id} list={list} user={user} />
+        <ListCard key={list.id} list={list} user={user} isOpen={list.id === open} />
       ))}
-      <AddForm label="New list" action="Create" onAdd={(title) => createList(db, title)} />
+      <AddForm label="New list" action="Create" onAdd={async (title) => chooseList(user, await createList(db, title))} />
     </>
   );
 }
