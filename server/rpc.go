@@ -17,8 +17,10 @@ import (
 )
 
 const (
-	// smallRequestBytes limits every request that carries no changes.
+	// smallRequestBytes limits every request that carries neither changes nor a subset.
 	smallRequestBytes = 64 << 10
+	// subsetRequestBytes has room for the largest subset, as JSON.
+	subsetRequestBytes = 256 << 10
 	// compressFromBytes spares small replies, such as an idle poll's, the cost of gzip.
 	compressFromBytes = 1 << 10
 )
@@ -66,7 +68,10 @@ func carriesChanges(procedure string) bool {
 func (s *server) requestLimit(procedure string) int64 {
 	if carriesChanges(procedure) {
 		// JSON carries a payload as base64.
-		return s.MaxPayloadBytes/3*4 + smallRequestBytes
+		return s.MaxPayloadBytes/3*4 + subsetRequestBytes
+	}
+	if procedure == syncgatev1connect.SyncServicePullProcedure || procedure == syncgatev1connect.SyncServiceWatchProcedure {
+		return subsetRequestBytes
 	}
 	return smallRequestBytes
 }

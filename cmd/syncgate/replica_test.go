@@ -95,6 +95,21 @@ func TestReplicaSyncsWhatAnotherProgramWroteWhileItWasNotRunning(t *testing.T) {
 	}
 }
 
+func TestReplicaKeepsItsSubsetUntilItIsGivenAnother(t *testing.T) {
+	w := newReplicaWorld(t)
+	for subset, want := range map[string]string{"{notes: false}": "is not JSON", `{"notes": {"were": {}}}`: `unknown part "were"`, "null": "must be an object"} {
+		expectText(t, run(t, w.env, "replica", w.file, "--subset", subset).stderr, want)
+	}
+	w.db.Exec("INSERT INTO notes VALUES ('n2', 'ann', 'tea')")
+	succeed(t, w.env, "replica", w.file, "--subset", `{"notes": {"where": {"body": "tea"}}}`)
+	succeed(t, w.env, "replica", w.file)
+	expectText(t, w.sqlite("SELECT '<' || group_concat(id) || '>' FROM notes"), "<n2>")
+	r := run(t, w.env, "replica", w.file, "--subset", `{"notes": {"via": "x\u001b"}}`)
+	expectText(t, fmt.Sprint(r.code, r.stderr), "1syncgate:", `column "x\x1b"`)
+	succeed(t, w.env, "replica", w.file, "--subset", "{}")
+	expectText(t, w.sqlite("SELECT count(*) FROM notes"), "2")
+}
+
 func TestReplicaFailsWhileARowIsRefusedAndPrintsItAsText(t *testing.T) {
 	w := newReplicaWorld(t)
 	succeed(t, w.env, "replica", w.file)

@@ -12,7 +12,8 @@ const (
 	fault   = doctor.Fault
 	warning = doctor.Warning
 
-	teams = "CREATE TABLE members (team text, member text); GRANT SELECT ON members TO authenticated, app_owner;"
+	teams = "CREATE TABLE members (team text, member text); GRANT SELECT ON members TO authenticated, app_owner;" +
+		"SELECT syncgate.declare_member('members', 'member');"
 )
 
 func TestThePrintedSQLClearsTheFinding(t *testing.T) {
@@ -35,7 +36,8 @@ func TestThePrintedSQLClearsTheFinding(t *testing.T) {
 		{"closed schema", "grant", fault, `CREATE SCHEMA "My App" AUTHORIZATION app_owner; ALTER TABLE notes SET SCHEMA "My App"`},
 		{"sequence", "grant", fault, "ALTER TABLE notes ADD n serial"},
 		{"policy's function", "grant", fault, "REVOKE EXECUTE ON FUNCTION auth.user_id() FROM PUBLIC"},
-		{"policy's table", "grant", fault, "CREATE TABLE teams (id text); ALTER POLICY own ON notes USING (owner = ANY (ARRAY(SELECT id FROM teams)))"},
+		{"policy's table", "grant", fault, "CREATE TABLE teams (id text); ALTER POLICY own ON notes USING (owner = ANY (ARRAY(SELECT id FROM teams)));" +
+			"SELECT syncgate.declare_dependencies('notes', '{teams}')"},
 		{"policy without grant", "policy-grant", warning, "REVOKE UPDATE, DELETE ON notes FROM authenticated"},
 		{"open table", "row-security", fault, "ALTER TABLE notes DISABLE ROW LEVEL SECURITY"},
 		{"no policy", "no-policy", fault, "DROP POLICY own ON notes"},
@@ -109,7 +111,7 @@ func TestPreRequest(t *testing.T) {
 			p.env["SYNCGATE_PRE_REQUEST"] = name
 			p.expect("pre-request-missing", fault)
 			p.Exec("CREATE FUNCTION admit() RETURNS void LANGUAGE sql AS ''")
-			p.expectHealthy()
+			p.cure("compares-always", warning)
 			p.Exec("REVOKE EXECUTE ON FUNCTION admit() FROM PUBLIC")
 			p.cure("pre-request-grant", fault)
 		})

@@ -71,11 +71,7 @@ func (p *pull) readRecentChanges(ctx context.Context) (recent *recentChanges, er
 	recent = newRecentChanges()
 	recent.queueSnapshot(p.tx)
 	if p.ledger.Epoch == p.catalogue.Epoch {
-		mostHeld := 0
-		for _, record := range p.ledger.Tables {
-			mostHeld = max(mostHeld, int(record.Held.GetCardinality()))
-		}
-		err = recent.read(ctx, p.tx, p.catalogue, p.since, &p.member, func(t *table) int { return p.changesLimit(t, mostHeld) })
+		err = recent.read(ctx, p.tx, p.catalogue, p.since, &p.member, p.changesLimits())
 	} else {
 		// The device is new, or its snapshot is from another cluster. No digest in its ledger matches, so every table is compared.
 		p.ledger.Epoch, p.since, p.savesSnapshot = p.catalogue.Epoch, ledger.Snapshot{}, true

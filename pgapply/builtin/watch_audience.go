@@ -2,7 +2,6 @@ package builtin
 
 import (
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/syncgate/syncgate/internal/ledger"
@@ -33,8 +32,9 @@ type audience struct {
 	withSubsets    []*stream
 	// lastSerial is that of the newest viewer.
 	lastSerial uint64
-	// outlines is for watch_outlines.go, and classes for watch_classes.go.
+	// outlines and their queries are for watch_outlines.go, and classes for watch_classes.go.
 	outlines map[*tableAccess]*outline
+	queries  []*callerQuery
 	classes  map[*tableAccess]map[string]*class
 	// hasUnprepared is set if a viewer has yet to be asked for its side of the outlines.
 	hasUnprepared bool
@@ -46,8 +46,6 @@ type viewer struct {
 	serial  uint64
 	member  memberID
 	streams []*stream
-	// allowed has the viewer's answers to the queries of the outlines.
-	allowed map[*callerQuery]hashSet
 }
 
 // concernRole marks the streams of one role whose user can see a changed row, or whose access may have changed.
@@ -63,8 +61,10 @@ func (l *look) concernRole(ctx context.Context, role string, streams []*stream) 
 		if err != nil {
 			return err
 		}
-		a = &audience{access: access, viewers: map[string]*viewer{}, classes: map[*tableAccess]map[string]*class{}}
-		if a.outlines, err = l.readOutlines(ctx, access); err != nil {
+		a = &audience{
+			access: access, viewers: map[string]*viewer{}, outlines: map[*tableAccess]*outline{}, classes: map[*tableAccess]map[string]*class{},
+		}
+		if err := l.readOutlines(ctx, a); err != nil {
 			return err
 		}
 		l.catalogue.poller.audiences[role] = a
@@ -115,13 +115,23 @@ func (a *audience) update(c *catalogue, streams []*stream) {
 			a.withSubsets = append(a.withSubsets, s)
 		}
 	}
-	maps.DeleteFunc(a.viewers, func(_ string, v *viewer) bool { return len(v.streams) == 0 })
+	for key, v := range a.viewers {
+		if len(v.streams) == 0 {
+			delete(a.viewers, key)
+			for _, q := range a.queries {
+				q.remove(v)
+			}
+		}
+	}
 }
 
 // renew forgets what is known of a viewer.
 func (a *audience) renew(v *viewer) {
 	a.lastSerial++
-	v.serial, v.allowed, a.hasUnprepared = a.lastSerial, map[*callerQuery]hashSet{}, true
+	v.serial, a.hasUnprepared = a.lastSerial, true
+	for _, q := range a.queries {
+		q.forget(v)
+	}
 }
 
 // noticeAccessChanges is for the rows of a table that may have been shown or hidden without being written.
@@ -131,18 +141,19 @@ func (l *look) noticeAccessChanges(a *audience, t *tableAccess) {
 	// A poll does not run the pre-request function, so it might not get the same answer from a policy as a request.
 	mayErr := t.rowSecurity && (t.Opaque || l.tx.PreRequest)
 	inDoubt := forAnyone || l.recheck && t.accessMayChangeUnseen(l.tx) || mayErr && hasChanges
-	if !inDoubt && !isCutOff && len(l.recent.members) == 0 {
+	if !inDoubt && !isCutOff && (len(l.recent.members) == 0 || t.Dependencies == nil) {
 		return
 	}
 	if forAnyone {
 		delete(a.classes, t)
+		for _, q := range a.outlines[t].queries {
+			q.forgetAll()
+		}
 	}
 	for _, v := range a.viewers {
 		isMember := !forAnyone && l.recent.couldChangeAccess(t, v.member)
 		if isMember {
 			a.renew(v)
-		} else if forAnyone {
-			a.forgetAnswers(v, t)
 		}
 		for _, s := range v.streams {
 			s.concerned, s.inDoubt = s.concerned || isMember || isCutOff, s.inDoubt || inDoubt

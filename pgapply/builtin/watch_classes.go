@@ -48,8 +48,10 @@ func (l *look) concernReaders(ctx context.Context, a *audience, t *tableAccess) 
 	if err != nil || groups == nil {
 		return err
 	}
-	if _, err := l.prepare(ctx, a, a.outlines[t].queries, math.MaxInt); err != nil {
-		return err
+	for _, q := range a.outlines[t].queries {
+		if _, err := l.ask(ctx, q, math.MaxInt); err != nil {
+			return err
+		}
 	}
 	for _, g := range groups {
 		a.recall(t, g)
@@ -142,8 +144,12 @@ func (t *table) className(hashes map[string]string) string {
 
 // recall sorts out the viewers that could read a group: into those who are known to, and those who must be asked.
 func (a *audience) recall(t *tableAccess, g *rowGroup) {
-	known, outline := a.classes[t][g.name], a.outlines[t]
-	for _, v := range a.viewers {
+	candidates, isNarrowed := a.outlines[t].candidates(g.hashes)
+	if !isNarrowed {
+		candidates = slices.Collect(maps.Values(a.viewers))
+	}
+	known := a.classes[t][g.name]
+	for _, v := range candidates {
 		switch {
 		case !t.rowSecurity:
 			g.readers = append(g.readers, v)
@@ -151,7 +157,7 @@ func (a *audience) recall(t *tableAccess, g *rowGroup) {
 			if known.readers.Contains(v.serial) {
 				g.readers = append(g.readers, v)
 			}
-		case outline.allows(v, g.hashes):
+		default:
 			g.asked = append(g.asked, v)
 		}
 	}

@@ -81,7 +81,7 @@ func TestPolicyPageSharedData(t *testing.T) {
 
 func TestPolicyPageTeamData(t *testing.T) {
 	db := databaseFromPage(t, "Team data", "tasks")
-	db.Exec(pageSQL(t, "Declared dependencies"))
+	db.Exec(pageSQL(t, "Declared dependencies") + pageSQL(t, "Memberships"))
 	db.Exec("INSERT INTO members VALUES ('a', 'red', true)")
 	hers, his := twoDevices(db.Serve())
 	hers.Put("tasks", "t", cells{"team": "red", "title": "plan"})

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -16,6 +17,8 @@ type Model struct {
 	Site payload.SiteID
 	// MaxBytes is the page size to ask for. The stock routes have no way to ask.
 	MaxBytes int64
+	// Subset goes with each pull over the RPCs.
+	Subset *syncgatev1.Subset
 	// DetectsGaps makes RPC pushes name their first version, and go back to what the server has.
 	DetectsGaps bool
 	// Received is every change that a pull has brought, in order.

@@ -46,9 +46,9 @@ func (m *Model) link() link {
 	case OverStockRoutes:
 		return m.Gateway.StockRoutes(m.User, m.Site)
 	case OverGRPC:
-		return rpcLink{m.Gateway.t.Context(), m.Gateway.GRPCClient(m.User), m.Site, m.MaxBytes, true, m.DetectsGaps}
+		return rpcLink{m.Gateway.t.Context(), m.Gateway.GRPCClient(m.User), m.Site, m.MaxBytes, true, m.DetectsGaps, m.Subset}
 	default:
-		return rpcLink{m.Gateway.t.Context(), m.Gateway.Client(m.User), m.Site, m.MaxBytes, false, m.DetectsGaps}
+		return rpcLink{m.Gateway.t.Context(), m.Gateway.Client(m.User), m.Site, m.MaxBytes, false, m.DetectsGaps, m.Subset}
 	}
 }
 

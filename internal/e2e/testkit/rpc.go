@@ -39,6 +39,15 @@ func Delete(table string, key any) *syncgatev1.Change {
 	return change
 }
 
+// Condition returns one of a subset's.
+func Condition(column string, operator syncgatev1.Operator, values ...any) *syncgatev1.Condition {
+	condition := &syncgatev1.Condition{Column: column, Operator: operator}
+	for _, value := range values {
+		condition.Values = append(condition.Values, messages.Value(Value(value)))
+	}
+	return condition
+}
+
 // KeyOf encodes a key from the API.
 func KeyOf(key []*syncgatev1.Value) payload.Key {
 	var values []payload.Value
@@ -101,6 +110,7 @@ type rpcLink struct {
 	maxBytes int64
 	typed    bool
 	gaps     bool
+	subset   *syncgatev1.Subset
 }
 
 func (l rpcLink) push(changes []payload.Change, sent, version int64) (int64, *syncgatev1.PushResponse, error) {
@@ -129,7 +139,7 @@ func (l rpcLink) push(changes []payload.Change, sent, version int64) (int64, *sy
 }
 
 func (l rpcLink) pull(cursor string) (Page, error) {
-	request := &syncgatev1.PullRequest{SiteId: l.site[:], Cursor: cursor, Decoded: l.typed, MaxBytes: l.maxBytes}
+	request := &syncgatev1.PullRequest{SiteId: l.site[:], Cursor: cursor, Decoded: l.typed, MaxBytes: l.maxBytes, Subset: l.subset}
 	reply, err := l.client.Pull(l.ctx, connect.NewRequest(request))
 	if err != nil {
 		return Page{}, err

@@ -26,6 +26,10 @@ type Table struct {
 var (
 	literal = regexp.MustCompile(`'[^']*'`)
 	word    = regexp.MustCompile(`"(?:[^"]|"")*"|[\pL\d_$]+`)
+	// qualifier is the table's name before a column, which may be in the brackets of a cast.
+	qualifier = regexp.MustCompile(`^(\(?)(?:` + word.String() + `)\.`)
+	// plainSelect has no brackets before FROM, and so no aggregate, which would give a row for no rows.
+	plainSelect = regexp.MustCompile(`(?s)^SELECT[^()'"]*?\sFROM (.*)$`)
 )
 
 // Outline reads a policy as pg_get_expr prints it, which is with brackets around every operation. A Query may still turn out
@@ -54,6 +58,9 @@ func (t Table) comparison(text string) (column, query string) {
 	if !t.readsRow(text) {
 		return "", "SELECT true WHERE " + text
 	}
+	if subquery, isExists := strings.CutPrefix(text, "EXISTS "); isExists {
+		return t.turnedAround(withoutBrackets(subquery))
+	}
 	if sides := split(text, " IN "); len(sides) == 2 && !t.readsRow(sides[1]) {
 		column, query = columnNamed(sides[0], t.Comparable), withoutBrackets(sides[1])
 	} else if sides := split(text, " = "); len(sides) == 2 {
@@ -73,6 +80,40 @@ func (t Table) comparison(text string) (column, query string) {
 	}
 	return column, query
 }
+
+// turnedAround reads "EXISTS (SELECT FROM members m WHERE m.team = tasks.team AND …)" as "team IN (SELECT m.team FROM …)".
+func (t Table) turnedAround(subquery string) (column, query string) {
+	parts := plainSelect.FindStringSubmatch(subquery)
+	if parts == nil {
+		return "", ""
+	}
+	clauses := split(parts[1], "WHERE ")
+	if len(clauses) != 2 || len(outerPositions(clauses[1])) != 1 || t.namesTable(clauses[0]) || len(split(clauses[0], "SELECT")) > 1 {
+		return "", ""
+	}
+	// A condition that reads the row in another way is left out, which only lets more rows pass.
+	value, conditions := "", []string{"true"}
+	for _, condition := range split(withoutBrackets(clauses[1]), " AND ") {
+		sides := split(withoutBrackets(condition), " = ")
+		if !t.namesTable(condition) {
+			conditions = append(conditions, condition)
+		} else if len(sides) == 2 && column == "" {
+			if t.namesTable(sides[1]) {
+				slices.Reverse(sides)
+			}
+			if !t.namesTable(sides[1]) && !strings.HasPrefix(sides[1], "ANY ") && !strings.HasPrefix(sides[1], "ALL ") {
+				column, value = columnNamed(qualifier.ReplaceAllString(sides[0], "$1"), t.Comparable), sides[1]
+			}
+		}
+	}
+	if column == "" {
+		return "", ""
+	}
+	return column, "SELECT " + value + " FROM " + clauses[0] + "WHERE " + strings.Join(conditions, " AND ")
+}
+
+// namesTable is readsRow for a part of a subquery.
+func (t Table) namesTable(text string) bool { return t.readsRow("SELECT " + text) }
 
 // readsRow reports whether an expression seems to name a column of the row. Inside a subquery, such a name has the table's too.
 func (t Table) readsRow(text string) bool {
