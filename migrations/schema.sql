@@ -361,7 +361,8 @@ BEGIN
   END IF;
   v_key := syncgate.key_expression(TG_RELID, 't');
   IF TG_OP = 'TRUNCATE' THEN
-    UPDATE syncgate.clocks SET length = length + 1, stamp = v_stamp, born = v_stamp, writer = 0, cells = NULL, deleted_at = now()
+    UPDATE syncgate.clocks SET length = length + 1, stamp = v_stamp, born = v_stamp, writer = 0, cells = NULL, policy_hashes = NULL,
+      deleted_at = now()
     WHERE table_id = v_table AND length % 2 = 1;
     RETURN NULL;
   ELSIF v_key IS NULL THEN
@@ -904,7 +905,8 @@ BEGIN
       OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
     'declared', v_declared IS NOT NULL,
     'policyColumns', v_columns,
-    'readRules', CASE WHEN NOT v_read.opaque AND v_read.relations <> '{}' THEN ARRAY(
+    -- A declaration may be there for the pre-request function, which can read those tables in any way.
+    'readRules', CASE WHEN NOT v_read.opaque AND v_declared IS NULL AND v_read.relations <> '{}' THEN ARRAY(
       SELECT tree FROM syncgate.read_rules(p_table.relation) WHERE tree IS NOT NULL) END,
     'dependencies', (
       SELECT jsonb_agg(jsonb_build_object(

@@ -14,6 +14,8 @@ import (
 const (
 	heartbeatInterval = 15 * time.Second
 	retryPause        = time.Second
+	// doubtPatience is how long one stream's turn holds up the next, as when its device is locked by a long push.
+	doubtPatience = time.Second
 )
 
 // LatestCursor in a Pull stands for the cursor of the last page that the device was sent.
@@ -81,10 +83,18 @@ func (db *DB) checkDoubts(ctx context.Context) {
 			}
 			continue
 		}
-		if changed, err := db.hasChanges(ctx, nil, w, LatestCursor); changed || err != nil {
-			// The stream checks again, and deals with the outcome.
-			w.surprised.Store(true)
-			w.Poke()
+		checked := make(chan struct{})
+		db.background.Go(func() {
+			defer close(checked)
+			if changed, err := db.hasChanges(ctx, db.lanes.others, w, LatestCursor); changed || err != nil {
+				// The stream checks again, and deals with the outcome.
+				w.surprised.Store(true)
+				w.Poke()
+			}
+		})
+		select {
+		case <-checked:
+		case <-time.After(doubtPatience):
 		}
 	}
 }

@@ -65,7 +65,9 @@ type prune struct {
 // It works in short transactions beside running gateways, and can be run again after a failure.
 func Prune(ctx context.Context, conn *pgx.Conn, options PruneOptions) (Pruned, error) {
 	p := &prune{PruneOptions: options, conn: conn, versionsRead: map[int64]string{}, unseen: map[int64]bool{}}
-	for _, step := range []func(context.Context) error{p.reconcile, p.setCutoff, p.forgetUnseen, p.findOldClocks, p.dropClocks, p.dropUnknownKeys, p.dropTransfers} {
+	for _, step := range []func(context.Context) error{
+		p.reconcile, p.setCutoff, p.forgetUnseen, p.findOldClocks, p.dropClocks, p.dropUnknownKeys, p.dropTransfers, p.dropMemberTouches,
+	} {
 		if err := step(ctx); err != nil {
 			return p.Pruned, err
 		}
@@ -258,4 +260,11 @@ func (p *prune) dropUnknownKeysOf(ctx context.Context, tx pgx.Tx, device int64) 
 // dropTransfers drops payloads that may have deleted rows in them. A stock client whose link has gone asks for another.
 func (p *prune) dropTransfers(ctx context.Context) error {
 	return p.conn.QueryRow(ctx, statement("drop_transfers"), p.cutoff, p.DryRun).Scan(&p.Transfers)
+}
+
+func (p *prune) dropMemberTouches(ctx context.Context) (err error) {
+	if !p.DryRun {
+		_, err = p.conn.Exec(ctx, statement("drop_member_touches"))
+	}
+	return err
 }

@@ -45,7 +45,8 @@ BEGIN
   END IF;
   v_key := syncgate.key_expression(TG_RELID, 't');
   IF TG_OP = 'TRUNCATE' THEN
-    UPDATE syncgate.clocks SET length = length + 1, stamp = v_stamp, born = v_stamp, writer = 0, cells = NULL, deleted_at = now()
+    UPDATE syncgate.clocks SET length = length + 1, stamp = v_stamp, born = v_stamp, writer = 0, cells = NULL, policy_hashes = NULL,
+      deleted_at = now()
     WHERE table_id = v_table AND length % 2 = 1;
     RETURN NULL;
   ELSIF v_key IS NULL THEN

@@ -55,7 +55,8 @@ BEGIN
       OR EXISTS (SELECT unnest(v_declared) EXCEPT SELECT oid FROM pg_class WHERE oid = ANY (v_declared)),
     'declared', v_declared IS NOT NULL,
     'policyColumns', v_columns,
-    'readRules', CASE WHEN NOT v_read.opaque AND v_read.relations <> '{}' THEN ARRAY(
+    -- A declaration may be there for the pre-request function, which can read those tables in any way.
+    'readRules', CASE WHEN NOT v_read.opaque AND v_declared IS NULL AND v_read.relations <> '{}' THEN ARRAY(
       SELECT tree FROM syncgate.read_rules(p_table.relation) WHERE tree IS NOT NULL) END,
     'dependencies', (
       SELECT jsonb_agg(jsonb_build_object(

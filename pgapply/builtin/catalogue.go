@@ -90,7 +90,7 @@ type table struct {
 	Opaque, Declared bool
 	// Dependencies has the tables that the read policies read, such as a table of memberships.
 	Dependencies []dependency
-	// ReadRules has the parse trees of the read policies and of all that they read, unless they call functions.
+	// ReadRules has the parse trees of the read policies and of all that they read, unless they call functions or are Declared.
 	ReadRules []string
 	// PolicyColumns has the columns that the read policies read. It is nil if they may read any.
 	PolicyColumns []string

@@ -20,7 +20,8 @@ function readScreen(): Screen {
     const items = all(list, 'li').map(
       (li) => `${text(li, '.quantity')} ${text(li, '.name')}${mark(li, ':checked', ' ✓')}${mark(li, '.unsent', '*')}`,
     );
-    screen[text(list, 'h2') + mark(list, 'h2 ~ .unsent', '*')] = mark(list, '[aria-expanded=false]', 'closed') || items.join(', ');
+    screen[text(list, 'h2') + mark(list, 'h2 ~ .unsent', '*')] =
+      mark(list, '[aria-expanded=false]', 'closed') || items.join(', ');
   }
   return screen;
 }

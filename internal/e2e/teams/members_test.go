@@ -99,3 +99,15 @@ func TestFoldingOldTouchesHidesNoChangeOfMembership(t *testing.T) {
 	device.Sync()
 	device.Expect("tasks")
 }
+
+func TestAPruneKeepsNoHashOfAMemberAndHidesNoChange(t *testing.T) {
+	t.Parallel()
+	db := teamsDatabase(t, ownTeams, "INSERT INTO tasks VALUES ('a', 'team0', '');"+declareMember)
+	device := db.Serve().Model(testkit.NewUser("u0"), testkit.OverConnect)
+	device.Sync()
+	db.Exec("DELETE FROM members WHERE member = 'u0'")
+	db.Run("prune", "--older-than", "30d")
+	db.Expect("TABLE syncgate.member_touches")
+	device.Sync()
+	device.Expect("tasks")
+}

@@ -55,7 +55,7 @@ type treeReader struct{ rest string }
 func (r *treeReader) peek() string {
 	r.rest = strings.TrimLeft(r.rest, " \n\t")
 	end := 0
-	for end < len(r.rest) && !strings.Contains(" \n\t(){}", r.rest[end:end+1]) {
+	for end < len(r.rest) && !strings.ContainsAny(r.rest[end:end+1], " \n\t(){}") {
 		if r.rest[end] == '\\' {
 			end++
 		}

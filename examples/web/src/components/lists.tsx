@@ -21,7 +21,11 @@ export function Lists({ user }: { user: User }) {
       {lists.map((list) => (
         <ListCard key={list.id} list={list} user={user} isOpen={list.id === open} />
       ))}
-      <AddForm label="New list" action="Create" onAdd={async (title) => chooseList(user, await createList(db, title))} />
+      <AddForm
+        label="New list"
+        action="Create"
+        onAdd={async (title) => chooseList(user, await createList(db, title))}
+      />
     </>
   );
 }
