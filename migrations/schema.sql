@@ -42,7 +42,6 @@ DECLARE
   v_known     oid[];
   v_unwatched text;
   v_read      oid[];
-  v_sources   text;
   v_obstacle  text;
 BEGIN
   PERFORM syncgate.require_gateway();
@@ -55,12 +54,15 @@ BEGIN
   INTO v_known, v_unwatched
   FROM jsonb_to_recordset(nullif(v_access -> 'dependencies', 'null')) AS d (oid oid, "touchSource" text, "memberSource" text);
 
-  SELECT v_known || array_agg(relation) FILTER (WHERE is_named AND relkind <> 'v'), string_agg(source, '; '),
+  SELECT v_known || array_agg(relation) FILTER (WHERE is_named AND relkind <> 'v'),
     coalesce(
       min(relation::regclass::text) FILTER (WHERE relkind IN ('m', 'f')),
-      substring(lower(string_agg(source, '; ')) FROM
-        '\m(now(?=\s*\()|\w+_timestamp(?=\s*\()|current_(?:date|time|timestamp)\M|localtime\w*|random(?=\s*\()|request\.(?:headers|cookies|method|path))'))
-  INTO v_read, v_sources, v_obstacle
+      CASE
+        WHEN bool_or(source ~* '\m(now|age|timeofday|(clock|statement|transaction)_timestamp)\s*\('
+          OR source ~* '\m(current_(date|time|timestamp)|localtime|localtimestamp)\M|''(now|today|tomorrow|yesterday|exp|iat|nbf)''') THEN 'the time'
+        WHEN bool_or(source ~* '\mrandom\s*\(') THEN 'random()'
+        WHEN bool_or(source ~* 'request\.(header|cookie|method|path)') THEN 'the HTTP request' END)
+  INTO v_read, v_obstacle
   FROM syncgate.reached_code(p_relation) LEFT JOIN pg_class ON pg_class.oid = relation;
 
   v_cause := CASE
@@ -68,7 +70,7 @@ BEGIN
     WHEN (v_access -> 'opaque')::boolean THEN format('its read policies use %s', coalesce(v_obstacle, (
       SELECT string_agg(oid::regproc::text || '()', ', ' ORDER BY oid) FROM pg_proc
       WHERE oid = ANY ((syncgate.read_dependencies(p_relation)).functions) AND oid IN (SELECT function FROM syncgate.reached_code(p_relation))),
-      'something that can change without a write'))
+      'a function or a setting that the gateway does not know'))
     WHEN v_unwatched IS NOT NULL THEN format('its read policies read %s, whose writes the gateway does not see', v_unwatched)
     WHEN p_pre_request AND NOT (v_access -> 'declared')::boolean THEN 'the pre-request function may change what its read policies see' END;
   IF v_cause IS NOT NULL THEN
@@ -78,7 +80,8 @@ BEGIN
       advice := format('No declaration can cover %s. Where you can, have a job write the outcome to a column that the policy reads.', v_obstacle);
       fix := '';
     ELSE
-      advice := 'Declare the tables that the policies read. Check this list, which is from the names in their functions: the gateway trusts it.';
+      advice := 'If they depend only on the claims and on tables, declare those. Check this list, which is from the names in their functions: '
+        'the gateway trusts it.';
       fix := format('SELECT syncgate.declare_dependencies(%L, %L);', v_name, ARRAY(SELECT DISTINCT unnest(v_read)::regclass::text ORDER BY 1));
     END IF;
     RETURN NEXT;
@@ -86,9 +89,9 @@ BEGIN
 
   RETURN QUERY
   SELECT 'membership', format('a write to %s makes the devices of all users compare their rows', members::regclass),
-    format('If a row of it changes access only for the user in %I, declare that. The gateway trusts it.', member),
+    format('If a row of it changes access only for the user in %I, in every table, declare that. The gateway trusts it.', member),
     format('SELECT syncgate.declare_member(%L, %L);', members::regclass, member)
-  FROM (SELECT DISTINCT unnest(v_read)) AS read (members), syncgate.guess_member_column(members, v_sources) AS member
+  FROM (SELECT DISTINCT unnest(v_read)) AS read (members), syncgate.guess_member_column(members) AS member
   WHERE v_obstacle IS NULL AND member IS NOT NULL AND syncgate.member_source(members) IS NULL
     -- The gateway works it out by itself if it can read the policies, the table syncs, and the column is in its key.
     AND NOT (v_access ->> 'readRules' IS NOT NULL AND EXISTS (
@@ -1451,23 +1454,33 @@ CREATE FUNCTION syncgate.gateway() RETURNS void
 
 COMMENT ON FUNCTION syncgate.gateway() IS 'Does nothing. EXECUTE on it is what makes a login a gateway.';
 
-CREATE FUNCTION syncgate.guess_member_column(p_members oid, p_source text) RETURNS name
+CREATE FUNCTION syncgate.guess_member_column(p_members oid) RETURNS name
     LANGUAGE sql STABLE
     AS $_$
-  -- A wrong guess would keep rows on devices that should lose them. So each reading of the table must have its own comparison
-  -- with the caller, and no OR may be next to that.
-  SELECT min(attname::text)::name
-  FROM pg_class
-  JOIN pg_attribute ON attrelid = pg_class.oid AND attnum > 0 AND attname::text COLLATE "C" ~ '^\w+$'
-  CROSS JOIN LATERAL (SELECT regexp_replace(p_source, '::\w+|\mSELECT\s+(?=auth\.)|\s+AS\s+(uid|user_id)\M|[()"]', ' ', 'gi')) AS plain (text)
-  CROSS JOIN LATERAL (SELECT '(\w+\.)?' || attname, 'auth\.(uid|user_id|jwt\s*->>\s*''sub'')') AS pattern (member, caller)
-  WHERE pg_class.oid = p_members AND relname::text COLLATE "C" ~ '^\w+$'
-    AND nullif(regexp_count(plain.text, '(\mFROM|\mJOIN|,)\s+(\w+\.\s*)?' || relname || '\M(?!\s*\.)', 1, 'i'), 0) = regexp_count(plain.text,
-      format('\m(WHERE|AND|ON)\s+(%1$s\s*=\s*%2$s|%2$s\s*=\s*%1$s\M)(?!\s*OR\M)', member, caller), 1, 'i')
-  HAVING count(*) = 1
+  -- A wrong guess would keep rows on devices that should lose them. A declaration holds for all tables, so every reading of the
+  -- members, by any table's policies, must plainly be of the caller's own rows.
+  WITH members AS (
+    SELECT lower(relname::text) COLLATE "default" AS name FROM pg_class WHERE oid = p_members AND relname::text ~ '^\w+$'
+  ), reading AS (
+    SELECT name, statement, substring(statement FROM '\m' || name || '\s+(?:as\s+)?(\w+)') AS alias
+    FROM members,
+      (SELECT DISTINCT source COLLATE "default" FROM syncgate.tables t, syncgate.reached_code(t.relation) WHERE t.relation IS NOT NULL) AS code (source),
+      syncgate.statements_naming(name, source) AS statement
+  ), plain AS (
+    SELECT attname
+    FROM pg_attribute, reading,
+      format('((%s|%s)\.)?%s', name, coalesce(alias, name), lower(attname::text) COLLATE "default") AS member,
+      format('auth\.(uid|user_id|jwt\s*->>\s*%L)', 'sub') AS caller
+    WHERE attrelid = p_members AND attnum > 0 AND attname::text ~ '^\w+$'
+    GROUP BY attname
+    HAVING bool_and(
+      regexp_count(statement, '\m' || name || '\M(?!\s*\.)') = 1 AND statement !~ '\m(or|case|union|except|left|right|full)\M|\mnot\s+(?!exists)'
+      AND statement ~ format('\m(where|and|on)\s+(%1$s\s*=\s*%2$s|%2$s\s*=\s*%1$s)\s*($|\m(and|where|join|order|group|limit|into|loop)\M)',
+        member, caller)))
+  SELECT min(attname::text)::name FROM plain HAVING count(*) = 1
 $_$;
 
-COMMENT ON FUNCTION syncgate.guess_member_column(p_members oid, p_source text) IS 'The column by which some SQL seems to read only the caller''s own rows of a table, or NULL.';
+COMMENT ON FUNCTION syncgate.guess_member_column(p_members oid) IS 'The column by which all read policies seem to read only the caller''s own rows of a table, or NULL.';
 
 CREATE FUNCTION syncgate.has_stray_writes(p_table integer, p_columns jsonb) RETURNS boolean
     LANGUAGE sql STABLE
@@ -2147,7 +2160,11 @@ CREATE FUNCTION syncgate.reached_code(p_relation oid) RETURNS TABLE(relation oid
       SELECT string_agg(pg_get_expr(polqual, polrelid), '; ') FROM pg_policy WHERE polrelid = pg_class.oid AND polcmd IN ('r', '*')) END
     FROM pg_class
     UNION ALL
-    SELECT 0::oid, oid, pronamespace, concat(coalesce(pg_get_function_sqlbody(oid), prosrc), '; ', proconfig) FROM pg_proc
+    SELECT 0::oid, oid, pronamespace, concat(
+      -- This drops comments, and keeps texts that look like one.
+      regexp_replace(coalesce(pg_get_function_sqlbody(oid), prosrc), '(''[^'']*'')|--[^\n]*|/\*(?:[^*]|\*+[^*/])*\*+/', '\1', 'g'),
+      '; ', proconfig)
+    FROM pg_proc
   ), reached (relation, function, is_named) AS (
     SELECT p_relation, 0::oid, false
     UNION
@@ -2924,6 +2941,31 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.start_transfer(p_digest bytea, p_subject text, p_site bytea, p_quota_key text, p_data bytea, p_limit integer) IS 'Stores a download, or, without data, awaits an upload.';
 
+CREATE FUNCTION syncgate.statements_naming(p_name text, p_source text) RETURNS SETOF text
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_named CONSTANT text := '\m' || p_name || '\M(?!\s*\.)';
+  v_text  text := regexp_replace(lower(p_source), '::\w+|\mselect\s+(?=auth\.)|\s+as\s+(uid|user_id)\M|"', '', 'g');
+  v_inner text;
+BEGIN
+  -- Brackets are taken apart from the inside. Those that only group conditions with AND give way to what is in them.
+  LOOP
+    v_inner := substring(v_text FROM '\(([^()]*)\)');
+    EXIT WHEN v_inner IS NULL;
+    IF v_inner ~ v_named AND v_inner ~ '\m(select|table)\M' THEN
+      RETURN NEXT v_inner;
+      v_inner := ' ? ';
+    ELSIF v_inner !~ v_named AND v_inner ~ '\m(or|not|select|case)\M|,' THEN
+      v_inner := ' ? ';
+    END IF;
+    v_text := regexp_replace(v_text, '\([^()]*\)', ' ' || replace(v_inner, '\', '') || ' ');
+  END LOOP;
+  RETURN QUERY SELECT statement FROM string_to_table(v_text, ';') AS statement WHERE statement ~ v_named;
+END $$;
+
+COMMENT ON FUNCTION syncgate.statements_naming(p_name text, p_source text) IS 'The statements and subqueries in some SQL that name a table, in lower case and without brackets.';
+
 CREATE FUNCTION syncgate.stop_syncing(p_table integer) RETURNS void
     LANGUAGE sql
     AS $$
@@ -3547,7 +3589,7 @@ REVOKE ALL ON FUNCTION syncgate.gateway() FROM PUBLIC;
 GRANT ALL ON FUNCTION syncgate.gateway() TO syncgate_authenticator;
 GRANT ALL ON FUNCTION syncgate.gateway() TO syncgate_worker;
 
-REVOKE ALL ON FUNCTION syncgate.guess_member_column(p_members oid, p_source text) FROM PUBLIC;
+REVOKE ALL ON FUNCTION syncgate.guess_member_column(p_members oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.has_stray_writes(p_table integer, p_columns jsonb) FROM PUBLIC;
 
@@ -3624,6 +3666,8 @@ REVOKE ALL ON FUNCTION syncgate.skip_numbers(p_sequence regclass, p_taken bigint
 REVOKE ALL ON FUNCTION syncgate.start_capture(p_relation regclass) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.start_epoch() FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.statements_naming(p_name text, p_source text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.stop_syncing(p_table integer) FROM PUBLIC;
 

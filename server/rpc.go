@@ -65,12 +65,16 @@ func carriesChanges(procedure string) bool {
 		procedure == syncgatev1connect.DeviceServiceExchangeProcedure
 }
 
+func carriesOnlyASubset(procedure string) bool {
+	return procedure == syncgatev1connect.SyncServicePullProcedure || procedure == syncgatev1connect.SyncServiceWatchProcedure
+}
+
 func (s *server) requestLimit(procedure string) int64 {
 	if carriesChanges(procedure) {
 		// JSON carries a payload as base64.
 		return s.MaxPayloadBytes/3*4 + subsetRequestBytes
 	}
-	if procedure == syncgatev1connect.SyncServicePullProcedure || procedure == syncgatev1connect.SyncServiceWatchProcedure {
+	if carriesOnlyASubset(procedure) {
 		return subsetRequestBytes
 	}
 	return smallRequestBytes
@@ -120,6 +124,9 @@ func (s *server) rpcOptions() []connect.HandlerOption {
 			}
 			if carriesChanges(spec.Procedure) || spec.Procedure == syncgatev1connect.AdminServiceForgetDeviceProcedure {
 				options = append(options, withStrictJSON())
+			}
+			if carriesOnlyASubset(spec.Procedure) {
+				options = append(options, withStrictSubsetJSON())
 			}
 			return options
 		}),

@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -33,11 +34,33 @@ func (strictJSON) Marshal(message any) ([]byte, error) {
 }
 
 func (strictJSON) Unmarshal(data []byte, message any) error {
-	if err := protojson.Unmarshal(data, message.(proto.Message)); err != nil {
-		// The text quotes the field's name, which may be of any length.
-		return errors.New(messages.ValidText(fmt.Sprintf("%.300s", err)))
+	return shortened(protojson.Unmarshal(data, message.(proto.Message)))
+}
+
+// shortened is for an error that quotes a field's name, which may be of any length.
+func shortened(err error) error {
+	if err == nil {
+		return nil
 	}
-	return nil
+	return errors.New(messages.ValidText(fmt.Sprintf("%.300s", err)))
+}
+
+// strictSubsetJSON is for Pull and Watch. They ignore a field that they do not know, but not inside a subset. There an unknown
+// operator would be read as equality, and a misspelt part would take rows off the device, or send it everything.
+type strictSubsetJSON struct{ strictJSON }
+
+func withStrictSubsetJSON() connect.HandlerOption {
+	return connect.WithHandlerOptions(connect.WithCodec(strictSubsetJSON{"json"}), connect.WithCodec(strictSubsetJSON{"json; charset=utf-8"}))
+}
+
+func (c strictSubsetJSON) Unmarshal(data []byte, message any) error {
+	var fields map[string]json.RawMessage
+	if json.Unmarshal(data, &fields) == nil && fields["subset"] != nil && string(fields["subset"]) != "null" {
+		if err := c.strictJSON.Unmarshal(fields["subset"], &syncgatev1.Subset{}); err != nil {
+			return fmt.Errorf("in the subset: %w", err)
+		}
+	}
+	return shortened(protojson.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(data, message.(proto.Message)))
 }
 
 // checkKnownFields is for the binary encoding, in which a field has a number and no name.
@@ -69,9 +92,12 @@ func checkKnownExchangeFields(request *syncgatev1.ExchangeRequest) error {
 func checkKnownSubsetFields(subset *syncgatev1.Subset) error {
 	err := checkKnownFields("the subset", subset)
 	for _, table := range subset.GetTables() {
-		err = cmp.Or(err, checkKnownFields("a table of the subset", table))
+		err = cmp.Or(err, checkKnownFields("a table of the subset", table), checkKnownFields("the columns of the subset", table.GetColumns()))
 		for _, condition := range table.GetWhere() {
 			err = cmp.Or(err, checkKnownFields("a condition of the subset", condition))
+			for _, value := range condition.GetValues() {
+				err = cmp.Or(err, checkKnownFields("a value of the subset", value))
+			}
 		}
 	}
 	if err != nil {

@@ -72,6 +72,9 @@ func (f *replicaFlags) run(cmd *cobra.Command, env environment, file string) err
 	if errors.Is(err, client.ErrUnauthenticated) && options.Token == "" && options.TokenFunc == nil {
 		err = fmt.Errorf("%w; set --token, --token-file or SYNCGATE_TOKEN", err)
 	}
+	if errors.Is(err, client.ErrInvalidArgument) && strings.HasPrefix(err.Error(), "the subset ") {
+		err = fmt.Errorf("%w. The file keeps its subset until --subset gives it another, or {} for everything", err)
+	}
 	if err != nil {
 		output.stopped(err)
 		return fmt.Errorf("%s: %s", output.file, printable(err.Error()))

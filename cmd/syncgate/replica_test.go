@@ -105,7 +105,7 @@ func TestReplicaKeepsItsSubsetUntilItIsGivenAnother(t *testing.T) {
 	succeed(t, w.env, "replica", w.file)
 	expectText(t, w.sqlite("SELECT '<' || group_concat(id) || '>' FROM notes"), "<n2>")
 	r := run(t, w.env, "replica", w.file, "--subset", `{"notes": {"via": "x\u001b"}}`)
-	expectText(t, fmt.Sprint(r.code, r.stderr), "1syncgate:", `column "x\x1b"`)
+	expectText(t, fmt.Sprint(r.code, r.stderr), "1syncgate:", `column "x\x1b"`, "The file keeps its subset")
 	succeed(t, w.env, "replica", w.file, "--subset", "{}")
 	expectText(t, w.sqlite("SELECT count(*) FROM notes"), "2")
 }

@@ -1,8 +1,11 @@
 package doctor_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/syncgate/syncgate/internal/doctor"
 )
 
 const kanban = `
@@ -34,29 +37,48 @@ func TestATableThatComparesOnEveryPullGetsItsDeclarations(t *testing.T) {
 
 func TestAPolicyThatReadsTheTimeGetsNoDeclaration(t *testing.T) {
 	p := newPatient(t)
-	p.Exec(`CREATE FUNCTION is_open() RETURNS boolean LANGUAGE sql STABLE AS 'SELECT now() < ''2100-01-01''';
-		ALTER POLICY own ON notes USING (owner = auth.user_id() AND is_open())`)
-	if f := p.expect("compares-always", warning); f.SQL != "" || !strings.Contains(f.Advice, "now") {
-		t.Errorf("got %+v, want it to name the time, and print no SQL", f)
+	p.Exec("CREATE FUNCTION is_open() RETURNS boolean RETURN true; ALTER POLICY own ON notes USING (owner = auth.user_id() AND is_open())")
+	for body, readsTime := range map[string]bool{
+		"SELECT now() < '2100-01-01'": true, "SELECT age(date '2000-01-01') > '0'": true, "SELECT '--' < 'today'::date::text": true,
+		"-- right now (or later)\nSELECT /* current_date */ true": false,
+	} {
+		p.Exec("CREATE OR REPLACE FUNCTION is_open() RETURNS boolean LANGUAGE sql STABLE AS $$" + body + "$$")
+		if f := p.expect("compares-always", warning); readsTime != (f.SQL == "") || readsTime != strings.Contains(f.Advice, "the time") {
+			t.Errorf("%s: got %+v", body, f)
+		}
 	}
 }
 
-func TestNoMemberIsSuggestedThatIsNeedlessOrMayBeWrong(t *testing.T) {
-	for name, query := range map[string]string{
-		"the gateway sees it": "SELECT team FROM members WHERE member = auth.user_id()",
-		"OR":                  "SELECT team FROM members WHERE member = auth.user_id() OR team = 'all'",
-		"teammates":           "SELECT b.member FROM members a JOIN members b ON a.team = b.team WHERE a.member = auth.user_id()",
+func TestAMemberIsOnlySuggestedWhereEveryReadingIsOfTheCallersOwnRows(t *testing.T) {
+	p := newPatient(t)
+	p.Exec(kanban + `CREATE FUNCTION teams() RETURNS SETOF text LANGUAGE sql AS 'SELECT NULL';
+		CREATE TABLE profiles (id text PRIMARY KEY); ALTER TABLE profiles ENABLE ROW LEVEL SECURITY; GRANT SELECT ON profiles TO authenticated;
+		CREATE POLICY team ON profiles FOR SELECT USING (id = ANY (ARRAY(SELECT teams())));
+		ALTER POLICY own ON notes USING (owner = ANY (ARRAY(SELECT my_teams())))`)
+	p.Enable("profiles")
+	for body, want := range map[string]bool{
+		"SELECT team FROM public.members WHERE member = auth.user_id() AND (team = 'a' OR NOT false)":            true,
+		"SELECT 'a' WHERE false OR EXISTS (SELECT FROM unrelated JOIN members m ON auth.uid()::text = m.member)": true,
+		"SELECT member FROM members WHERE team IN (SELECT my_teams())":                                           false,
+		"SELECT team FROM members WHERE member = auth.user_id() AND true OR member = '*'":                        false,
+		"SELECT team FROM members WHERE team = 'all' OR team <> 'x' AND member = auth.user_id()":                 false,
+		"SELECT team FROM members WHERE NOT (true AND member = auth.user_id())":                                  false,
+		"SELECT b.team FROM members a JOIN members b ON a.team = b.team WHERE a.member = auth.user_id()":         false,
+		"SELECT m.team FROM members m, (SELECT 'x' AS member) o WHERE o.member = auth.user_id()":                 false,
 	} {
-		t.Run(name, func(t *testing.T) {
-			p := newPatient(t)
-			p.Exec(kanban + "ALTER POLICY own ON notes USING (owner = ANY (ARRAY(" + query + ")))")
-			if name == "the gateway sees it" {
-				p.Exec("ALTER TABLE members ENABLE ROW LEVEL SECURITY; CREATE POLICY everyone ON members FOR SELECT USING (true)")
-				p.Enable("members")
-			} else {
-				p.apply(p.expect("compares-always", warning))
-			}
-			p.expectHealthy()
-		})
+		p.Exec("CREATE OR REPLACE FUNCTION teams() RETURNS SETOF text LANGUAGE sql STABLE AS $$" + body + "$$")
+		findings := p.examine().Findings
+		if got := slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Check == "membership" }); got != want {
+			t.Errorf("%s: got %+v", body, findings)
+		}
 	}
+}
+
+func TestAMemberThatTheGatewaySeesNeedsNoDeclaration(t *testing.T) {
+	p := newPatient(t)
+	p.Exec(kanban + `ALTER POLICY own ON notes USING (owner = ANY (ARRAY(SELECT team FROM members WHERE member = auth.user_id())));
+		ALTER TABLE members ENABLE ROW LEVEL SECURITY; CREATE POLICY everyone ON members FOR SELECT USING (true)`)
+	p.expect("membership", warning)
+	p.Enable("members")
+	p.expectHealthy()
 }

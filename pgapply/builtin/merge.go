@@ -113,6 +113,9 @@ func (t *tableAccess) mergeCells(in pushed.Intent, row *storedRow, d deviceState
 			}
 			continue
 		}
+		if d.isPlaceholder(row, w) {
+			continue
+		}
 		sent, currentVersion, verdict := w.Cell, int64(0), wins
 		if p.newLife {
 			w.Version = max(w.Version, 1)

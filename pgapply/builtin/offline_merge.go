@@ -105,10 +105,6 @@ func (t *tableAccess) mergeOfflineCell(w *cellWrite, row *storedRow, d deviceSta
 	case w.Value == current.Value:
 		return loses
 	case d.hasNotSeen(row, col):
-		if w.Value.IsNull() && d.sent.Kind == packed.Insert {
-			// This is no edit. The device has NULL in place of the value, and has sent that along with the rest of the row.
-			return loses
-		}
 		if !current.Value.IsNull() && row.lastWrite(col).writer != d.id {
 			d.sent.NoteConflict(d.sent.NameAmong(col.namesOnDevices), current.Value, true)
 		}
@@ -127,6 +123,12 @@ func (t *tableAccess) mergeOfflineCell(w *cellWrite, row *storedRow, d deviceSta
 // hasNotSeen reports whether the device's subset has left a cell out, so that its version of the cell says nothing.
 func (d deviceState) hasNotSeen(row *storedRow, col *column) bool {
 	return slices.Contains(d.record.LeftOut, col.Name) != d.record.OwesCell(row.id, col.Name)
+}
+
+// isPlaceholder reports whether an uploaded NULL is no edit. The device has it in place of a value that its subset leaves out,
+// and has sent it with the rest of a row: one that it has deleted and inserted again, say.
+func (d deviceState) isPlaceholder(row *storedRow, w cellWrite) bool {
+	return d.sent != nil && d.sent.Kind == packed.Insert && row.alive() && w.Value.IsNull() && d.hasNotSeen(row, w.column)
 }
 
 // hasMissed reports whether someone else has written a cell since the device saw it at a version. A change of the column's
@@ -148,7 +150,9 @@ func (p *push) noteOverwritten(t *tableAccess, a *attempt) {
 			names := p.offline.Schema.ColumnsAmong(table, col.Name, col.namesOnDevices[1:])
 			hasMissed := a.device.hasMissed(a.before, col, max(a.sent.VersionSeen(names...), 1))
 			if a.device.hasNotSeen(a.before, col) {
-				hasMissed = a.device.held && a.before.lacksCell(col, a.device.lastPull, a.device.id)
+				// A delete takes the cell as the user meant it to, unless that is news. An insert keeps it, unless it has a value.
+				hasMissed = a.sent.Kind == packed.Delete && a.device.held && a.before.lacksCell(col, a.device.lastPull, a.device.id) ||
+					a.sent.Kind == packed.Insert && a.sent.HasValue(col.namesOnDevices...) && !a.before.deviceValue(col).IsNull()
 			}
 			if len(names) > 0 && !col.Generated && hasMissed {
 				a.sent.NoteConflict(names[0], a.before.deviceValue(col), true)

@@ -49,7 +49,7 @@ func (t *tableAccess) readCondition(message *syncgatev1.Condition) (c condition,
 	}
 	switch operator := sqlOperators[c.operator]; {
 	case operator == "":
-		return c, invalidSubset("has the unknown operator %s for %q of %q; use eq, ne, gt, gte, lt or lte", c.operator, c.column.Name, t.Name)
+		return c, invalidSubset("has the unknown operator %s for %q of %q; use a value of the enum Operator", c.operator, c.column.Name, t.Name)
 	case operator != "=" && (len(c.texts) != 1 || c.withNull):
 		return c, invalidSubset("compares %q of %q by %s, which takes one value that is not null", c.column.Name, t.Name, operator)
 	case c.operatorSchema == "" && len(c.texts) > 0:

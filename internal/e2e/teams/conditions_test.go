@@ -1,6 +1,7 @@
 package teams
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -123,6 +124,24 @@ func TestABadSubsetIsRefusedByNameOnEveryCall(t *testing.T) {
 					t.Errorf("got %.300v, want invalid_argument with %q", err, want)
 				}
 			}
+		}
+	}
+}
+
+func TestJSONIsStrictInsideASubsetAlone(t *testing.T) {
+	g := serveTypes(t)
+	header := http.Header{"Authorization": {"Bearer " + ann.Token()}, "Content-Type": {"application/json"}}
+	for subset, want := range map[string]string{
+		`{"things": false}`: `unknown field \"things\"`,
+		`{"tables": {"things": {"where": [{"column": "count", "operator": "gte"}]}}}`:        `\"gte\"`,
+		`{"tables": {"things": {"where": [{"column": "count", "values": [{"txt": "1"}]}]}}}`: `unknown field \"txt\"`,
+		`{"tables": {"things": {"none": true}}}`:                                             "cursor",
+		"null":                                                                               "payload",
+	} {
+		body := `{"siteId": "AAAAAAAAAAAAAAAAAAAAAA==", "newer": 1, "subset": ` + subset + "}"
+		status, reply, err := g.Fetch(http.MethodPost, g.URL+"/syncgate.v1.SyncService/Pull", header, []byte(body))
+		if testkit.Check(t, err); !strings.Contains(string(reply), want) || (status == http.StatusOK) == strings.Contains(want, `"`) {
+			t.Errorf("%s: got %d %.300s, want %s", subset, status, reply, want)
 		}
 	}
 }
