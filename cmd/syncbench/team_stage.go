@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	_ "embed"
 	"errors"
@@ -19,8 +20,8 @@ import (
 var teamsSQL string
 
 const (
-	teamSize     = 10
-	tasksPerTeam = 20
+	teamSize   = 10
+	usualTasks = 20
 	// arrivalPatience is how long after the last write a run waits for the devices.
 	arrivalPatience = 2 * time.Minute
 )
@@ -32,6 +33,10 @@ type pattern struct {
 	setup    string
 	readers  int
 	isShared bool
+	// tasks is how many each team has at first, if not usualTasks.
+	tasks int
+	// onlyEdits is set if no write is an insert.
+	onlyEdits bool
 }
 
 // teamStage is a database of teams, with a device for each user.
@@ -51,10 +56,11 @@ type teamStage struct {
 
 func (b *bench) newTeamStage(p pattern, users int) *teamStage {
 	s := &teamStage{stage: b.newStage("builtin", ownerPolicy), pattern: p, teams: max(b.count(users)/teamSize, 1), random: rand.New(rand.NewPCG(1, 0))}
+	s.tasks = cmp.Or(s.tasks, usualTasks)
 	s.exec(teamsSQL)
 	s.exec("CREATE POLICY reach ON tasks USING (" + p.policy + ")")
 	s.exec("INSERT INTO team_members SELECT 'member' || n, 'team' || n / 10 FROM generate_series(0, $1::int - 1) n", s.teams*teamSize)
-	s.exec("SELECT add_task('old' || n, n % $1, '', $3) FROM generate_series(0, $1::int * $2 - 1) n", s.teams, tasksPerTeam, p.isShared)
+	s.exec("SELECT add_task('old' || n, n % $1, '', $3) FROM generate_series(0, $1::int * $2 - 1) n", s.teams, s.tasks, p.isShared)
 	for _, table := range []string{"tasks", "shares"} {
 		must(tables.Enable(s.ctx, s.admin, "builtin", table, func(_, _ int64) {}))
 	}
@@ -114,11 +120,12 @@ func (s *teamStage) write(perSecond, seconds int) (delays samples, rate float64)
 	s.mu.Unlock()
 	committed, start := make([]time.Time, count), time.Now()
 	// No task is edited twice in a run, so that no write hides another.
-	edited := s.random.Perm(s.teams * tasksPerTeam)
+	edited := s.random.Perm(s.teams * s.tasks)
 	for i := range committed {
 		time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / time.Duration(perSecond))))
-		if title := fmt.Sprint(writePrefix, first+i); i%2 == 1 && i/2 < len(edited) {
-			s.exec("UPDATE tasks SET title = $1 WHERE id = $2", title, fmt.Sprint("old", edited[i/2]))
+		if title := fmt.Sprint(writePrefix, first+i); (i%2 == 1 || s.onlyEdits) && len(edited) > 0 {
+			s.exec("UPDATE tasks SET title = $1 WHERE id = $2", title, fmt.Sprint("old", edited[0]))
+			edited = edited[1:]
 		} else {
 			s.exec("SELECT add_task($1, $2, $1, $3)", title, s.random.IntN(s.teams), s.isShared)
 		}

@@ -16,6 +16,7 @@ const (
 	teamTarget   = 250
 	declareTeams = "SELECT syncgate.declare_dependencies('tasks', '{team_members}'), syncgate.declare_member('team_members', 'member')"
 	myTeams      = "team = ANY (ARRAY(SELECT my_teams(false)))"
+	sharedTasks  = ownerPolicy + " OR id = ANY (ARRAY(SELECT task FROM shares WHERE guest = auth.user_id()))"
 	ownTeams     = "SELECT team FROM team_members m WHERE member = auth.user_id()"
 )
 
@@ -27,8 +28,9 @@ var (
 		teamPattern,
 		{name: "team function, forced", policy: myTeams, setup: declareTeams + ";\n" + forcedSQL, readers: teamSize},
 		{name: "team function, not declared", policy: myTeams, readers: teamSize},
-		{name: "shares", readers: teamSize, isShared: true,
-			policy: ownerPolicy + " OR id = ANY (ARRAY(SELECT task FROM shares WHERE guest = auth.user_id()))"},
+		{name: "team function, large teams", policy: myTeams, setup: declareTeams, readers: teamSize, tasks: 500},
+		{name: "shares, edits", policy: sharedTasks, readers: teamSize, isShared: true, onlyEdits: true},
+		{name: "shares, new documents too", policy: sharedTasks, readers: teamSize, isShared: true},
 		{name: "ANY of a subquery", policy: "team = ANY (ARRAY(" + ownTeams + "))", setup: declareTeams, readers: teamSize},
 		{name: "IN", policy: "team IN (" + ownTeams + ")", setup: declareTeams, readers: teamSize},
 		{name: "EXISTS", policy: "EXISTS (" + ownTeams + " AND m.team = tasks.team)", setup: declareTeams, readers: teamSize},
