@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/syncgate/syncgate/internal/tables"
@@ -22,6 +23,8 @@ var teamsSQL string
 const (
 	teamSize   = 10
 	usualTasks = 20
+	// writerCount is how many connections write. On a busy machine one alone would fall behind the rate.
+	writerCount = 8
 	// arrivalPatience is how long after the last write a run waits for the devices.
 	arrivalPatience = 2 * time.Minute
 )
@@ -45,6 +48,7 @@ type teamStage struct {
 	pattern
 	teams   int
 	devices []*liveDevice
+	writers *pgxpool.Pool
 	random  *rand.Rand
 	// disconnect ends all streams, and reports what went wrong in them.
 	disconnect func()
@@ -65,6 +69,9 @@ func (b *bench) newTeamStage(p pattern, users int) *teamStage {
 		must(tables.Enable(s.ctx, s.admin, "builtin", table, func(_, _ int64) {}))
 	}
 	s.exec(p.setup + "; ANALYZE")
+	config := must(pgxpool.ParseConfig(s.admin.Config().ConnString()))
+	config.MaxConns = writerCount
+	s.writers = must(pgxpool.NewWithConfig(s.ctx, config))
 	s.devices = make([]*liveDevice, s.teams*teamSize)
 	s.forEachDevice(8, func(i int) (err error) {
 		s.devices[i], err = s.newLiveDevice(fmt.Sprint("member", i), s.noteArrival)
@@ -76,6 +83,7 @@ func (b *bench) newTeamStage(p pattern, users int) *teamStage {
 
 func (s *teamStage) close() {
 	s.disconnect()
+	s.writers.Close()
 	s.stage.close()
 }
 
@@ -121,19 +129,27 @@ func (s *teamStage) write(perSecond, seconds int) (delays samples, rate float64)
 	committed, start := make([]time.Time, count), time.Now()
 	// No task is edited twice in a run, so that no write hides another.
 	edited := s.random.Perm(s.teams * s.tasks)
+	var writing errgroup.Group
+	writing.SetLimit(writerCount)
 	for i := range committed {
 		time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / time.Duration(perSecond))))
-		if title := fmt.Sprint(writePrefix, first+i); (i%2 == 1 || s.onlyEdits) && len(edited) > 0 {
-			s.exec("UPDATE tasks SET title = $1 WHERE id = $2", title, fmt.Sprint("old", edited[0]))
+		title := fmt.Sprint(writePrefix, first+i)
+		sql, args := "SELECT add_task($1, $2, $1, $3)", []any{title, s.random.IntN(s.teams), s.isShared}
+		if (i%2 == 1 || s.onlyEdits) && len(edited) > 0 {
+			sql, args = "UPDATE tasks SET title = $1 WHERE id = $2", []any{title, fmt.Sprint("old", edited[0])}
 			edited = edited[1:]
-		} else {
-			s.exec("SELECT add_task($1, $2, $1, $3)", title, s.random.IntN(s.teams), s.isShared)
 		}
-		committed[i] = time.Now()
+		writing.Go(func() error {
+			_, err := s.writers.Exec(s.ctx, sql, args...)
+			committed[i] = time.Now()
+			return err
+		})
 	}
-	rate = math.Round(float64(count-1) / committed[count-1].Sub(committed[0]).Seconds())
+	check(writing.Wait())
+	end := time.Now()
+	rate = math.Round(float64(count-1) / end.Sub(start).Seconds())
 	for i, at := range committed {
-		for _, arrived := range s.awaitReaders(first+i, committed[count-1].Add(arrivalPatience)) {
+		for _, arrived := range s.awaitReaders(first+i, end.Add(arrivalPatience)) {
 			delays = append(delays, float64(arrived.Sub(at))/float64(time.Millisecond))
 		}
 	}

@@ -54,7 +54,7 @@ func (b *bench) teams() {
 	}
 }
 
-// ceiling raises the rate of writes until they no longer arrive in time.
+// ceiling raises the rate of writes until they no longer arrive in time, or the writers cannot keep it.
 func (b *bench) ceiling() {
 	for _, p := range []pattern{ownerPattern, teamPattern} {
 		s := b.newTeamStage(p, teamUsers)
@@ -62,7 +62,7 @@ func (b *bench) ceiling() {
 		for pulls := 200; pulls <= 5000/b.scale; pulls += 50 {
 			delays, rate := s.write(pulls/p.readers, 15)
 			b.state(fmt.Sprintf("Ceiling, %s: %.0f writes a second: commit to device at p95", p.name, rate), delays.quantile(0.95), teamTarget, " ms")
-			if delays.quantile(0.95) > teamTarget {
+			if delays.quantile(0.95) > teamTarget || rate < 0.95*float64(pulls/p.readers) {
 				break
 			}
 		}

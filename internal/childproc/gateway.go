@@ -71,5 +71,6 @@ func ServeGateway(ctx context.Context) error {
 		_, _ = io.Copy(io.Discard, os.Stdin)
 		stop()
 	}()
-	return running.Wait(ctx, 5*time.Second)
+	// net/http waits five seconds for a connection that was opened and never used.
+	return running.Wait(ctx, 10*time.Second)
 }
