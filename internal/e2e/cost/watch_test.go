@@ -34,6 +34,8 @@ func (s *scene) checkWatch(rows, spareRows int) {
 		s.Exec(fmt.Sprintf("INSERT INTO lists SELECT %s, 'caller', 'watched' FROM generate_series(%d, %d) n",
 			s.kind.list("$value"), firstFree+1, firstFree+rows))
 		await()
+		// The notice can come before its poll has ended, and only then does PostgreSQL report what that has read.
+		s.awaitIdlePolls()
 	})
 	s.pull()
 	s.expectBodies("lists", "watched", rows)
