@@ -128,6 +128,9 @@ func (l *look) groupRows(ctx context.Context, a *audience, t *tableAccess) (grou
 
 // className returns "" unless the hashes cover all that the policies read.
 func (t *table) className(hashes map[string]string) string {
+	if hashes == nil {
+		return ""
+	}
 	name := strconv.Itoa(len(t.policyColumns))
 	for _, col := range t.policyColumns {
 		hash, isKnown := hashes[col.Name]
@@ -135,9 +138,6 @@ func (t *table) className(hashes map[string]string) string {
 			return ""
 		}
 		name += "," + hash
-	}
-	if hashes == nil {
-		return ""
 	}
 	return name
 }

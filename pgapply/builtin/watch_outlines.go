@@ -59,8 +59,9 @@ func (l *look) readOutlines(ctx context.Context, a *audience) error {
 		if a.outlines[t] = root; !t.rowSecurity || !t.canRead || t.policyColumns == nil {
 			continue
 		}
+		described := t.forPolicies()
 		for _, text := range t.readPolicies {
-			part, err := l.tryCondition(ctx, t.forPolicies().Outline(text), root, tried)
+			part, err := l.tryCondition(ctx, described.Outline(text), root, tried)
 			if err != nil {
 				return err
 			}
