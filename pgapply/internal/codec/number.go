@@ -80,7 +80,7 @@ func floatFromText(text string) payload.Value {
 
 func floatCodec() Codec {
 	return Codec{
-		SQLiteType: "REAL", parse: parseNumber, meaning: normalDecimal, fromText: floatFromText,
+		SQLiteType: "REAL", parse: parseNumber, meaning: NormalDecimal, fromText: floatFromText,
 		decode: func(raw []byte) payload.Value {
 			if len(raw) == 8 {
 				return floatValue(math.Float64frombits(binary.BigEndian.Uint64(raw)))
@@ -93,7 +93,7 @@ func floatCodec() Codec {
 
 func numericCodec() Codec {
 	c := textCodec(parseNumber)
-	c.meaning = normalDecimal
+	c.meaning = NormalDecimal
 	return c
 }
 
@@ -126,8 +126,8 @@ func parseNumber(v payload.Value) (string, error) {
 	return text, nil
 }
 
-// normalDecimal writes a number as digits and an exponent, with no zeros to spare.
-func normalDecimal(text string) string {
+// NormalDecimal writes a number as digits and an exponent, with no zeros to spare.
+func NormalDecimal(text string) string {
 	parts := decimalForm.FindStringSubmatch(text)
 	if parts == nil {
 		return text

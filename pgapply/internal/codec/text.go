@@ -133,7 +133,7 @@ func decodeJSON(text string) (tree any, err error) {
 func normalNumbers(tree any) any {
 	switch node := tree.(type) {
 	case json.Number:
-		return json.Number(normalDecimal(string(node)))
+		return json.Number(NormalDecimal(string(node)))
 	case []any:
 		for i := range node {
 			node[i] = normalNumbers(node[i])
