@@ -21,7 +21,7 @@ BEGIN
     syncgate.save_device, syncgate.skip_nearby_numbers, syncgate.skip_written_numbers, syncgate.slow_lookups,
     syncgate.stamp_clocks, syncgate.start_transfer, syncgate.sweep, syncgate.unnest_as_one,
     syncgate.find_inserts, syncgate.keep_inserts, syncgate.open_client, syncgate.release_rejections, syncgate.retire_device,
-    syncgate.last_upload, syncgate.save_client,
+    syncgate.last_upload, syncgate.save_client, syncgate.find_edits, syncgate.keep_edits, syncgate.list_merges,
     syncgate.access_warnings, syncgate.new_members, syncgate.policy_hashes, syncgate.read_devices, syncgate.value_hash
   TO PUBLIC;
   RAISE NOTICE 'Restored the privileges of the schema syncgate, under which every login was a gateway. %',

@@ -173,6 +173,7 @@ func (e *offlineExchange) answer(ctx context.Context, page int64, result *syncga
 	}
 	e.client.SchemaDigest = schema.GetSchemaDigest()
 	result.Cursor, result.SchemaDigest = e.client.Answer(page), schema.GetSchemaDigest()
+	result.Merging = e.call.Schema.MergingColumns(schema.GetTables())
 	return nil
 }
 

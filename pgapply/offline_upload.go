@@ -93,10 +93,11 @@ func refuseWrites(upload *offline.Upload) {
 }
 
 // noteRefusals puts each refusal in its row's outcome. It returns those that are worth keeping: a row that the server
-// never had needs no delete, and one that was only asked for is no write.
+// never had needs no delete, one that was only asked for is no write, and one with writes that have landed comes again at once.
 func noteRefusals(upload *offline.Upload, refused []Refusal) (kept []Refusal) {
 	for _, refusal := range refused {
-		if row := upload.Row(refusal.Table, refusal.Key); !row.OnlyAsks() && (!row.CancelsInsert() || row.LandedBefore) {
+		row := upload.Row(refusal.Table, refusal.Key)
+		if !row.OnlyAsks() && (!row.CancelsInsert() || row.LandedBefore) && row.LandedWrites == nil {
 			row.Outcome.Rejection = &syncgatev1.Rejection{
 				Reason:  syncgatev1.Reason(syncgatev1.Reason_value["REASON_"+strings.ToUpper(string(refusal.Reason))]),
 				Message: strings.ToValidUTF8(refusal.Message, "\uFFFD"), WillRetry: refusal.WillRetry,

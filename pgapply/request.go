@@ -144,4 +144,6 @@ type Column struct {
 	PrimaryKey, NotNull            bool
 	// SQLiteDefault is a SQLite literal, or empty.
 	SQLiteDefault string
+	// Merge is the kind that syncgate.merge_column has chosen, or empty.
+	Merge string
 }

@@ -106,7 +106,7 @@ func (internals) TablesMessage(tables []Table) *syncgatev1.ListTablesResponse {
 		for _, c := range table.Columns {
 			message.Columns = append(message.Columns, &syncgatev1.Column{
 				Name: valid(c.Name), PostgresType: valid(c.PostgresType), SqliteType: c.SQLiteType,
-				PrimaryKey: c.PrimaryKey, NotNull: c.NotNull, SqliteDefault: valid(c.SQLiteDefault),
+				PrimaryKey: c.PrimaryKey, NotNull: c.NotNull, SqliteDefault: valid(c.SQLiteDefault), Merge: c.Merge,
 			})
 		}
 		response.Tables, scripts = append(response.Tables, message), append(scripts, message.GetSqliteSchema())

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/internal/messages"
 	"github.com/syncgate/syncgate/internal/rowindex"
 	"github.com/syncgate/syncgate/payload"
@@ -23,17 +24,18 @@ func (s *server) encodeChanges(ctx context.Context, fields pushFields) (*payload
 	for _, change := range fields.GetChanges() {
 		// Every cell repeats the table and the key.
 		repeated := 64 + len(change.GetTable()) + proto.Size(&syncgatev1.Change{Key: change.GetKey()})
-		size += int64(proto.Size(change)) + int64(repeated)*int64(len(change.GetValues()))
+		size += int64(proto.Size(change)) + int64(repeated)*int64(len(change.GetValues())+2*len(change.GetBases()))
 	}
 	if err := s.reserveExpanded(ctx, min(size, s.MaxPayloadBytes)); err != nil {
 		return nil, err
 	}
 	var encoded rowindex.Builder
+	names := newEditNames(fields)
 	for i, change := range fields.GetChanges() {
 		if err := cmp.Or(checkKnownChangeFields(change), checkChange(change)); err != nil {
 			return nil, invalid("changes[%d]: %v", i, err)
 		}
-		for _, cell := range cellsOf(change) {
+		for _, cell := range cellsOf(change, names) {
 			copy(cell.SiteID[:], fields.GetSiteId())
 			cell.DBVersion, cell.Seq = fields.GetVersion(), int64(encoded.Payload().Len())
 			encoded.Append(cell)
@@ -64,6 +66,10 @@ func checkChange(change *syncgatev1.Change) error {
 		return errors.New("a deleted row has an even causal_length")
 	case isDelete(change) && len(change.GetValues()) > 0:
 		return errors.New("a deleted row has no values")
+	case len(change.GetEditId()) > maxEditIDBytes:
+		return fmt.Errorf("edit_id may have %d bytes", maxEditIDBytes)
+	case len(change.GetEditId()) > 0 && len(change.GetBases()) == 0:
+		return errors.New("edit_id is for a change with bases")
 	}
 	return checkColumns(change)
 }
@@ -72,8 +78,9 @@ func checkColumns(change *syncgatev1.Change) error {
 	seen := map[string]bool{}
 	for column := range change.GetValues() {
 		folded := payload.FoldName(column)
+		_, isReserved := edits.ParseBaseCell(column)
 		switch {
-		case column == "" || folded == payload.FoldName(payload.RowMarker):
+		case column == "" || isReserved || folded == payload.FoldName(payload.RowMarker):
 			return fmt.Errorf("%q is not a column name", column)
 		case seen[folded]:
 			return fmt.Errorf("values has the column %.64q twice; names match without regard to case", folded)
@@ -87,6 +94,11 @@ func checkColumns(change *syncgatev1.Change) error {
 			return fmt.Errorf("the column %.64q has a version and no value", column)
 		}
 	}
+	for column := range change.GetBases() {
+		if _, found := change.GetValues()[column]; !found {
+			return fmt.Errorf("the column %.64q has a base and no value", column)
+		}
+	}
 	return nil
 }
 
@@ -94,7 +106,7 @@ func isDelete(change *syncgatev1.Change) bool {
 	return change.GetDeleted() || change.GetCausalLength() > 0 && !payload.Alive(change.GetCausalLength())
 }
 
-func cellsOf(change *syncgatev1.Change) []payload.Change {
+func cellsOf(change *syncgatev1.Change, names *editNames) []payload.Change {
 	row := payload.Change{Table: change.GetTable(), Key: messages.KeyOf(change.GetKey()), CausalLength: change.GetCausalLength()}
 	if row.CausalLength == 0 {
 		row.CausalLength = pgapply.WriteNow
@@ -112,6 +124,12 @@ func cellsOf(change *syncgatev1.Change) []payload.Change {
 	for _, column := range slices.Sorted(maps.Keys(change.GetValues())) {
 		cell := row
 		cell.Column, cell.Value, cell.ColumnVersion = column, messages.ValueOf(change.GetValues()[column]), change.GetVersions()[column]
+		if given, hasBase := change.GetBases()[column]; hasBase {
+			base := cell
+			base.Value = messages.ValueOf(given)
+			base.Column = edits.BaseCell(names.idOf(change.GetEditId(), cell, base.Value))
+			cells = append(cells, base)
+		}
 		cells = append(cells, cell)
 	}
 	return cells

@@ -79,6 +79,11 @@ func checkKnownExchangeFields(request *syncgatev1.ExchangeRequest) error {
 		if err := checkKnownFields("a run of rows", run); err != nil {
 			return err
 		}
+		for _, edit := range run.GetEdits() {
+			if err := checkKnownFields("an edit", edit); err != nil {
+				return err
+			}
+		}
 	}
 	for _, table := range upload.GetSchema().GetTables() {
 		if err := checkKnownFields("a table of the schema", table); err != nil {
@@ -114,6 +119,11 @@ func checkKnownChangeFields(change *syncgatev1.Change) error {
 	}
 	for _, value := range change.GetValues() {
 		if err := checkKnownFields("a value", value); err != nil {
+			return err
+		}
+	}
+	for _, value := range change.GetBases() {
+		if err := checkKnownFields("a base", value); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"text/tabwriter"
@@ -147,18 +148,34 @@ func listTables(cmd *cobra.Command, conn *pgx.Conn) error {
 		say(cmd, "No table is synced. Choose some with: syncgate tables enable TABLE...")
 		return nil
 	}
+	merges, err := tables.Merges(cmd.Context(), conn)
+	if err != nil {
+		return err
+	}
 	yesNo := map[bool]string{true: "yes", false: "no"}
 	// The writer buffers, so Flush reports any failure.
 	w := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(w, "NAME\tTABLE\tENGINE\tREADY\tROW SECURITY\tROWS (ESTIMATE)")
-	for _, t := range list {
-		_, _ = fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%d\n", t.Name, t.Relation, t.Engine, yesNo[t.Ready], yesNo[t.RowSecurity], t.EstimatedRows)
-	}
-	err = w.Flush()
+	_, _ = fmt.Fprintln(w, "NAME\tTABLE\tENGINE\tREADY\tROW SECURITY\tROWS (ESTIMATE)\tMERGES")
+	var problems []string
 	for _, t := range list {
 		if t.Problem != "" {
-			cmd.PrintErrf("%s does not sync: %s\n", printable(t.Relation), printable(t.Problem))
+			problems = append(problems, fmt.Sprintf("%s does not sync: %s", t.Relation, t.Problem))
 		}
+		var merging []string
+		for _, m := range merges {
+			if m.TableOID == t.OID && m.Fits {
+				merging = append(merging, m.Column+" ("+m.Kind+")")
+			} else if m.TableOID == t.OID {
+				problems = append(problems, fmt.Sprintf("%s.%s follows the default rule, since the kind %s does not fit its new type; "+
+					"choose again with syncgate.merge_column", t.Relation, m.Column, m.Kind))
+			}
+		}
+		_, _ = fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%d\t%s\n", t.Name, t.Relation, t.Engine, yesNo[t.Ready], yesNo[t.RowSecurity],
+			t.EstimatedRows, printable(cmp.Or(strings.Join(merging, ", "), "-")))
+	}
+	err = w.Flush()
+	for _, problem := range problems {
+		cmd.PrintErrln(printable(problem))
 	}
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -71,6 +72,7 @@ func PullResponse(page *pgapply.Page, decoded bool) *syncgatev1.PullResponse {
 func Changes(page *pgapply.Page) []*syncgatev1.Change {
 	var messages []*syncgatev1.Change
 	var first payload.Change
+	var base *syncgatev1.Value
 	for position, cell := range page.Changes.All() {
 		if messages == nil || cell.Table != first.Table || cell.Key != first.Key || cell.CausalLength != first.CausalLength {
 			first = cell
@@ -85,9 +87,18 @@ func Changes(page *pgapply.Page) []*syncgatev1.Change {
 		}
 		row := messages[len(messages)-1]
 		row.AccessLost, row.LeftSubset = row.AccessLost || page.AccessLost[position], row.LeftSubset || page.LeftSubset[position]
-		if cell.Column != payload.RowMarker {
+		if _, isBase := edits.ParseBaseCell(cell.Column); isBase {
+			base = Value(cell.Value)
+		} else if cell.Column != payload.RowMarker {
 			column := ValidText(cell.Column)
-			row.Values[column], row.Versions[column] = Value(cell.Value), cell.ColumnVersion
+			if base != nil && row.GetValues()[column] == nil {
+				// Only a refused row has bases. It shows a cell's earliest, with its latest value.
+				if row.Bases == nil {
+					row.Bases = map[string]*syncgatev1.Value{}
+				}
+				row.Bases[column] = base
+			}
+			row.Values[column], row.Versions[column], base = Value(cell.Value), cell.ColumnVersion, nil
 		}
 	}
 	return messages

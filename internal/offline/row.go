@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/internal/packed"
 	"github.com/syncgate/syncgate/internal/rowindex"
 	"github.com/syncgate/syncgate/payload"
@@ -24,12 +25,17 @@ type Row struct {
 	// LandedBefore is set if the insert that InsertID names has reached the server before, from a copy or a later self of
 	// the file. Its row may have been deleted since, and must then stay deleted.
 	LandedBefore bool
-	// Outcome is filled in by the engine.
-	Outcome Outcome
+	// Edits is by folded column name.
+	Edits map[string][]edits.Edit
+	// Outcome is filled in by the engine. So is LandedWrites, if the row must be sent again without them.
+	Outcome      Outcome
+	LandedWrites []edits.ID
 
 	// columns has the folded name of each cell.
 	columns []string
-	upload  *Upload
+	// lent has the positions of the cells whose value an edit has taken for its own.
+	lent   map[int]bool
+	upload *Upload
 }
 
 // Outcome is a syncgatev1.RowOutcome, which explains the fields.
@@ -84,19 +90,24 @@ func (r *Row) NameAmong(names []string) string {
 // ResetOutcome starts another try at the row.
 func (r *Row) ResetOutcome() {
 	for _, conflict := range r.Outcome.Conflicts {
-		r.upload.conflictBytes -= len(conflict.GetServerValue())
+		r.upload.conflictBytes -= len(conflict.GetServerValue()) + len(conflict.GetMergedValue())
 	}
 	r.Outcome = Outcome{}
 }
 
 // NoteConflict records that someone else had written a cell, and what the server had in it.
 func (r *Row) NoteConflict(column string, serverValue payload.Value, deviceWon bool) {
-	conflict := &syncgatev1.Conflict{Column: column, DeviceWon: deviceWon}
-	if r.upload.conflictBytes+len(serverValue.Data()) <= maxConflictBytes {
-		conflict.ServerValue = packed.AppendValue(nil, serverValue)
-		r.upload.conflictBytes += len(conflict.GetServerValue())
-	}
+	conflict := &syncgatev1.Conflict{Column: column, ServerValue: r.upload.packConflictValue(serverValue), DeviceWon: deviceWon}
 	r.Outcome.Conflicts = append(r.Outcome.Conflicts, conflict)
+}
+
+// packConflictValue returns nil if the reply has no room for the value.
+func (u *Upload) packConflictValue(value payload.Value) (data []byte) {
+	if u.conflictBytes+len(value.Data()) <= maxConflictBytes {
+		data = packed.AppendValue(nil, value)
+		u.conflictBytes += len(data)
+	}
+	return data
 }
 
 // NoteMerged records the row's clocks after a write. versionOf takes a folded name, and returns zero for an unknown column.
@@ -115,7 +126,7 @@ func (r *Row) NoteMerged(length int64, versionOf func(column string) int64) {
 // IsClean reports whether the outcome is just what the device expects, so that it need not be told.
 func (r *Row) IsClean() bool {
 	o := r.Outcome
-	if o.Rejection != nil || o.Gone || o.LostToDelete || o.Conflicts != nil {
+	if o.Rejection != nil || o.Gone || o.LostToDelete || o.Conflicts != nil || r.LandedWrites != nil {
 		return false
 	}
 	isNext := func(version int64, cell payload.Cell) bool { return version == cell.Version+1 }
@@ -128,7 +139,7 @@ func (u *Upload) Outcomes() (messages []*syncgatev1.RowOutcome) {
 		if o := row.Outcome; !row.IsClean() {
 			messages = append(messages, &syncgatev1.RowOutcome{
 				Row: uint32(i), Rejection: o.Rejection, Gone: o.Gone, LostToDelete: o.LostToDelete,
-				CausalLength: o.Length, Versions: o.Versions, Conflicts: o.Conflicts,
+				CausalLength: o.Length, Versions: o.Versions, Conflicts: o.Conflicts, LandedWriteIds: row.landedWriteIDs(),
 			})
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/internal/packed"
 	"github.com/syncgate/syncgate/internal/rowindex"
 	"github.com/syncgate/syncgate/payload"
@@ -20,6 +21,8 @@ const (
 	maxClock     = 1 << 53
 	idBytes      = 16
 )
+
+var errTooManyBytes = fmt.Errorf("%w: send fewer rows, or raise SYNCGATE_MAX_PAYLOAD_BYTES", payload.ErrTooLarge)
 
 // Upload is a checked and decoded syncgatev1.Upload.
 type Upload struct {
@@ -56,6 +59,7 @@ func (u *Upload) HasWrites() bool {
 func (u *Upload) ResetOutcomes() {
 	for _, row := range u.Rows {
 		row.ResetOutcome()
+		row.LandedWrites = nil
 	}
 }
 
@@ -93,6 +97,7 @@ func DecodeUpload(message *syncgatev1.Upload, maxBytes int64) (*Upload, error) {
 	var cells rowindex.Builder
 	for i, run := range message.GetRows() {
 		columns, err := foldNames(run.GetTable(), run.GetColumns())
+		first := len(u.Rows)
 		if err == nil {
 			err = packed.Read(run, func(sent packed.Row) error {
 				row := &Row{Row: sent, Table: run.GetTable(), Key: payload.NewKey(sent.Key...), columns: columns, upload: u}
@@ -103,6 +108,9 @@ func DecodeUpload(message *syncgatev1.Upload, maxBytes int64) (*Upload, error) {
 				row.appendCells(&cells)
 				return nil
 			})
+		}
+		if err == nil {
+			err = readEdits(run.GetEdits(), u.Rows[first:], &maxBytes)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("rows[%d]: %w", i, err)
@@ -122,6 +130,9 @@ func ExpandedSize(message *syncgatev1.Upload) (size int64) {
 			rowBytes += int64(len(name))
 		}
 		size += cells*data + min(data/cells, maxRows)*rowBytes
+		for _, edit := range run.GetEdits() {
+			size += editBytes(edit)
+		}
 	}
 	return size
 }
@@ -134,7 +145,7 @@ func (u *Upload) add(row *Row, bytesLeft *int64) error {
 	case len(u.Rows) == maxRows:
 		return fmt.Errorf("%w: an upload may have %d rows", payload.ErrTooLarge, maxRows)
 	case *bytesLeft < 0:
-		return fmt.Errorf("%w: send fewer rows, or raise SYNCGATE_MAX_PAYLOAD_BYTES", payload.ErrTooLarge)
+		return errTooManyBytes
 	case u.byName[name] != nil:
 		return errors.New("a row is there twice")
 	case row.Kind == packed.Left:
@@ -179,7 +190,8 @@ func foldNames(table string, columns []string) ([]string, error) {
 	}
 	folded, seen := make([]string, len(columns)), map[string]bool{payload.FoldName(payload.RowMarker): true}
 	for i, name := range columns {
-		if folded[i] = payload.FoldName(name); name == "" || len(name) > maxNameBytes || seen[folded[i]] {
+		folded[i] = payload.FoldName(name)
+		if _, isReserved := edits.ParseBaseCell(folded[i]); isReserved || name == "" || len(name) > maxNameBytes || seen[folded[i]] {
 			return nil, fmt.Errorf("the column name %.64q is empty, reserved, there twice, or over %d bytes", name, maxNameBytes)
 		}
 		seen[folded[i]] = true

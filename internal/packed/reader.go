@@ -29,6 +29,16 @@ func Read(run *syncgatev1.Rows, visit func(Row) error) error {
 	return nil
 }
 
+// ReadValue is the reverse of AppendValue.
+func ReadValue(data []byte) (payload.Value, error) {
+	r := reader{data: data}
+	value := r.value()
+	if len(r.data) > 0 {
+		return value, errors.New("more data follows the value")
+	}
+	return value, r.err
+}
+
 // reader takes values from the start of data. The first error sticks, so that a row is checked once.
 type reader struct {
 	data []byte

@@ -67,3 +67,17 @@ func List(ctx context.Context, conn *pgx.Conn) ([]pgapply.TableStatus, error) {
 	rows, _ := conn.Query(ctx, "SELECT name, relation, engine, ready, row_security, estimated_rows, oid, coalesce(problem, '') FROM syncgate.list_tables()")
 	return pgx.CollectRows(rows, pgx.RowToStructByPos[pgapply.TableStatus])
 }
+
+// Merge is a column for which syncgate.merge_column has chosen a kind.
+type Merge struct {
+	TableOID     uint32
+	Column, Kind string
+	// Fits is false if the column has since got a type that the kind cannot merge. It then follows the default rule.
+	Fits bool
+}
+
+// Merges returns the merging columns of all tables.
+func Merges(ctx context.Context, conn *pgx.Conn) ([]Merge, error) {
+	rows, _ := conn.Query(ctx, "SELECT relation, column_name, kind, fits FROM syncgate.list_merges()")
+	return pgx.CollectRows(rows, pgx.RowToStructByPos[Merge])
+}

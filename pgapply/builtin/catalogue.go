@@ -127,6 +127,8 @@ type column struct {
 	Default               string
 	FormerNames           []string
 	HasDefault, Generated bool
+	// Merge is the kind of merge that was chosen for it, or empty.
+	Merge string
 
 	// index is the column's position in its table's Columns.
 	index int

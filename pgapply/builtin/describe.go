@@ -26,7 +26,7 @@ func (c *catalogue) Tables(ctx context.Context, tx *pgapply.Tx) (tables []pgappl
 		for _, col := range t.Columns {
 			if t.readable[col.index] {
 				column := col.Describe()
-				column.SQLiteDefault = t.sqliteDefault(col)
+				column.SQLiteDefault, column.Merge = t.sqliteDefault(col), col.Merge
 				described.Columns = append(described.Columns, column)
 			}
 		}
@@ -47,14 +47,23 @@ func (c *catalogue) FormerNames(table, column string) []string {
 	return nil
 }
 
-var constantDefault = regexp.MustCompile(`^(?:(-?[\d.]+|true|false)|'((?:[^']|'')*)'::[\w ."]+(?:\[\])?)$`)
+var constantExpression = regexp.MustCompile(`^(?:(-?[\d.]+|true|false)|'((?:[^']|'')*)'::[\w ."]+(?:\[\])?)$`)
+
+// constantDefault returns the column's default as devices have it. If that is no constant, it returns NULL and false.
+func (c *column) constantDefault() (payload.Value, bool) {
+	parts := constantExpression.FindStringSubmatch(c.Default)
+	settingsMatter := slices.Contains([]uint32{pgtype.TimestamptzOID, pgtype.TimestampOID, pgtype.DateOID, pgtype.IntervalOID}, c.Type.OID)
+	if parts == nil || settingsMatter {
+		return payload.Value{}, false
+	}
+	return c.Codec.FromText(parts[1] + strings.ReplaceAll(parts[2], "''", "'")), true
+}
 
 // sqliteDefault returns a constant default as a SQLite literal. For any other it returns "", and the server fills it in.
 func (t *tableAccess) sqliteDefault(col *column) string {
-	parts := constantDefault.FindStringSubmatch(col.Default)
-	settingsMatter := slices.Contains([]uint32{pgtype.TimestamptzOID, pgtype.TimestampOID, pgtype.DateOID, pgtype.IntervalOID}, col.Type.OID)
-	if parts == nil || !t.insertable[col.index] || col.Key != nil || settingsMatter {
+	value, isConstant := col.constantDefault()
+	if !isConstant || !t.insertable[col.index] || col.Key != nil {
 		return ""
 	}
-	return col.Codec.FromText(parts[1] + strings.ReplaceAll(parts[2], "''", "'")).String()
+	return value.String()
 }

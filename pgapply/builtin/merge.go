@@ -39,6 +39,8 @@ type plan struct {
 	// resetsDevice is set if the device has a cell that would beat the server's, and is not taken. Only sending the whole row
 	// at a higher length can put that right.
 	resetsDevice bool
+	// takesEdits is set if the row's cells were merged, even if that changes nothing.
+	takesEdits bool
 }
 
 type cellWrite struct {
@@ -46,6 +48,8 @@ type cellWrite struct {
 	payload.Cell
 	// raised is set if the cell got a higher version than the device gave it. The device must then be sent the cell.
 	raised bool
+	// merged is set if the value is a merge of the device's with another. It counts as the server's write.
+	merged bool
 }
 
 // merge decides what a pushed row does to the stored one. The higher causal length wins. At equal lengths, mergeCells decides.
@@ -99,10 +103,13 @@ func (t *tableAccess) merge(in pushed.Intent, row *storedRow, d deviceState) pla
 // mergeCells adds the cells that win to a plan. In a new life, all of them do.
 func (t *tableAccess) mergeCells(in pushed.Intent, row *storedRow, d deviceState, p plan) plan {
 	cells, droppedColumn, refusal := t.matchColumns(in)
-	if refusal != nil {
+	if refusal == nil {
+		refusal = t.refusePartlyLanded(in, d)
+	}
+	if refusal != nil || d.repeatsInsert(in, p) {
 		return plan{refusal: refusal}
 	}
-	p.writes, p.droppedColumn = make([]cellWrite, 0, len(in.Cells)), droppedColumn
+	p.writes, p.droppedColumn, p.takesEdits = make([]cellWrite, 0, len(in.Cells)), droppedColumn, true
 	for _, col := range t.cells {
 		w := cells[col.index]
 		// A row can mix cells with clocks and without. Those with clocks only count in the life that they were written in.
@@ -116,13 +123,16 @@ func (t *tableAccess) mergeCells(in pushed.Intent, row *storedRow, d deviceState
 		if d.isPlaceholder(row, w) {
 			continue
 		}
-		sent, currentVersion, verdict := w.Cell, int64(0), wins
+		sent, currentVersion := w.Cell, int64(0)
+		verdict, refusal := t.mergeEdits(&w, in, row, d, &p)
 		if p.newLife {
-			w.Version = max(w.Version, 1)
-		} else {
-			currentVersion, verdict = row.version(col), t.mergeCell(&w, in, row, d)
+			w.Version, verdict = max(w.Version, 1), wins
+		} else if currentVersion = row.version(col); verdict == byDefaultRule {
+			verdict = t.mergeCell(&w, in, row, d)
 		}
 		switch {
+		case refusal != nil:
+			return plan{refusal: refusal}
 		case verdict == loses:
 		case w.Version-currentVersion > pushed.MaxClockJump:
 			return plan{refusal: pushed.OutOfRange()}
@@ -155,6 +165,8 @@ const (
 	wins
 	// winsButIsNoEdit is a cell that would win by its version, although nobody wrote it.
 	winsButIsNoEdit
+	// byDefaultRule is a cell that mergeEdits leaves to mergeCell.
+	byDefaultRule
 )
 
 // mergeCell merges one cell of a live row: the higher version wins, and then the greater value. It raises w's version

@@ -3,6 +3,7 @@ package builtin
 import (
 	"context"
 
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/pgapply/internal/adapter"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
@@ -28,6 +29,8 @@ type attempt struct {
 	before, after *storedRow
 	device        deviceState
 	plan          plan
+	// landed has the ids of the intent's writes that have landed before.
+	landed map[edits.ID]bool
 
 	// misspelled is set if the device has the row under another spelling of its key than the one that it is sent.
 	misspelled bool
@@ -79,6 +82,9 @@ func (p *push) mergeAndWrite(ctx context.Context, t *tableAccess, attempts []*at
 	}
 	attempts, later = splitDuplicates(attempts)
 	// 4. Merge each row.
+	if err := p.findLandedEdits(ctx, attempts); err != nil {
+		return nil, err
+	}
 	p.planWrites(t, attempts)
 	p.holdBackDeletes(attempts)
 	// 5 and 6. Write the winners, and read them back.
@@ -86,6 +92,7 @@ func (p *push) mergeAndWrite(ctx context.Context, t *tableAccess, attempts []*at
 		return nil, err
 	}
 	// 7. Record the outcome in the clocks and the ledger.
+	p.queueKeepEdits(attempts)
 	return later, p.recordOutcomes(ctx, t, attempts)
 }
 

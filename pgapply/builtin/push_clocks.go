@@ -42,6 +42,11 @@ func (p *push) setCellClocks(t *tableAccess, a *attempt, c *clock) {
 		case len(writes) > 0 && writes[0].column == col:
 			w, cell := writes[0], cellClock{xid: p.xid, writer: device}
 			writes = writes[1:]
+			if w.merged {
+				// Like a write by SQL, it goes to every device as PostgreSQL has it.
+				c.set(col, w.Version, cellClock{xid: p.xid})
+				continue
+			}
 			if w.raised {
 				cell.writer = -device
 			}

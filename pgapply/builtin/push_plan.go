@@ -1,6 +1,7 @@
 package builtin
 
 import (
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/internal/offline"
 	"github.com/syncgate/syncgate/pgapply"
@@ -28,6 +29,8 @@ type deviceState struct {
 	// lastPull is the snapshot up to which the device has the row's changes. It is only set along with versionsMayMislead or
 	// sent, and stays zero if the row was still owed.
 	lastPull ledger.Snapshot
+	// landed has the ids of the row's writes that have landed before.
+	landed map[edits.ID]bool
 
 	// The rest is for offline clients. sent is the uploaded row, and respelledFrom the delete of its former key, if it has one.
 	sent, respelledFrom *offline.Row
@@ -75,7 +78,7 @@ func (p *push) planWrites(t *tableAccess, attempts []*attempt) {
 // readDeviceState looks an attempt's row up in the ledger.
 func (p *push) readDeviceState(t *tableAccess, record *ledger.Table, a *attempt) {
 	in, id := a.intent, a.before.id
-	d := deviceState{id: p.device.ID, usedLength: a.before.unknownKeyDeletedAt, generation: record.Generation, repeat: p.writes.Repeat}
+	d := deviceState{id: p.device.ID, usedLength: a.before.unknownKeyDeletedAt, generation: record.Generation, repeat: p.writes.Repeat, landed: a.landed}
 	// A device without a ledger may be new, or an old one whose ledger is gone. Only an old one has rows to update.
 	d.ledgerIsComplete = !p.device.LedgerLost && (p.hadLedger || !in.IsUpdate(len(t.readableCells)))
 	if id != 0 {

@@ -147,7 +147,9 @@ type Rows struct {
 	// The columns outside the key.
 	Columns []string `protobuf:"bytes,3,rep,name=columns,proto3" json:"columns,omitempty"`
 	// The rows, one after the other. docs/client-protocol.md has the layout.
-	Data          []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	Data []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	// In an upload: how the cells of merging columns came by their values. Those of one cell are in the order of their making.
+	Edits         []*Edit `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -210,6 +212,95 @@ func (x *Rows) GetData() []byte {
 	return nil
 }
 
+func (x *Rows) GetEdits() []*Edit {
+	if x != nil {
+		return x.Edits
+	}
+	return nil
+}
+
+// Edit is one or more writes in a row to one cell.
+type Edit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The row's position in the run, from 0.
+	Row uint32 `protobuf:"varint,1,opt,name=row,proto3" json:"row,omitempty"`
+	// If the run has no such column, as when an insert leaves it to the server, the writes are only recorded as landed.
+	Column string `protobuf:"bytes,2,opt,name=column,proto3" json:"column,omitempty"`
+	// 16 random bytes for each write. The server merges none twice.
+	WriteIds [][]byte `protobuf:"bytes,3,rep,name=write_ids,json=writeIds,proto3" json:"write_ids,omitempty"`
+	// The value before the first write, as one packed value. It is empty for an insert, and if the device does not know it.
+	Base []byte `protobuf:"bytes,4,opt,name=base,proto3" json:"base,omitempty"`
+	// The value after the last write. It is empty if that is the value in the row.
+	Value         []byte `protobuf:"bytes,5,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Edit) Reset() {
+	*x = Edit{}
+	mi := &file_syncgate_v1_device_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Edit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Edit) ProtoMessage() {}
+
+func (x *Edit) ProtoReflect() protoreflect.Message {
+	mi := &file_syncgate_v1_device_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Edit.ProtoReflect.Descriptor instead.
+func (*Edit) Descriptor() ([]byte, []int) {
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Edit) GetRow() uint32 {
+	if x != nil {
+		return x.Row
+	}
+	return 0
+}
+
+func (x *Edit) GetColumn() string {
+	if x != nil {
+		return x.Column
+	}
+	return ""
+}
+
+func (x *Edit) GetWriteIds() [][]byte {
+	if x != nil {
+		return x.WriteIds
+	}
+	return nil
+}
+
+func (x *Edit) GetBase() []byte {
+	if x != nil {
+		return x.Base
+	}
+	return nil
+}
+
+func (x *Edit) GetValue() []byte {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
 // Upload is all that a device asks the server to change in one exchange. It is sent again as it is until a reply arrives.
 type Upload struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -234,7 +325,7 @@ type Upload struct {
 
 func (x *Upload) Reset() {
 	*x = Upload{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[3]
+	mi := &file_syncgate_v1_device_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -246,7 +337,7 @@ func (x *Upload) String() string {
 func (*Upload) ProtoMessage() {}
 
 func (x *Upload) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[3]
+	mi := &file_syncgate_v1_device_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -259,7 +350,7 @@ func (x *Upload) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Upload.ProtoReflect.Descriptor instead.
 func (*Upload) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{3}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Upload) GetId() []byte {
@@ -321,7 +412,7 @@ type DeviceSchema struct {
 
 func (x *DeviceSchema) Reset() {
 	*x = DeviceSchema{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[4]
+	mi := &file_syncgate_v1_device_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -333,7 +424,7 @@ func (x *DeviceSchema) String() string {
 func (*DeviceSchema) ProtoMessage() {}
 
 func (x *DeviceSchema) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[4]
+	mi := &file_syncgate_v1_device_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -346,7 +437,7 @@ func (x *DeviceSchema) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeviceSchema.ProtoReflect.Descriptor instead.
 func (*DeviceSchema) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{4}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *DeviceSchema) GetTables() []*DeviceTable {
@@ -369,7 +460,7 @@ type DeviceTable struct {
 
 func (x *DeviceTable) Reset() {
 	*x = DeviceTable{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[5]
+	mi := &file_syncgate_v1_device_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -381,7 +472,7 @@ func (x *DeviceTable) String() string {
 func (*DeviceTable) ProtoMessage() {}
 
 func (x *DeviceTable) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[5]
+	mi := &file_syncgate_v1_device_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -394,7 +485,7 @@ func (x *DeviceTable) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeviceTable.ProtoReflect.Descriptor instead.
 func (*DeviceTable) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{5}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *DeviceTable) GetName() string {
@@ -437,7 +528,7 @@ type ExchangeRequest struct {
 
 func (x *ExchangeRequest) Reset() {
 	*x = ExchangeRequest{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[6]
+	mi := &file_syncgate_v1_device_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -449,7 +540,7 @@ func (x *ExchangeRequest) String() string {
 func (*ExchangeRequest) ProtoMessage() {}
 
 func (x *ExchangeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[6]
+	mi := &file_syncgate_v1_device_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -462,7 +553,7 @@ func (x *ExchangeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExchangeRequest.ProtoReflect.Descriptor instead.
 func (*ExchangeRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{6}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ExchangeRequest) GetSiteId() []byte {
@@ -525,7 +616,7 @@ type ExchangeResponse struct {
 
 func (x *ExchangeResponse) Reset() {
 	*x = ExchangeResponse{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[7]
+	mi := &file_syncgate_v1_device_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -537,7 +628,7 @@ func (x *ExchangeResponse) String() string {
 func (*ExchangeResponse) ProtoMessage() {}
 
 func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[7]
+	mi := &file_syncgate_v1_device_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -550,7 +641,7 @@ func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExchangeResponse.ProtoReflect.Descriptor instead.
 func (*ExchangeResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{7}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ExchangeResponse) GetResult() []byte {
@@ -585,14 +676,16 @@ type ExchangeResult struct {
 	// Changes when ListTables would answer differently.
 	SchemaDigest string `protobuf:"bytes,8,opt,name=schema_digest,json=schemaDigest,proto3" json:"schema_digest,omitempty"`
 	// Why the subset cannot be used. The upload has been applied all the same, and the page is empty.
-	SubsetError   string `protobuf:"bytes,9,opt,name=subset_error,json=subsetError,proto3" json:"subset_error,omitempty"`
+	SubsetError string `protobuf:"bytes,9,opt,name=subset_error,json=subsetError,proto3" json:"subset_error,omitempty"`
+	// The device's tables that have merging columns, each with just those. The device records its writes to them from now on.
+	Merging       []*DeviceTable `protobuf:"bytes,10,rep,name=merging,proto3" json:"merging,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ExchangeResult) Reset() {
 	*x = ExchangeResult{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[8]
+	mi := &file_syncgate_v1_device_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -604,7 +697,7 @@ func (x *ExchangeResult) String() string {
 func (*ExchangeResult) ProtoMessage() {}
 
 func (x *ExchangeResult) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[8]
+	mi := &file_syncgate_v1_device_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -617,7 +710,7 @@ func (x *ExchangeResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExchangeResult.ProtoReflect.Descriptor instead.
 func (*ExchangeResult) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{8}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ExchangeResult) GetSiteId() []byte {
@@ -683,6 +776,13 @@ func (x *ExchangeResult) GetSubsetError() string {
 	return ""
 }
 
+func (x *ExchangeResult) GetMerging() []*DeviceTable {
+	if x != nil {
+		return x.Merging
+	}
+	return nil
+}
+
 // StartOver says that the server's record of this site id does not describe this file.
 type StartOver struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -696,7 +796,7 @@ type StartOver struct {
 
 func (x *StartOver) Reset() {
 	*x = StartOver{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[9]
+	mi := &file_syncgate_v1_device_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -708,7 +808,7 @@ func (x *StartOver) String() string {
 func (*StartOver) ProtoMessage() {}
 
 func (x *StartOver) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[9]
+	mi := &file_syncgate_v1_device_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -721,7 +821,7 @@ func (x *StartOver) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartOver.ProtoReflect.Descriptor instead.
 func (*StartOver) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{9}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *StartOver) GetServerRestored() bool {
@@ -750,16 +850,19 @@ type RowOutcome struct {
 	LostToDelete bool `protobuf:"varint,4,opt,name=lost_to_delete,json=lostToDelete,proto3" json:"lost_to_delete,omitempty"`
 	// If the write was merged: the row's causal length now, and the version of each uploaded column, or 0 where that lost.
 	// If a delete had no length and has removed a row all the same: the length that the row had.
-	CausalLength  int64       `protobuf:"varint,5,opt,name=causal_length,json=causalLength,proto3" json:"causal_length,omitempty"`
-	Versions      []int64     `protobuf:"varint,6,rep,packed,name=versions,proto3" json:"versions,omitempty"`
-	Conflicts     []*Conflict `protobuf:"bytes,7,rep,name=conflicts,proto3" json:"conflicts,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	CausalLength int64       `protobuf:"varint,5,opt,name=causal_length,json=causalLength,proto3" json:"causal_length,omitempty"`
+	Versions     []int64     `protobuf:"varint,6,rep,packed,name=versions,proto3" json:"versions,omitempty"`
+	Conflicts    []*Conflict `protobuf:"bytes,7,rep,name=conflicts,proto3" json:"conflicts,omitempty"`
+	// Set if an edit has both writes that have landed before, which are these, and others. Nothing of the row was applied, and
+	// the device sends it again without them.
+	LandedWriteIds [][]byte `protobuf:"bytes,8,rep,name=landed_write_ids,json=landedWriteIds,proto3" json:"landed_write_ids,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *RowOutcome) Reset() {
 	*x = RowOutcome{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[10]
+	mi := &file_syncgate_v1_device_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -771,7 +874,7 @@ func (x *RowOutcome) String() string {
 func (*RowOutcome) ProtoMessage() {}
 
 func (x *RowOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[10]
+	mi := &file_syncgate_v1_device_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -784,7 +887,7 @@ func (x *RowOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RowOutcome.ProtoReflect.Descriptor instead.
 func (*RowOutcome) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{10}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RowOutcome) GetRow() uint32 {
@@ -836,20 +939,29 @@ func (x *RowOutcome) GetConflicts() []*Conflict {
 	return nil
 }
 
+func (x *RowOutcome) GetLandedWriteIds() [][]byte {
+	if x != nil {
+		return x.LandedWriteIds
+	}
+	return nil
+}
+
 // Conflict is a cell that someone else had written since the device last saw it.
 type Conflict struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Column string                 `protobuf:"bytes,1,opt,name=column,proto3" json:"column,omitempty"`
 	// What the server had, as one packed value. It is empty once an upload's conflicts have taken 32 MiB.
-	ServerValue   []byte `protobuf:"bytes,2,opt,name=server_value,json=serverValue,proto3" json:"server_value,omitempty"`
-	DeviceWon     bool   `protobuf:"varint,3,opt,name=device_won,json=deviceWon,proto3" json:"device_won,omitempty"`
+	ServerValue []byte `protobuf:"bytes,2,opt,name=server_value,json=serverValue,proto3" json:"server_value,omitempty"`
+	DeviceWon   bool   `protobuf:"varint,3,opt,name=device_won,json=deviceWon,proto3" json:"device_won,omitempty"`
+	// What the cell has now, if that is a merge of both values. It is subject to the same limit.
+	MergedValue   []byte `protobuf:"bytes,4,opt,name=merged_value,json=mergedValue,proto3" json:"merged_value,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Conflict) Reset() {
 	*x = Conflict{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[11]
+	mi := &file_syncgate_v1_device_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -861,7 +973,7 @@ func (x *Conflict) String() string {
 func (*Conflict) ProtoMessage() {}
 
 func (x *Conflict) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[11]
+	mi := &file_syncgate_v1_device_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -874,7 +986,7 @@ func (x *Conflict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Conflict.ProtoReflect.Descriptor instead.
 func (*Conflict) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{11}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Conflict) GetColumn() string {
@@ -898,6 +1010,13 @@ func (x *Conflict) GetDeviceWon() bool {
 	return false
 }
 
+func (x *Conflict) GetMergedValue() []byte {
+	if x != nil {
+		return x.MergedValue
+	}
+	return nil
+}
+
 type RetireRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	SiteId        []byte                 `protobuf:"bytes,1,opt,name=site_id,json=siteId,proto3" json:"site_id,omitempty"`
@@ -907,7 +1026,7 @@ type RetireRequest struct {
 
 func (x *RetireRequest) Reset() {
 	*x = RetireRequest{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[12]
+	mi := &file_syncgate_v1_device_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -919,7 +1038,7 @@ func (x *RetireRequest) String() string {
 func (*RetireRequest) ProtoMessage() {}
 
 func (x *RetireRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[12]
+	mi := &file_syncgate_v1_device_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -932,7 +1051,7 @@ func (x *RetireRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireRequest.ProtoReflect.Descriptor instead.
 func (*RetireRequest) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{12}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RetireRequest) GetSiteId() []byte {
@@ -950,7 +1069,7 @@ type RetireResponse struct {
 
 func (x *RetireResponse) Reset() {
 	*x = RetireResponse{}
-	mi := &file_syncgate_v1_device_proto_msgTypes[13]
+	mi := &file_syncgate_v1_device_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -962,7 +1081,7 @@ func (x *RetireResponse) String() string {
 func (*RetireResponse) ProtoMessage() {}
 
 func (x *RetireResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_syncgate_v1_device_proto_msgTypes[13]
+	mi := &file_syncgate_v1_device_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -975,7 +1094,7 @@ func (x *RetireResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireResponse.ProtoReflect.Descriptor instead.
 func (*RetireResponse) Descriptor() ([]byte, []int) {
-	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{13}
+	return file_syncgate_v1_device_proto_rawDescGZIP(), []int{14}
 }
 
 var File_syncgate_v1_device_proto protoreflect.FileDescriptor
@@ -991,12 +1110,19 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"databaseId\x12\x1d\n" +
 	"\n" +
 	"has_device\x18\x03 \x01(\bR\thasDevice\x12(\n" +
-	"\x10max_upload_bytes\x18\x04 \x01(\x03R\x0emaxUploadBytes\"e\n" +
+	"\x10max_upload_bytes\x18\x04 \x01(\x03R\x0emaxUploadBytes\"\x8e\x01\n" +
 	"\x04Rows\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\tR\x05table\x12\x19\n" +
 	"\bkey_size\x18\x02 \x01(\rR\akeySize\x12\x18\n" +
 	"\acolumns\x18\x03 \x03(\tR\acolumns\x12\x12\n" +
-	"\x04data\x18\x04 \x01(\fR\x04data\"\xee\x01\n" +
+	"\x04data\x18\x04 \x01(\fR\x04data\x12'\n" +
+	"\x05edits\x18\x05 \x03(\v2\x11.syncgate.v1.EditR\x05edits\"w\n" +
+	"\x04Edit\x12\x10\n" +
+	"\x03row\x18\x01 \x01(\rR\x03row\x12\x16\n" +
+	"\x06column\x18\x02 \x01(\tR\x06column\x12\x1b\n" +
+	"\twrite_ids\x18\x03 \x03(\fR\bwriteIds\x12\x12\n" +
+	"\x04base\x18\x04 \x01(\fR\x04base\x12\x14\n" +
+	"\x05value\x18\x05 \x01(\fR\x05value\"\xee\x01\n" +
 	"\x06Upload\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x03R\x06number\x12\x17\n" +
@@ -1022,7 +1148,7 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x06subset\x18\a \x01(\v2\x13.syncgate.v1.SubsetR\x06subset\"F\n" +
 	"\x10ExchangeResponse\x12\x16\n" +
 	"\x06result\x18\x01 \x01(\fR\x06result\x12\x1a\n" +
-	"\bchecksum\x18\x02 \x01(\aR\bchecksum\"\xd7\x02\n" +
+	"\bchecksum\x18\x02 \x01(\aR\bchecksum\"\x8b\x03\n" +
 	"\x0eExchangeResult\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x125\n" +
 	"\n" +
@@ -1033,10 +1159,12 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x04more\x18\x06 \x01(\bR\x04more\x12%\n" +
 	"\x0eremaining_rows\x18\a \x01(\x03R\rremainingRows\x12#\n" +
 	"\rschema_digest\x18\b \x01(\tR\fschemaDigest\x12!\n" +
-	"\fsubset_error\x18\t \x01(\tR\vsubsetError\"e\n" +
+	"\fsubset_error\x18\t \x01(\tR\vsubsetError\x122\n" +
+	"\amerging\x18\n" +
+	" \x03(\v2\x18.syncgate.v1.DeviceTableR\amerging\"e\n" +
 	"\tStartOver\x12'\n" +
 	"\x0fserver_restored\x18\x01 \x01(\bR\x0eserverRestored\x12/\n" +
-	"\x13acknowledged_number\x18\x02 \x01(\x03R\x12acknowledgedNumber\"\x84\x02\n" +
+	"\x13acknowledged_number\x18\x02 \x01(\x03R\x12acknowledgedNumber\"\xae\x02\n" +
 	"\n" +
 	"RowOutcome\x12\x10\n" +
 	"\x03row\x18\x01 \x01(\rR\x03row\x124\n" +
@@ -1045,12 +1173,14 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x0elost_to_delete\x18\x04 \x01(\bR\flostToDelete\x12#\n" +
 	"\rcausal_length\x18\x05 \x01(\x03R\fcausalLength\x12\x1a\n" +
 	"\bversions\x18\x06 \x03(\x03R\bversions\x123\n" +
-	"\tconflicts\x18\a \x03(\v2\x15.syncgate.v1.ConflictR\tconflicts\"d\n" +
+	"\tconflicts\x18\a \x03(\v2\x15.syncgate.v1.ConflictR\tconflicts\x12(\n" +
+	"\x10landed_write_ids\x18\b \x03(\fR\x0elandedWriteIds\"\x87\x01\n" +
 	"\bConflict\x12\x16\n" +
 	"\x06column\x18\x01 \x01(\tR\x06column\x12!\n" +
 	"\fserver_value\x18\x02 \x01(\fR\vserverValue\x12\x1d\n" +
 	"\n" +
-	"device_won\x18\x03 \x01(\bR\tdeviceWon\"(\n" +
+	"device_won\x18\x03 \x01(\bR\tdeviceWon\x12!\n" +
+	"\fmerged_value\x18\x04 \x01(\fR\vmergedValue\"(\n" +
 	"\rRetireRequest\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\"\x10\n" +
 	"\x0eRetireResponse2\xe4\x01\n" +
@@ -1072,47 +1202,50 @@ func file_syncgate_v1_device_proto_rawDescGZIP() []byte {
 	return file_syncgate_v1_device_proto_rawDescData
 }
 
-var file_syncgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_syncgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_syncgate_v1_device_proto_goTypes = []any{
 	(*IdentifyRequest)(nil),  // 0: syncgate.v1.IdentifyRequest
 	(*IdentifyResponse)(nil), // 1: syncgate.v1.IdentifyResponse
 	(*Rows)(nil),             // 2: syncgate.v1.Rows
-	(*Upload)(nil),           // 3: syncgate.v1.Upload
-	(*DeviceSchema)(nil),     // 4: syncgate.v1.DeviceSchema
-	(*DeviceTable)(nil),      // 5: syncgate.v1.DeviceTable
-	(*ExchangeRequest)(nil),  // 6: syncgate.v1.ExchangeRequest
-	(*ExchangeResponse)(nil), // 7: syncgate.v1.ExchangeResponse
-	(*ExchangeResult)(nil),   // 8: syncgate.v1.ExchangeResult
-	(*StartOver)(nil),        // 9: syncgate.v1.StartOver
-	(*RowOutcome)(nil),       // 10: syncgate.v1.RowOutcome
-	(*Conflict)(nil),         // 11: syncgate.v1.Conflict
-	(*RetireRequest)(nil),    // 12: syncgate.v1.RetireRequest
-	(*RetireResponse)(nil),   // 13: syncgate.v1.RetireResponse
-	(*Subset)(nil),           // 14: syncgate.v1.Subset
-	(*Rejection)(nil),        // 15: syncgate.v1.Rejection
+	(*Edit)(nil),             // 3: syncgate.v1.Edit
+	(*Upload)(nil),           // 4: syncgate.v1.Upload
+	(*DeviceSchema)(nil),     // 5: syncgate.v1.DeviceSchema
+	(*DeviceTable)(nil),      // 6: syncgate.v1.DeviceTable
+	(*ExchangeRequest)(nil),  // 7: syncgate.v1.ExchangeRequest
+	(*ExchangeResponse)(nil), // 8: syncgate.v1.ExchangeResponse
+	(*ExchangeResult)(nil),   // 9: syncgate.v1.ExchangeResult
+	(*StartOver)(nil),        // 10: syncgate.v1.StartOver
+	(*RowOutcome)(nil),       // 11: syncgate.v1.RowOutcome
+	(*Conflict)(nil),         // 12: syncgate.v1.Conflict
+	(*RetireRequest)(nil),    // 13: syncgate.v1.RetireRequest
+	(*RetireResponse)(nil),   // 14: syncgate.v1.RetireResponse
+	(*Subset)(nil),           // 15: syncgate.v1.Subset
+	(*Rejection)(nil),        // 16: syncgate.v1.Rejection
 }
 var file_syncgate_v1_device_proto_depIdxs = []int32{
-	2,  // 0: syncgate.v1.Upload.rows:type_name -> syncgate.v1.Rows
-	4,  // 1: syncgate.v1.Upload.schema:type_name -> syncgate.v1.DeviceSchema
-	5,  // 2: syncgate.v1.DeviceSchema.tables:type_name -> syncgate.v1.DeviceTable
-	3,  // 3: syncgate.v1.ExchangeRequest.upload:type_name -> syncgate.v1.Upload
-	14, // 4: syncgate.v1.ExchangeRequest.subset:type_name -> syncgate.v1.Subset
-	9,  // 5: syncgate.v1.ExchangeResult.start_over:type_name -> syncgate.v1.StartOver
-	10, // 6: syncgate.v1.ExchangeResult.outcomes:type_name -> syncgate.v1.RowOutcome
-	2,  // 7: syncgate.v1.ExchangeResult.rows:type_name -> syncgate.v1.Rows
-	15, // 8: syncgate.v1.RowOutcome.rejection:type_name -> syncgate.v1.Rejection
-	11, // 9: syncgate.v1.RowOutcome.conflicts:type_name -> syncgate.v1.Conflict
-	0,  // 10: syncgate.v1.DeviceService.Identify:input_type -> syncgate.v1.IdentifyRequest
-	6,  // 11: syncgate.v1.DeviceService.Exchange:input_type -> syncgate.v1.ExchangeRequest
-	12, // 12: syncgate.v1.DeviceService.Retire:input_type -> syncgate.v1.RetireRequest
-	1,  // 13: syncgate.v1.DeviceService.Identify:output_type -> syncgate.v1.IdentifyResponse
-	7,  // 14: syncgate.v1.DeviceService.Exchange:output_type -> syncgate.v1.ExchangeResponse
-	13, // 15: syncgate.v1.DeviceService.Retire:output_type -> syncgate.v1.RetireResponse
-	13, // [13:16] is the sub-list for method output_type
-	10, // [10:13] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	3,  // 0: syncgate.v1.Rows.edits:type_name -> syncgate.v1.Edit
+	2,  // 1: syncgate.v1.Upload.rows:type_name -> syncgate.v1.Rows
+	5,  // 2: syncgate.v1.Upload.schema:type_name -> syncgate.v1.DeviceSchema
+	6,  // 3: syncgate.v1.DeviceSchema.tables:type_name -> syncgate.v1.DeviceTable
+	4,  // 4: syncgate.v1.ExchangeRequest.upload:type_name -> syncgate.v1.Upload
+	15, // 5: syncgate.v1.ExchangeRequest.subset:type_name -> syncgate.v1.Subset
+	10, // 6: syncgate.v1.ExchangeResult.start_over:type_name -> syncgate.v1.StartOver
+	11, // 7: syncgate.v1.ExchangeResult.outcomes:type_name -> syncgate.v1.RowOutcome
+	2,  // 8: syncgate.v1.ExchangeResult.rows:type_name -> syncgate.v1.Rows
+	6,  // 9: syncgate.v1.ExchangeResult.merging:type_name -> syncgate.v1.DeviceTable
+	16, // 10: syncgate.v1.RowOutcome.rejection:type_name -> syncgate.v1.Rejection
+	12, // 11: syncgate.v1.RowOutcome.conflicts:type_name -> syncgate.v1.Conflict
+	0,  // 12: syncgate.v1.DeviceService.Identify:input_type -> syncgate.v1.IdentifyRequest
+	7,  // 13: syncgate.v1.DeviceService.Exchange:input_type -> syncgate.v1.ExchangeRequest
+	13, // 14: syncgate.v1.DeviceService.Retire:input_type -> syncgate.v1.RetireRequest
+	1,  // 15: syncgate.v1.DeviceService.Identify:output_type -> syncgate.v1.IdentifyResponse
+	8,  // 16: syncgate.v1.DeviceService.Exchange:output_type -> syncgate.v1.ExchangeResponse
+	14, // 17: syncgate.v1.DeviceService.Retire:output_type -> syncgate.v1.RetireResponse
+	15, // [15:18] is the sub-list for method output_type
+	12, // [12:15] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_syncgate_v1_device_proto_init() }
@@ -1127,7 +1260,7 @@ func file_syncgate_v1_device_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_syncgate_v1_device_proto_rawDesc), len(file_syncgate_v1_device_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

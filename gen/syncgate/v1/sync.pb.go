@@ -282,7 +282,12 @@ type Change struct {
 	// The version of each column in values. The higher version wins, then the greater value.
 	Versions map[string]int64 `protobuf:"bytes,7,rep,name=versions,proto3" json:"versions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// Set with access_lost when the caller may still read the row, and only its subset leaves it out.
-	LeftSubset    bool `protobuf:"varint,8,opt,name=left_subset,json=leftSubset,proto3" json:"left_subset,omitempty"`
+	LeftSubset bool `protobuf:"varint,8,opt,name=left_subset,json=leftSubset,proto3" json:"left_subset,omitempty"`
+	// For a column in values that merges: the value that the edit started from. Without one, the default rule decides.
+	Bases map[string]*Value `protobuf:"bytes,9,rep,name=bases,proto3" json:"bases,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Optional, with bases: up to 64 bytes that the user gives to no other change of this row. However often and from whichever
+	// site id it is pushed, the change is then merged once.
+	EditId        []byte `protobuf:"bytes,10,opt,name=edit_id,json=editId,proto3" json:"edit_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -371,6 +376,20 @@ func (x *Change) GetLeftSubset() bool {
 		return x.LeftSubset
 	}
 	return false
+}
+
+func (x *Change) GetBases() map[string]*Value {
+	if x != nil {
+		return x.Bases
+	}
+	return nil
+}
+
+func (x *Change) GetEditId() []byte {
+	if x != nil {
+		return x.EditId
+	}
+	return nil
 }
 
 // Subset narrows what a device holds, within what its user may read. docs/subsets.md explains it.
@@ -1812,8 +1831,10 @@ type Column struct {
 	// The column has a default that only the server can work out, such as now(), or is generated.
 	ServerDefault bool `protobuf:"varint,7,opt,name=server_default,json=serverDefault,proto3" json:"server_default,omitempty"`
 	// The default is a random uuid, which a device can make too.
-	RandomUuid    bool     `protobuf:"varint,8,opt,name=random_uuid,json=randomUuid,proto3" json:"random_uuid,omitempty"`
-	FormerNames   []string `protobuf:"bytes,9,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
+	RandomUuid  bool     `protobuf:"varint,8,opt,name=random_uuid,json=randomUuid,proto3" json:"random_uuid,omitempty"`
+	FormerNames []string `protobuf:"bytes,9,rep,name=former_names,json=formerNames,proto3" json:"former_names,omitempty"`
+	// How concurrent edits merge: "counter", "text", "json", "set" or "latest". It is empty for the default rule.
+	Merge         string `protobuf:"bytes,10,opt,name=merge,proto3" json:"merge,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1911,6 +1932,13 @@ func (x *Column) GetFormerNames() []string {
 	return nil
 }
 
+func (x *Column) GetMerge() string {
+	if x != nil {
+		return x.Merge
+	}
+	return ""
+}
+
 var File_syncgate_v1_sync_proto protoreflect.FileDescriptor
 
 const file_syncgate_v1_sync_proto_rawDesc = "" +
@@ -1921,7 +1949,7 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\x04real\x18\x02 \x01(\x01H\x00R\x04real\x12\x14\n" +
 	"\x04text\x18\x03 \x01(\tH\x00R\x04text\x12\x14\n" +
 	"\x04blob\x18\x04 \x01(\fH\x00R\x04blobB\x06\n" +
-	"\x04kind\"\xc9\x03\n" +
+	"\x04kind\"\xe6\x04\n" +
 	"\x06Change\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\tR\x05table\x12$\n" +
 	"\x03key\x18\x02 \x03(\v2\x12.syncgate.v1.ValueR\x03key\x127\n" +
@@ -1932,13 +1960,20 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\rcausal_length\x18\x06 \x01(\x03R\fcausalLength\x12=\n" +
 	"\bversions\x18\a \x03(\v2!.syncgate.v1.Change.VersionsEntryR\bversions\x12\x1f\n" +
 	"\vleft_subset\x18\b \x01(\bR\n" +
-	"leftSubset\x1aM\n" +
+	"leftSubset\x124\n" +
+	"\x05bases\x18\t \x03(\v2\x1e.syncgate.v1.Change.BasesEntryR\x05bases\x12\x17\n" +
+	"\aedit_id\x18\n" +
+	" \x01(\fR\x06editId\x1aM\n" +
 	"\vValuesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
 	"\x05value\x18\x02 \x01(\v2\x12.syncgate.v1.ValueR\x05value:\x028\x01\x1a;\n" +
 	"\rVersionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x96\x01\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\x1aL\n" +
+	"\n" +
+	"BasesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12(\n" +
+	"\x05value\x18\x02 \x01(\v2\x12.syncgate.v1.ValueR\x05value:\x028\x01\"\x96\x01\n" +
 	"\x06Subset\x127\n" +
 	"\x06tables\x18\x01 \x03(\v2\x1f.syncgate.v1.Subset.TablesEntryR\x06tables\x1aS\n" +
 	"\vTablesEntry\x12\x10\n" +
@@ -2046,7 +2081,7 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"ForeignKey\x12\x18\n" +
 	"\acolumns\x18\x01 \x03(\tR\acolumns\x12!\n" +
 	"\fparent_table\x18\x02 \x01(\tR\vparentTable\x12%\n" +
-	"\x0eparent_columns\x18\x03 \x03(\tR\rparentColumns\"\xb0\x02\n" +
+	"\x0eparent_columns\x18\x03 \x03(\tR\rparentColumns\"\xc6\x02\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12#\n" +
 	"\rpostgres_type\x18\x02 \x01(\tR\fpostgresType\x12\x1f\n" +
@@ -2059,7 +2094,9 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"\x0eserver_default\x18\a \x01(\bR\rserverDefault\x12\x1f\n" +
 	"\vrandom_uuid\x18\b \x01(\bR\n" +
 	"randomUuid\x12!\n" +
-	"\fformer_names\x18\t \x03(\tR\vformerNames*\x8c\x01\n" +
+	"\fformer_names\x18\t \x03(\tR\vformerNames\x12\x14\n" +
+	"\x05merge\x18\n" +
+	" \x01(\tR\x05merge*\x8c\x01\n" +
 	"\bOperator\x12\x18\n" +
 	"\x14OPERATOR_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vOPERATOR_EQ\x10\x01\x12\x0f\n" +
@@ -2099,7 +2136,7 @@ func file_syncgate_v1_sync_proto_rawDescGZIP() []byte {
 }
 
 var file_syncgate_v1_sync_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_syncgate_v1_sync_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_syncgate_v1_sync_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_syncgate_v1_sync_proto_goTypes = []any{
 	(Operator)(0),                  // 0: syncgate.v1.Operator
 	(Reason)(0),                    // 1: syncgate.v1.Reason
@@ -2130,57 +2167,60 @@ var file_syncgate_v1_sync_proto_goTypes = []any{
 	(*Column)(nil),                 // 26: syncgate.v1.Column
 	nil,                            // 27: syncgate.v1.Change.ValuesEntry
 	nil,                            // 28: syncgate.v1.Change.VersionsEntry
-	nil,                            // 29: syncgate.v1.Subset.TablesEntry
-	(*timestamppb.Timestamp)(nil),  // 30: google.protobuf.Timestamp
+	nil,                            // 29: syncgate.v1.Change.BasesEntry
+	nil,                            // 30: syncgate.v1.Subset.TablesEntry
+	(*timestamppb.Timestamp)(nil),  // 31: google.protobuf.Timestamp
 }
 var file_syncgate_v1_sync_proto_depIdxs = []int32{
 	2,  // 0: syncgate.v1.Change.key:type_name -> syncgate.v1.Value
 	27, // 1: syncgate.v1.Change.values:type_name -> syncgate.v1.Change.ValuesEntry
 	28, // 2: syncgate.v1.Change.versions:type_name -> syncgate.v1.Change.VersionsEntry
-	29, // 3: syncgate.v1.Subset.tables:type_name -> syncgate.v1.Subset.TablesEntry
-	7,  // 4: syncgate.v1.TableSubset.where:type_name -> syncgate.v1.Condition
-	6,  // 5: syncgate.v1.TableSubset.columns:type_name -> syncgate.v1.ColumnList
-	0,  // 6: syncgate.v1.Condition.operator:type_name -> syncgate.v1.Operator
-	2,  // 7: syncgate.v1.Condition.values:type_name -> syncgate.v1.Value
-	3,  // 8: syncgate.v1.PushRequest.changes:type_name -> syncgate.v1.Change
-	10, // 9: syncgate.v1.PushResponse.rejections:type_name -> syncgate.v1.Rejection
-	2,  // 10: syncgate.v1.Rejection.key:type_name -> syncgate.v1.Value
-	1,  // 11: syncgate.v1.Rejection.reason:type_name -> syncgate.v1.Reason
-	3,  // 12: syncgate.v1.Rejection.change:type_name -> syncgate.v1.Change
-	30, // 13: syncgate.v1.Rejection.create_time:type_name -> google.protobuf.Timestamp
-	4,  // 14: syncgate.v1.PullRequest.subset:type_name -> syncgate.v1.Subset
-	3,  // 15: syncgate.v1.PullResponse.changes:type_name -> syncgate.v1.Change
-	3,  // 16: syncgate.v1.SyncRequest.changes:type_name -> syncgate.v1.Change
-	4,  // 17: syncgate.v1.SyncRequest.subset:type_name -> syncgate.v1.Subset
-	9,  // 18: syncgate.v1.SyncResponse.push:type_name -> syncgate.v1.PushResponse
-	12, // 19: syncgate.v1.SyncResponse.pull:type_name -> syncgate.v1.PullResponse
-	4,  // 20: syncgate.v1.WatchRequest.subset:type_name -> syncgate.v1.Subset
-	10, // 21: syncgate.v1.ListRejectionsResponse.rejections:type_name -> syncgate.v1.Rejection
-	23, // 22: syncgate.v1.ListTablesResponse.tables:type_name -> syncgate.v1.Table
-	26, // 23: syncgate.v1.Table.columns:type_name -> syncgate.v1.Column
-	24, // 24: syncgate.v1.Table.indexes:type_name -> syncgate.v1.Index
-	25, // 25: syncgate.v1.Table.foreign_keys:type_name -> syncgate.v1.ForeignKey
-	2,  // 26: syncgate.v1.Change.ValuesEntry.value:type_name -> syncgate.v1.Value
-	5,  // 27: syncgate.v1.Subset.TablesEntry.value:type_name -> syncgate.v1.TableSubset
-	8,  // 28: syncgate.v1.SyncService.Push:input_type -> syncgate.v1.PushRequest
-	11, // 29: syncgate.v1.SyncService.Pull:input_type -> syncgate.v1.PullRequest
-	13, // 30: syncgate.v1.SyncService.Sync:input_type -> syncgate.v1.SyncRequest
-	15, // 31: syncgate.v1.SyncService.Watch:input_type -> syncgate.v1.WatchRequest
-	17, // 32: syncgate.v1.SyncService.ListRejections:input_type -> syncgate.v1.ListRejectionsRequest
-	19, // 33: syncgate.v1.SyncService.WhoAmI:input_type -> syncgate.v1.WhoAmIRequest
-	21, // 34: syncgate.v1.SyncService.ListTables:input_type -> syncgate.v1.ListTablesRequest
-	9,  // 35: syncgate.v1.SyncService.Push:output_type -> syncgate.v1.PushResponse
-	12, // 36: syncgate.v1.SyncService.Pull:output_type -> syncgate.v1.PullResponse
-	14, // 37: syncgate.v1.SyncService.Sync:output_type -> syncgate.v1.SyncResponse
-	16, // 38: syncgate.v1.SyncService.Watch:output_type -> syncgate.v1.WatchResponse
-	18, // 39: syncgate.v1.SyncService.ListRejections:output_type -> syncgate.v1.ListRejectionsResponse
-	20, // 40: syncgate.v1.SyncService.WhoAmI:output_type -> syncgate.v1.WhoAmIResponse
-	22, // 41: syncgate.v1.SyncService.ListTables:output_type -> syncgate.v1.ListTablesResponse
-	35, // [35:42] is the sub-list for method output_type
-	28, // [28:35] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	29, // 3: syncgate.v1.Change.bases:type_name -> syncgate.v1.Change.BasesEntry
+	30, // 4: syncgate.v1.Subset.tables:type_name -> syncgate.v1.Subset.TablesEntry
+	7,  // 5: syncgate.v1.TableSubset.where:type_name -> syncgate.v1.Condition
+	6,  // 6: syncgate.v1.TableSubset.columns:type_name -> syncgate.v1.ColumnList
+	0,  // 7: syncgate.v1.Condition.operator:type_name -> syncgate.v1.Operator
+	2,  // 8: syncgate.v1.Condition.values:type_name -> syncgate.v1.Value
+	3,  // 9: syncgate.v1.PushRequest.changes:type_name -> syncgate.v1.Change
+	10, // 10: syncgate.v1.PushResponse.rejections:type_name -> syncgate.v1.Rejection
+	2,  // 11: syncgate.v1.Rejection.key:type_name -> syncgate.v1.Value
+	1,  // 12: syncgate.v1.Rejection.reason:type_name -> syncgate.v1.Reason
+	3,  // 13: syncgate.v1.Rejection.change:type_name -> syncgate.v1.Change
+	31, // 14: syncgate.v1.Rejection.create_time:type_name -> google.protobuf.Timestamp
+	4,  // 15: syncgate.v1.PullRequest.subset:type_name -> syncgate.v1.Subset
+	3,  // 16: syncgate.v1.PullResponse.changes:type_name -> syncgate.v1.Change
+	3,  // 17: syncgate.v1.SyncRequest.changes:type_name -> syncgate.v1.Change
+	4,  // 18: syncgate.v1.SyncRequest.subset:type_name -> syncgate.v1.Subset
+	9,  // 19: syncgate.v1.SyncResponse.push:type_name -> syncgate.v1.PushResponse
+	12, // 20: syncgate.v1.SyncResponse.pull:type_name -> syncgate.v1.PullResponse
+	4,  // 21: syncgate.v1.WatchRequest.subset:type_name -> syncgate.v1.Subset
+	10, // 22: syncgate.v1.ListRejectionsResponse.rejections:type_name -> syncgate.v1.Rejection
+	23, // 23: syncgate.v1.ListTablesResponse.tables:type_name -> syncgate.v1.Table
+	26, // 24: syncgate.v1.Table.columns:type_name -> syncgate.v1.Column
+	24, // 25: syncgate.v1.Table.indexes:type_name -> syncgate.v1.Index
+	25, // 26: syncgate.v1.Table.foreign_keys:type_name -> syncgate.v1.ForeignKey
+	2,  // 27: syncgate.v1.Change.ValuesEntry.value:type_name -> syncgate.v1.Value
+	2,  // 28: syncgate.v1.Change.BasesEntry.value:type_name -> syncgate.v1.Value
+	5,  // 29: syncgate.v1.Subset.TablesEntry.value:type_name -> syncgate.v1.TableSubset
+	8,  // 30: syncgate.v1.SyncService.Push:input_type -> syncgate.v1.PushRequest
+	11, // 31: syncgate.v1.SyncService.Pull:input_type -> syncgate.v1.PullRequest
+	13, // 32: syncgate.v1.SyncService.Sync:input_type -> syncgate.v1.SyncRequest
+	15, // 33: syncgate.v1.SyncService.Watch:input_type -> syncgate.v1.WatchRequest
+	17, // 34: syncgate.v1.SyncService.ListRejections:input_type -> syncgate.v1.ListRejectionsRequest
+	19, // 35: syncgate.v1.SyncService.WhoAmI:input_type -> syncgate.v1.WhoAmIRequest
+	21, // 36: syncgate.v1.SyncService.ListTables:input_type -> syncgate.v1.ListTablesRequest
+	9,  // 37: syncgate.v1.SyncService.Push:output_type -> syncgate.v1.PushResponse
+	12, // 38: syncgate.v1.SyncService.Pull:output_type -> syncgate.v1.PullResponse
+	14, // 39: syncgate.v1.SyncService.Sync:output_type -> syncgate.v1.SyncResponse
+	16, // 40: syncgate.v1.SyncService.Watch:output_type -> syncgate.v1.WatchResponse
+	18, // 41: syncgate.v1.SyncService.ListRejections:output_type -> syncgate.v1.ListRejectionsResponse
+	20, // 42: syncgate.v1.SyncService.WhoAmI:output_type -> syncgate.v1.WhoAmIResponse
+	22, // 43: syncgate.v1.SyncService.ListTables:output_type -> syncgate.v1.ListTablesResponse
+	37, // [37:44] is the sub-list for method output_type
+	30, // [30:37] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_syncgate_v1_sync_proto_init() }
@@ -2200,7 +2240,7 @@ func file_syncgate_v1_sync_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_syncgate_v1_sync_proto_rawDesc), len(file_syncgate_v1_sync_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   28,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

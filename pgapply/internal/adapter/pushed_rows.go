@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/internal/ledger"
 	"github.com/syncgate/syncgate/internal/rowindex"
 	"github.com/syncgate/syncgate/internal/rowindex/runs"
@@ -116,10 +117,22 @@ func (r *PushedRow) Intent() pushed.Intent {
 		cells += int(run.Changes)
 	}
 	builder := pushed.NewIntentBuilder(cells)
+	var base payload.Value
+	var editID edits.ID
+	followsBase := false
 	r.eachChange(func(c payload.Change) {
-		if builder.AddLength(c.CausalLength) && c.Column != payload.RowMarker {
-			builder.AddCell(payload.FoldName(shortName(c.Column)), payload.Cell{Value: c.Value, Version: c.ColumnVersion})
+		id, isBase := edits.ParseBaseCell(c.Column)
+		cell := payload.Cell{Value: c.Value, Version: c.ColumnVersion}
+		switch {
+		case !builder.AddLength(c.CausalLength) || c.Column == payload.RowMarker:
+		case isBase:
+			base, editID = c.Value, id
+		case followsBase:
+			builder.AddEdit(payload.FoldName(shortName(c.Column)), cell, base, editID)
+		default:
+			builder.AddCell(payload.FoldName(shortName(c.Column)), cell)
 		}
+		followsBase = isBase
 	})
 	return builder.Intent()
 }

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
@@ -68,8 +69,19 @@ func (r *PushedRow) cellsOf(in pushed.Intent, site payload.SiteID) *payload.Payl
 		cells.Append(change)
 	}
 	for _, name := range slices.Sorted(maps.Keys(in.Cells)) {
-		change.Column, change.Value, change.ColumnVersion = name, in.Cells[name].Value, in.Cells[name].Version
-		cells.Append(change)
+		add := func(column string, value payload.Value) {
+			change.Column, change.Value, change.ColumnVersion = column, value, in.Cells[name].Version
+			cells.Append(change)
+		}
+		if in.Edits[name] == nil {
+			add(name, in.Cells[name].Value)
+		}
+		for _, edit := range in.Edits[name] {
+			if edit.HasBase {
+				add(edits.BaseCell(edit.IDs[0]), edit.Base)
+			}
+			add(name, edit.Value)
+		}
 	}
 	return cells
 }

@@ -35,7 +35,7 @@ func arrayCodec(element Type) Codec {
 		}
 		return a.literal(tree)
 	})
-	c.unstable = a.element.unstable
+	c.unstable, c.ElementMeaning = a.element.unstable, a.elementMeaning
 	if a.element.read == readAsText || a.element.SQLiteType == "INTEGER" {
 		c.read = readAsText
 	}
@@ -47,7 +47,6 @@ func arrayCodec(element Type) Codec {
 var literalEscapes = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
 func (a array) literal(tree any) (string, error) {
-	var v payload.Value
 	switch node := tree.(type) {
 	case nil:
 		return "NULL", nil
@@ -60,6 +59,14 @@ func (a array) literal(tree any) (string, error) {
 			}
 		}
 		return "{" + strings.Join(items, ",") + "}", nil
+	}
+	text, err := a.parseElement(tree)
+	return `"` + literalEscapes.Replace(text) + `"`, err
+}
+
+func (a array) parseElement(element any) (string, error) {
+	var v payload.Value
+	switch node := element.(type) {
 	case bool:
 		v = payload.Text(strconv.FormatBool(node))
 	case json.Number:
@@ -75,7 +82,16 @@ func (a array) literal(tree any) (string, error) {
 	if err != nil {
 		return "", errors.New("in the array, " + err.Error())
 	}
-	return `"` + literalEscapes.Replace(text) + `"`, nil
+	return text, nil
+}
+
+func (a array) elementMeaning(element string) string {
+	tree, _ := decodeJSON(element)
+	if text, err := a.parseElement(tree); err == nil && a.element.meaning != nil {
+		return "=" + a.element.meaning(text)
+	}
+	literal, _ := a.literal(tree)
+	return literal
 }
 
 // toJSON takes a literal that PostgreSQL wrote.

@@ -45,6 +45,9 @@ type Codec struct {
 	// meaning reduces what parse returns to a form that equal values share, such as JSON without spaces. If it is nil, parse
 	// has done that.
 	meaning func(text string) string
+
+	// ElementMeaning is set for an array. It takes one element as JSON, and returns a form that equal elements share.
+	ElementMeaning func(element string) string
 }
 
 // For returns the codec of a type.

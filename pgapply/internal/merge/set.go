@@ -1,13 +1,16 @@
 package merge
 
 import (
+	"crypto/sha256"
 	"slices"
 	"strings"
 )
 
 // Set merges JSON arrays: what either side has added is added, and what either has removed is removed. The base's elements
 // keep their order, and new ones follow. If both sides have changed the array, the result has each element once.
-func Set(base, current, edited string) (string, error) {
+//
+// Two elements are the same if they are as JSON. If meaningOf is not nil, they are the same if it returns the same for them.
+func Set(base, current, edited string, meaningOf func(element string) string) (string, error) {
 	nodes, err := parseJSON(base, current, edited)
 	if err != nil || slices.ContainsFunc(nodes, func(n *node) bool { return !n.isArray() }) {
 		return "", ErrNotOfKind
@@ -17,6 +20,11 @@ func Set(base, current, edited string) (string, error) {
 		return edited, nil
 	case same(nodes[2], nodes[0]):
 		return current, nil
+	}
+	if meaningOf != nil {
+		for _, element := range slices.Concat(nodes[0].elements, nodes[1].elements, nodes[2].elements) {
+			element.meaning = sha256.Sum256([]byte(meaningOf(element.text)))
+		}
 	}
 	inBase, inCurrent, inEdited := meanings(nodes[0]), meanings(nodes[1]), meanings(nodes[2])
 	kept := slices.DeleteFunc(nodes[0].elements, func(n *node) bool { return !inCurrent[n.meaning] || !inEdited[n.meaning] })

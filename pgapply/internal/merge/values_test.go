@@ -144,12 +144,12 @@ func TestSet(t *testing.T) {
 		{`[1.0,{"a":1,"b":2}]`, `[{"b":2,"a":1},1,"1"]`, `[{"a":1,"b":2},null]`, `[{"a":1,"b":2},"1",null]`},
 		{`[1]`, `[1]`, `[2, 2, 1]`, `[2, 2, 1]`},
 	} {
-		if got, err := Set(c[0], c[1], c[2]); got != c[3] || err != nil {
+		if got, err := Set(c[0], c[1], c[2], nil); got != c[3] || err != nil {
 			t.Errorf("%v: got %s, %v", c, got, err)
 		}
 	}
 	for _, text := range []string{`{}`, `null`, `"a"`, `[`} {
-		if _, err := Set(`[]`, text, `[1]`); !errors.Is(err, ErrNotOfKind) {
+		if _, err := Set(`[]`, text, `[1]`, nil); !errors.Is(err, ErrNotOfKind) {
 			t.Errorf("%s: got %v", text, err)
 		}
 	}
@@ -171,8 +171,8 @@ func TestSetEditsMergeInEitherOrder(t *testing.T) {
 			}
 		}
 		base, current, edited := encode(t, sides[0]), encode(t, sides[1]), encode(t, sides[2])
-		one, err := Set(base, current, edited)
-		other, _ := Set(base, edited, current)
+		one, err := Set(base, current, edited, nil)
+		other, _ := Set(base, edited, current, nil)
 		var got []string
 		err = errors.Join(err, json.Unmarshal([]byte(one), &got))
 		if slices.Sort(got); err != nil || one != other || !slices.Equal(got, slices.Sorted(maps.Keys(want))) {

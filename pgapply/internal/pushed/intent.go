@@ -3,6 +3,7 @@
 package pushed
 
 import (
+	"github.com/syncgate/syncgate/internal/edits"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -16,6 +17,8 @@ type Intent struct {
 	Length int64
 	// Cells is by folded column name. It is empty for a delete.
 	Cells map[string]payload.Cell
+	// Edits has, for the cells that came with a base, the edits that led to them, oldest first.
+	Edits map[string][]edits.Edit
 	// Replaces is set for a write without clocks that follows a delete of the same row. The columns that it leaves out go
 	// back to their defaults.
 	Replaces bool
@@ -53,12 +56,12 @@ func (in Intent) WithClocks(length int64, current func(name string) (payload.Cel
 	if !in.HasNoClocks() {
 		return in
 	}
-	clocked := Intent{Length: length, Cells: map[string]payload.Cell{}}
+	clocked := Intent{Length: length, Cells: map[string]payload.Cell{}, Edits: in.Edits}
 	for name, cell := range in.Cells {
 		switch stored, known := current(name); {
 		case cell.Version > 0 && in.ClockedLength == length:
 			clocked.Cells[name] = cell
-		case cell.Version == 0 && (!known || cell.Value != stored.Value):
+		case cell.Version == 0 && (!known || cell.Value != stored.Value || in.Edits[name] != nil):
 			clocked.Cells[name] = payload.Cell{Value: cell.Value, Version: stored.Version + 1}
 		}
 	}
@@ -84,6 +87,8 @@ const (
 type IntentBuilder struct {
 	in      Intent
 	started bool
+	// hasEdit has the ids of the edits so far, since a waiting one may be pushed again.
+	hasEdit map[edits.ID]bool
 }
 
 // NewIntentBuilder returns a builder with room for a number of cells.
@@ -99,7 +104,7 @@ func (b *IntentBuilder) AddLength(length int64) (takesCell bool) {
 	if hasClocks {
 		if length > in.Length {
 			in.Length = length
-			clear(in.Cells)
+			b.clearCells()
 		}
 		return length == in.Length && !in.Deletes()
 	}
@@ -109,7 +114,7 @@ func (b *IntentBuilder) AddLength(length int64) (takesCell bool) {
 	}
 	if isDelete(length) {
 		in.Length = pgapply.DeleteNow
-		clear(in.Cells)
+		b.clearCells()
 		return false
 	}
 	in.Length = pgapply.WriteNow
@@ -124,6 +129,34 @@ func (b *IntentBuilder) AddCell(column string, cell payload.Cell) {
 		return
 	}
 	b.in.Cells[column] = cell
+	delete(b.in.Edits, column)
+}
+
+// AddEdit is AddCell for a cell that came with a base. It adds to the cell's earlier edits, whatever the versions say.
+func (b *IntentBuilder) AddEdit(column string, cell payload.Cell, base payload.Value, id edits.ID) {
+	in := &b.in
+	if in.Edits == nil {
+		in.Edits, b.hasEdit = map[string][]edits.Edit{}, map[edits.ID]bool{}
+	}
+	if b.hasEdit[id] {
+		return
+	}
+	b.hasEdit[id] = true
+	earlier, hasEarlier := in.Cells[column]
+	if hasEarlier && in.Edits[column] == nil {
+		in.Edits[column] = []edits.Edit{{Value: earlier.Value}}
+	}
+	in.Edits[column] = append(in.Edits[column], edits.Edit{IDs: []edits.ID{id}, Base: base, Value: cell.Value, HasBase: true})
+	if cell.Version = max(cell.Version, earlier.Version); in.HasNoClocks() {
+		cell.Version = 0
+	}
+	in.Cells[column] = cell
+}
+
+func (b *IntentBuilder) clearCells() {
+	clear(b.in.Cells)
+	clear(b.in.Edits)
+	clear(b.hasEdit)
 }
 
 // Intent returns the result so far.
