@@ -37,6 +37,8 @@ type Column struct {
 	ServerDefault bool `json:"serverDefault,omitempty"`
 	// RandomUUID gives a key column a random uuid if an insert leaves it out.
 	RandomUUID bool `json:"randomUUID,omitempty"`
+	// Merge is how the server merges concurrent edits: counter, text, json, set or latest. It is empty for the default rule.
+	Merge string `json:"merge,omitempty"`
 }
 
 func (s *Schema) toTables() (tables []*file.Table, err error) {
@@ -45,7 +47,7 @@ func (s *Schema) toTables() (tables []*file.Table, err error) {
 		for position, c := range t.Columns {
 			table.Columns = append(table.Columns, &file.Column{
 				Names: file.Names{Name: c.Name, OtherNames: c.FormerNames}, Type: c.Type,
-				Default: c.Default, ServerDefault: c.ServerDefault, RandomUUID: c.RandomUUID,
+				Default: c.Default, ServerDefault: c.ServerDefault, RandomUUID: c.RandomUUID, Merges: c.Merge != "",
 			})
 			if c.Key {
 				table.Key = append(table.Key, position)

@@ -862,7 +862,8 @@ CREATE TABLE syncgate.tables (
     moved_at timestamp with time zone,
     replaced boolean DEFAULT false NOT NULL,
     stopped_at timestamp with time zone,
-    default_when_null text[] DEFAULT '{}'::text[] NOT NULL
+    default_when_null text[] DEFAULT '{}'::text[] NOT NULL,
+    merge_marks jsonb DEFAULT '{}'::jsonb NOT NULL
 );
 
 COMMENT ON TABLE syncgate.tables IS 'Every table that syncs or once did. Clocks outlive a table, because devices still count on from them.';
@@ -888,6 +889,8 @@ COMMENT ON COLUMN syncgate.tables.replaced IS 'Another table was in one of its p
 COMMENT ON COLUMN syncgate.tables.stopped_at IS 'When the table was last disabled, or found to be dropped.';
 
 COMMENT ON COLUMN syncgate.tables.default_when_null IS 'The columns that syncgate.default_when_null has chosen, under their names of that time.';
+
+COMMENT ON COLUMN syncgate.tables.merge_marks IS 'The statistics object of each merging column, under the column''s name of that time. A table or a column that takes the place of one inherits its choice from here.';
 
 CREATE FUNCTION syncgate.describe_access(p_table syncgate.tables) RETURNS jsonb
     LANGUAGE plpgsql STABLE
@@ -930,6 +933,7 @@ COMMENT ON FUNCTION syncgate.describe_access(p_table syncgate.tables) IS 'The pa
 CREATE FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) RETURNS jsonb
     LANGUAGE sql STABLE
     AS $$
+  WITH choices AS MATERIALIZED (SELECT * FROM syncgate.merge_choices(p_relation) WHERE fits)
   SELECT jsonb_agg(jsonb_build_object(
     'name', attname,
     'formerNames', p_column_names -> attname::text,
@@ -946,7 +950,9 @@ CREATE FUNCTION syncgate.describe_columns(p_relation oid, p_column_names jsonb) 
     'notNull', attnotnull,
     'hasDefault', atthasdef OR attidentity <> '',
     'default', CASE WHEN attgenerated = '' THEN (SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = attrelid AND adnum = attnum) END,
-    'generated', attgenerated <> '' OR attidentity = 'a' AND attnum <> ALL (k.conkey)) ORDER BY attnum)
+    'generated', attgenerated <> '' OR attidentity = 'a' AND attnum <> ALL (k.conkey),
+    'merge', (SELECT kind FROM choices WHERE column_number = attnum AND attgenerated = '' AND attidentity <> 'a' AND attnum <> ALL (k.conkey))
+  ) ORDER BY attnum)
   FROM pg_attribute LEFT JOIN pg_constraint k ON k.conrelid = attrelid AND k.contype = 'p'
   WHERE attrelid = p_relation AND attnum > 0 AND NOT attisdropped
 $$;
@@ -1276,6 +1282,16 @@ CREATE FUNCTION syncgate.extension_tables() RETURNS TABLE(relation regclass, clo
   ORDER BY t.oid
 $$;
 
+CREATE FUNCTION syncgate.find_edits(p_ids uuid[]) RETURNS uuid[]
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET enable_seqscan TO 'off'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN ARRAY(SELECT id FROM syncgate.landed_edits WHERE id = ANY (p_ids));
+END $$;
+
 CREATE FUNCTION syncgate.find_inserts(p_file bytea, p_site bytea, p_ids bigint[]) RETURNS bigint[]
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1567,6 +1583,15 @@ CREATE FUNCTION syncgate.is_server_fault(p_state text) RETURNS boolean
 
 COMMENT ON FUNCTION syncgate.is_server_fault(p_state text) IS 'Whether an error says nothing about a row, so that the whole request must fail and be repeated.';
 
+CREATE FUNCTION syncgate.keep_edits(p_ids uuid[]) RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  INSERT INTO syncgate.landed_edits SELECT unnest(p_ids) ON CONFLICT DO NOTHING;
+END $$;
+
 CREATE FUNCTION syncgate.keep_ghosts(p_device bigint, p_table integer, p_keys text[], p_lengths bigint[]) RETURNS bigint
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1691,6 +1716,18 @@ BEGIN
   ORDER BY d.id LIMIT p_limit;
 END $$;
 
+CREATE FUNCTION syncgate.list_merges() RETURNS TABLE(relation oid, column_name text, kind text, fits boolean)
+    LANGUAGE plpgsql STABLE SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN QUERY
+  SELECT t.relation::oid, c.column_name::text COLLATE "default", c.kind COLLATE "default", c.fits
+  FROM syncgate.tables t, syncgate.merge_choices(t.relation) c
+  ORDER BY t.id, c.column_number;
+END $$;
+
 CREATE FUNCTION syncgate.list_rejections(p_subject text, p_site bytea, p_table text, p_after bigint, p_limit integer, p_bytes bigint) RETURNS TABLE(id bigint, subject text, site bytea, reason text, message text, cause text, will_retry boolean, changes bytea, attempts integer, created_at timestamp with time zone, more boolean)
     LANGUAGE plpgsql STABLE SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1812,9 +1849,110 @@ $$;
 
 COMMENT ON FUNCTION syncgate.member_source(p_relation oid) IS 'The name under which a table''s writes are in member_touches, or NULL if they are not.';
 
+CREATE FUNCTION syncgate.merge_choices(p_relation oid) RETURNS TABLE(column_number smallint, column_name name, kind text, fits boolean)
+    LANGUAGE sql STABLE
+    AS $$
+  WITH marks AS MATERIALIZED (SELECT * FROM syncgate.merge_marks(p_relation))
+  SELECT attnum, attname, kind, syncgate.merge_fits(kind, atttypid) IS TRUE
+  FROM syncgate.tables t
+  JOIN pg_attribute ON attrelid = t.relation AND attnum > 0 AND NOT attisdropped,
+  LATERAL (
+    SELECT split_part(coalesce(
+      (SELECT min(mark) FROM marks WHERE column_number = attnum),
+      (SELECT min(mark) FROM jsonb_each_text(t.merge_marks) AS inherited (name, mark)
+        WHERE name = ANY (syncgate.names_of(t, attname)) AND mark NOT IN (SELECT mark FROM marks))), '_', 2)) AS choice (kind)
+  WHERE t.relation = p_relation AND kind IS NOT NULL
+$$;
+
+COMMENT ON FUNCTION syncgate.merge_choices(p_relation oid) IS 'The merging columns of a table. A kind no longer fits if the column''s type has been changed.';
+
+CREATE FUNCTION syncgate.merge_column(p_relation regclass, p_column name, p_kind text) RETURNS void
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+DECLARE
+  v_table  syncgate.tables;
+  v_column pg_attribute;
+  v_mark   text;
+BEGIN
+  IF p_relation IN (SELECT relation FROM syncgate.extension_tables()) THEN
+    RAISE feature_not_supported USING MESSAGE = format(
+      '%s syncs on the extension engine, which cannot merge edits; move it to the built-in engine first', p_relation);
+  END IF;
+  PERFORM syncgate.reconcile();
+  v_table := syncgate.synced_table(p_relation);
+  SELECT * INTO v_column FROM pg_attribute WHERE attrelid = p_relation AND attname = p_column AND attnum > 0 AND NOT attisdropped;
+  IF NOT FOUND THEN
+    RAISE undefined_column USING MESSAGE = format('%s has no column %s', p_relation, quote_nullable(p_column));
+  ELSIF p_kind IS NULL THEN
+    NULL;
+  ELSIF syncgate.merge_fits(p_kind, v_column.atttypid) IS NULL THEN
+    RAISE invalid_parameter_value USING MESSAGE = format(
+      '%L is no kind of merge; choose counter, text, json, set or latest, or NULL for the default rule', left(p_kind, 64));
+  ELSIF v_column.attgenerated <> '' OR v_column.attidentity = 'a'
+    OR EXISTS (SELECT FROM pg_constraint WHERE conrelid = p_relation AND contype = 'p' AND v_column.attnum = ANY (conkey))
+  THEN
+    RAISE invalid_column_definition USING MESSAGE = format(
+      '%s.%I is generated or part of the key, so devices do not edit it; choose another column', p_relation, p_column);
+  ELSIF NOT syncgate.merge_fits(p_kind, v_column.atttypid) THEN
+    RAISE datatype_mismatch USING MESSAGE = format('%s.%I has the type %s, and the kind %L takes %s; choose another kind, such as ''latest''',
+      p_relation, p_column, format_type(v_column.atttypid, v_column.atttypmod), p_kind, CASE p_kind
+        WHEN 'counter' THEN 'smallint, integer, bigint or numeric'
+        WHEN 'text' THEN 'text or another string type'
+        WHEN 'json' THEN 'json or jsonb'
+        ELSE 'an array, json or jsonb' END);
+  END IF;
+
+  -- Two calls for one table take turns here.
+  PERFORM FROM syncgate.tables WHERE id = v_table.id FOR UPDATE;
+  FOR v_mark IN SELECT mark FROM syncgate.merge_marks(p_relation) WHERE column_number = v_column.attnum LOOP
+    EXECUTE format('DROP STATISTICS syncgate.%I', v_mark);
+  END LOOP;
+  v_mark := 'merge_' || p_kind || '_' || replace(gen_random_uuid()::text, '-', '');
+  IF p_kind IS NOT NULL THEN
+    EXECUTE format('CREATE STATISTICS syncgate.%I ON (%I IS NULL) FROM %s', v_mark, p_column, p_relation);
+    EXECUTE format('ALTER STATISTICS syncgate.%I SET STATISTICS 0', v_mark);
+    -- A superuser may be the caller, and the table's owner must be able to take the choice back.
+    EXECUTE format('ALTER STATISTICS syncgate.%I OWNER TO %s', v_mark, (SELECT relowner::regrole FROM pg_class WHERE oid = p_relation));
+  END IF;
+  -- This also tells running gateways to load their catalogue again.
+  UPDATE syncgate.tables
+  SET merge_marks = merge_marks - syncgate.names_of(v_table, p_column) || jsonb_strip_nulls(jsonb_build_object(p_column, v_mark))
+  WHERE id = v_table.id;
+END $$;
+
+COMMENT ON FUNCTION syncgate.merge_column(p_relation regclass, p_column name, p_kind text) IS 'Chooses how concurrent edits of a column merge: counter, text, json, set or latest. NULL goes back to the default rule.';
+
+CREATE FUNCTION syncgate.merge_fits(p_kind text, p_type oid) RETURNS boolean
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT CASE p_kind
+    WHEN 'counter' THEN oid IN ('int2'::regtype, 'int4'::regtype, 'int8'::regtype, 'numeric'::regtype)
+    WHEN 'text' THEN typcategory = 'S'
+    WHEN 'json' THEN oid IN ('json'::regtype, 'jsonb'::regtype)
+    WHEN 'set' THEN oid IN ('json'::regtype, 'jsonb'::regtype) OR syncgate.describe_type(oid) -> 'element' <> 'null'
+    WHEN 'latest' THEN true END
+  FROM pg_type WHERE oid = syncgate.base_type(p_type)
+$$;
+
+COMMENT ON FUNCTION syncgate.merge_fits(p_kind text, p_type oid) IS 'Whether a kind of merge can be used for a type. It is NULL for an unknown kind.';
+
+CREATE FUNCTION syncgate.merge_marks(p_relation oid) RETURNS TABLE(column_number integer, mark text)
+    LANGUAGE sql STABLE
+    AS $$
+  SELECT DISTINCT d.refobjsubid, s.stxname::text COLLATE "default"
+  FROM pg_statistic_ext s
+  JOIN pg_depend d ON d.classid = 'pg_statistic_ext'::regclass AND d.objid = s.oid AND d.refobjid = s.stxrelid AND d.refobjsubid > 0
+  WHERE s.stxrelid = p_relation AND s.stxnamespace = 'syncgate'::regnamespace AND s.stxname LIKE 'merge\_%'
+$$;
+
 CREATE FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) RETURNS text[]
     LANGUAGE sql IMMUTABLE
-    RETURN ((p_column)::text || ARRAY(SELECT former.value AS former FROM jsonb_array_elements_text(((names_of.p_table).column_names -> (names_of.p_column)::text)) former(value) WHERE (NOT ((names_of.p_table).column_names ? former.value))));
+    AS $$
+  SELECT p_column::text || ARRAY(
+    SELECT former FROM pg_catalog.jsonb_array_elements_text(p_table.column_names -> p_column::text) AS former
+    WHERE NOT p_table.column_names ? former)
+$$;
 
 COMMENT ON FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) IS 'A column''s name, and those of its former names that no other column has taken.';
 
@@ -2982,9 +3120,10 @@ BEGIN
   DELETE FROM syncgate.transfers WHERE NOT syncgate.transfer_is_fresh(created_at);
   DELETE FROM syncgate.rejections WHERE NOT will_retry AND created_at < now() - p_rejection_age;
   DELETE FROM syncgate.landed_inserts WHERE created_at < now() - interval '90 days';
+  DELETE FROM syncgate.landed_edits WHERE created_at < now() - interval '90 days';
 END $$;
 
-COMMENT ON FUNCTION syncgate.sweep(p_rejection_age interval) IS 'Removes expired transfers, old rejections that are not tried again, and old ids of inserts.';
+COMMENT ON FUNCTION syncgate.sweep(p_rejection_age interval) IS 'Removes expired transfers, old rejections that are not tried again, and old ids of inserts and edits.';
 
 CREATE FUNCTION syncgate.synced_table(p_relation regclass) RETURNS syncgate.tables
     LANGUAGE plpgsql STABLE
@@ -3340,6 +3479,13 @@ CREATE TABLE syncgate.known_keys (
 
 COMMENT ON TABLE syncgate.known_keys IS 'Digests of the rows that a device has ever had on the extension engine. It gets no other tombstones.';
 
+CREATE TABLE syncgate.landed_edits (
+    id uuid NOT NULL,
+    created_at timestamp with time zone DEFAULT now() NOT NULL
+);
+
+COMMENT ON TABLE syncgate.landed_edits IS 'A digest of the id of each write that has landed with a base. Merging one again would count it twice. It names no user or row.';
+
 CREATE TABLE syncgate.landed_inserts (
     file bytea NOT NULL,
     site bytea NOT NULL,
@@ -3394,7 +3540,7 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
 );
 
 CREATE TABLE syncgate.schema_version (
-    version integer DEFAULT 32 NOT NULL
+    version integer DEFAULT 33 NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
@@ -3457,6 +3603,9 @@ ALTER TABLE ONLY syncgate.ghosts
 ALTER TABLE ONLY syncgate.known_keys
     ADD CONSTRAINT known_keys_pkey PRIMARY KEY (device_id, digest);
 
+ALTER TABLE ONLY syncgate.landed_edits
+    ADD CONSTRAINT landed_edits_pkey PRIMARY KEY (id);
+
 ALTER TABLE ONLY syncgate.landed_inserts
     ADD CONSTRAINT landed_inserts_pkey PRIMARY KEY (file, site, upload);
 
@@ -3489,6 +3638,8 @@ CREATE INDEX clocks_stamp ON syncgate.clocks USING btree (table_id, stamp) WHERE
 CREATE INDEX devices_quota_key_idx ON syncgate.devices USING btree (quota_key);
 
 CREATE INDEX devices_site_idx ON syncgate.devices USING btree (site);
+
+CREATE INDEX landed_edits_created_at_idx ON syncgate.landed_edits USING btree (created_at);
 
 CREATE INDEX landed_inserts_created_at_idx ON syncgate.landed_inserts USING btree (created_at);
 
@@ -3610,6 +3761,14 @@ REVOKE ALL ON FUNCTION syncgate.lookup_query(p_constraint oid, p_children boolea
 REVOKE ALL ON FUNCTION syncgate.member_id(p_sub text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.member_source(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.merge_choices(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.merge_column(p_relation regclass, p_column name, p_kind text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.merge_fits(p_kind text, p_type oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.merge_marks(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) FROM PUBLIC;
 

@@ -20,7 +20,8 @@ CREATE TABLE syncgate_upload (id BLOB NOT NULL, message BLOB NOT NULL);
 
 -- The rows with writes that the server has not taken, in the order in which they are to go.
 -- Marks say what was written: " 3" for the column at position 3, " *" for an insert, " -" for a delete, and " ?" where
--- INSERT OR REPLACE has left out a column that only the server can fill.
+-- INSERT OR REPLACE has left out a column that only the server can fill. " +" is frozen with a row whose merging cells had more
+-- writes than fit its upload.
 CREATE TABLE syncgate_unsent (
   id            INTEGER PRIMARY KEY,
   table_name    TEXT NOT NULL,
@@ -46,6 +47,27 @@ CREATE INDEX syncgate_unsent_refused ON syncgate_unsent (state) WHERE state > 0;
 
 -- What an insert would change if it replaced an existing row. No delete trigger fires for that, and afterwards it is too late to ask.
 CREATE TABLE syncgate_replacing (table_name TEXT, key, marks TEXT NOT NULL, PRIMARY KEY (table_name, key)) WITHOUT ROWID;
+
+-- The values that each cell of a merging column has had, in order. A row with a write_id has the value from before that write,
+-- and the cell's next row has the value after it.
+CREATE TABLE syncgate_edits (
+  id         INTEGER PRIMARY KEY,
+  table_name TEXT NOT NULL,
+  key        NOT NULL,
+  position   INTEGER NOT NULL,
+  write_id   BLOB,
+  -- 0 for an insert, and for a write from before the column was known to merge.
+  has_base   INTEGER NOT NULL,
+  value,
+  -- If these are set, value has only the bytes between the first head and the last tail of the next row's text.
+  head       INTEGER,
+  tail       INTEGER,
+  -- The number of the upload that took the write; -2 if its mark is new, and -1 if that is frozen; 0 without a write.
+  upload     INTEGER NOT NULL,
+  sent_at    INTEGER
+);
+CREATE INDEX syncgate_edits_cell ON syncgate_edits (table_name, key, position);
+CREATE INDEX syncgate_edits_unsent ON syncgate_edits (table_name, key, position) WHERE upload < 0;
 
 -- The server's clocks of each row, unless its length and all its versions are 1. versions is JSON, such as {"3":2}.
 CREATE TABLE syncgate_clocks (

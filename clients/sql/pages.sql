@@ -27,4 +27,5 @@ WHERE i."unique" AND m.sql IS NOT NULL;
 -- name: hasAppTriggers
 SELECT EXISTS (
   SELECT 1 FROM sqlite_master
-  WHERE type = 'trigger' AND name NOT GLOB 'syncgate_[0-9]*' OR type = 'table' AND sql LIKE '%REFERENCES%');
+  WHERE type = 'trigger' AND name NOT GLOB 'syncgate_[0-9]*' AND tbl_name <> 'syncgate_edits'
+    OR type = 'table' AND sql LIKE '%REFERENCES%');

@@ -58,7 +58,7 @@ iif(typeof(t.{{column}}) = 'text', CAST(t.{{column}} AS BLOB), t.{{column}});
 
 -- name: freezeMarks
 UPDATE syncgate_unsent
-SET frozen_marks = given.column2, new_marks = '', saved = given.column3
+SET frozen_marks = given.column2, new_marks = given.column3, saved = given.column4
 FROM (VALUES {{rows}}) AS given
 WHERE id = given.column1;
 

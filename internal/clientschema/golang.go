@@ -48,6 +48,9 @@ func (c Column) goFields() string {
 	if c.RandomUUID {
 		fields += ", RandomUUID: true"
 	}
+	if c.Merge != "" {
+		fields += ", Merge: " + strconv.Quote(c.Merge)
+	}
 	return fields
 }
 

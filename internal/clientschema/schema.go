@@ -33,6 +33,8 @@ type Column struct {
 	Default       string `json:"default,omitempty"`
 	ServerDefault bool   `json:"serverDefault,omitempty"`
 	RandomUUID    bool   `json:"randomUUID,omitempty"`
+	// Merge is the kind that syncgate.merge_column has chosen.
+	Merge string `json:"merge,omitempty"`
 
 	postgresType string
 	notNull      bool
@@ -70,7 +72,7 @@ func FromTables(tables []*syncgatev1.Table) (schema Schema, skipped []string) {
 func columnOf(c *syncgatev1.Column) Column {
 	column := Column{
 		Name: c.GetName(), FormerNames: c.GetFormerNames(), Type: c.GetSqliteType(), Key: c.GetPrimaryKey(),
-		RandomUUID: c.GetPrimaryKey() && c.GetRandomUuid(), postgresType: c.GetPostgresType(), notNull: c.GetNotNull(),
+		RandomUUID: c.GetPrimaryKey() && c.GetRandomUuid(), Merge: c.GetMerge(), postgresType: c.GetPostgresType(), notNull: c.GetNotNull(),
 	}
 	if literal.MatchString(c.GetSqliteDefault()) {
 		column.Default = c.GetSqliteDefault()

@@ -86,5 +86,8 @@ func (c Column) remark() string {
 	if c.ServerDefault {
 		parts = append(parts, "The server fills it in if an insert leaves it NULL.")
 	}
+	if c.Merge != "" {
+		parts = append(parts, "Concurrent edits merge as "+unsafeInComment.ReplaceAllString(c.Merge, "?")+".")
+	}
 	return strings.Join(parts, " ")
 }

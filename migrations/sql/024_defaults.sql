@@ -86,11 +86,13 @@ COMMENT ON FUNCTION syncgate.skip_nearby_numbers IS 'Moves sequences past the nu
 ALTER TABLE syncgate.tables ADD default_when_null text[] NOT NULL DEFAULT '{}';
 COMMENT ON COLUMN syncgate.tables.default_when_null IS 'The columns that syncgate.default_when_null has chosen, under their names of that time.';
 
+-- With a body of standard SQL, PostgreSQL 19 would refuse to add a column to syncgate.tables.
 CREATE FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) RETURNS text[]
-LANGUAGE sql IMMUTABLE
-RETURN p_column::text || ARRAY(
-  SELECT former FROM pg_catalog.jsonb_array_elements_text(p_table.column_names -> p_column::text) AS former
-  WHERE NOT p_table.column_names ? former);
+LANGUAGE sql IMMUTABLE AS $$
+  SELECT p_column::text || ARRAY(
+    SELECT former FROM pg_catalog.jsonb_array_elements_text(p_table.column_names -> p_column::text) AS former
+    WHERE NOT p_table.column_names ? former)
+$$;
 COMMENT ON FUNCTION syncgate.names_of IS 'A column''s name, and those of its former names that no other column has taken.';
 
 CREATE FUNCTION syncgate.default_when_null(p_relation regclass, p_column name, p_enabled boolean DEFAULT true) RETURNS void

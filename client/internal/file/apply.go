@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/syncgate/syncgate/client/internal/fault"
@@ -23,6 +24,8 @@ type Applied struct {
 	// HasPage is false for that, and for a reply that has made the device start over.
 	HasPage                 bool
 	Landed, Waiting, Pulled int
+	// MustSendAgain is set if the server has sent a row back, to have it without the writes that had landed before.
+	MustSendAgain bool
 }
 
 // Apply stores a reply: the outcomes of the upload, the page and the cursor, all in one transaction.
@@ -71,6 +74,7 @@ func (f *File) apply(request Request, result *syncgatev1.ExchangeResult, obstacl
 		f.withoutCapture(func() { applied = f.storePage(request.Upload, result, obstacles) })
 		f.Cursor = result.GetCursor()
 	}
+	f.learnMerging(result.GetMerging())
 	f.SubsetIsNew = f.SubsetIsNew && (result.GetMore() || !bytes.Equal(f.Subset, request.storedSubset))
 	if isComplete(result) && (!isIdle || time.Since(time.UnixMilli(f.SyncedAt)).Abs() > syncedAtInterval) {
 		f.SyncedAt = time.Now().UnixMilli()
@@ -94,6 +98,7 @@ func (f *File) storePage(upload *syncgatev1.Upload, result *syncgatev1.ExchangeR
 			writer.remove(settled.table, settled.gone, false)
 		}
 	}
+	f.Exec(statements.DropUnmarkedEdits)
 	for _, run := range result.GetRows() {
 		writer.store(run)
 	}
@@ -102,5 +107,6 @@ func (f *File) storePage(upload *syncgatev1.Upload, result *syncgatev1.ExchangeR
 		writer.sweep()
 	}
 	applied.Pulled = writer.count
+	applied.MustSendAgain = slices.ContainsFunc(result.GetOutcomes(), func(o *syncgatev1.RowOutcome) bool { return o.GetLandedWriteIds() != nil })
 	return applied
 }

@@ -92,7 +92,7 @@ func (f *File) Split(why Refusal) int64 {
 		return totalSize(writes) / 4
 	}
 	// A row that has been written again since may pass as it is now.
-	if len(writes[0].unsent.newMarks) == 0 {
+	if writes[0].unsent.isUnchanged() {
 		f.setApart(writes[0], why)
 	}
 	return math.MaxInt64

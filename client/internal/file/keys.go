@@ -125,6 +125,7 @@ func (f *File) respellKeys() {
 			if ours := f.storedKey(t, t.keyValues(key)); ours != key {
 				f.Exec(statements.JoinRespelled, ours, t.Name, key)
 				f.Exec(statements.Respell, ours, t.Name, key)
+				f.Exec(statements.RespellEdits, ours, t.Name, key)
 				f.deleteByKeys("syncgate_unsent", t.Name, key)
 			}
 		}

@@ -12,7 +12,7 @@ import (
 
 // rowRecords are the client's tables that describe rows by their present key. reportRecords only report on them.
 var (
-	rowRecords    = []string{"syncgate_unsent", "syncgate_clocks", "syncgate_sent", "syncgate_wanted", "syncgate_seen"}
+	rowRecords    = []string{"syncgate_unsent", "syncgate_edits", "syncgate_clocks", "syncgate_sent", "syncgate_wanted", "syncgate_seen"}
 	reportRecords = []string{"syncgate_refusals", "syncgate_conflicts", "syncgate_set_aside"}
 )
 
@@ -50,6 +50,11 @@ func (f *File) migrateTable(id int, before, after *Table) {
 		}
 		if before == nil || f.alterTable(before, after) {
 			f.describeAgain(id)
+		}
+		for _, position := range after.mergingPositions() {
+			if before != nil && (position >= len(before.Columns) || !before.Columns[position].Merges) {
+				f.startRecording(after, position)
+			}
 		}
 		f.createIndexes(id, after)
 		f.createTriggers(id, after)
@@ -118,6 +123,7 @@ func mergeTable(before, wanted *Table, rank int) *Table {
 		}
 		kept := *column
 		kept.Names = mergeNames(merged.Columns[positions[i]].Names, column.Names)
+		kept.Merges = kept.Merges || merged.Columns[positions[i]].Merges
 		merged.Columns[positions[i]] = &kept
 	}
 	inFile := func(inSchema []int) []int { return mapped(inSchema, func(i int) int { return positions[i] }) }
@@ -189,6 +195,9 @@ func (f *File) saveUnsent(t *Table) {
 	if len(rows) > 0 {
 		f.thaw()
 	}
+	f.Exec(statements.DropUnmarkedEdits)
+	f.noteLastValues(t, rows)
+	f.Exec(statements.FreezeEditsOfTable, t.Name)
 	for some := range slices.Chunk(rows, readAhead) {
 		for _, w := range f.readWrites(t, some) {
 			f.Exec(statements.SaveCells, packed.Encode(t.Name, w.columns, w.row), w.unsent.allMarks().String(), w.unsent.id)

@@ -27,7 +27,11 @@ func (f *File) settleUpload(upload *syncgatev1.Upload, outcomes []*syncgatev1.Ro
 			if position++; outcome.GetGone() {
 				s.gone = append(s.gone, w.key)
 			}
-			if w.unsent != nil {
+			if landed := outcome.GetLandedWriteIds(); w.unsent != nil && landed != nil {
+				// The row stays as it is in the queue, and goes again without these.
+				ids := mapped(landed, func(id []byte) any { return id })
+				f.ForValues(statements.SettleWrites, ids, s.uploadNumber, time.Now().UnixMilli(), w.table, w.key)
+			} else if w.unsent != nil {
 				s.settle(w, outcome)
 			}
 		}
@@ -45,9 +49,9 @@ type settlement struct {
 	uploadNumber int64
 
 	landed, waiting int
-	// These have stored keys: of the rows to remove from the device, of those with nothing left to send, and of those that
-	// no longer wait.
-	gone, finished, answered []any
+	// These have stored keys: of the rows to remove from the device, of those with nothing left to send, of those that
+	// no longer wait, and of those whose cells the server has taken.
+	gone, finished, answered, written []any
 	// nowWaiting has ids in syncgate_unsent.
 	nowWaiting []any
 	clocks     []keyedClock
@@ -62,7 +66,7 @@ func (s *settlement) settle(w write, outcome *syncgatev1.RowOutcome) {
 		s.refusals = append(s.refusals, refusalOf(rejection).record(w))
 	}
 	if rejection.GetWillRetry() {
-		if s.waiting++; len(u.newMarks) == 0 {
+		if s.waiting++; u.isUnchanged() {
 			s.nowWaiting = append(s.nowWaiting, u.id)
 		}
 		return
@@ -102,6 +106,7 @@ func (s *settlement) noteDeleted(w write, outcome *syncgatev1.RowOutcome) {
 
 func (s *settlement) noteWritten(w write, outcome *syncgatev1.RowOutcome) {
 	s.landed++
+	s.written = append(s.written, w.key)
 	after, isInsert := clock{w.row.Length, w.unsent.clock.versions}, w.row.Kind == packed.Insert
 	if isInsert {
 		after = newClock(1)
@@ -142,6 +147,9 @@ func (s *settlement) noteConflicts(w write, outcome *syncgatev1.RowOutcome) {
 		if at := slices.IndexFunc(w.columns, func(name string) bool { return sqlite.SameName(name, column) }); at >= 0 {
 			column, ours = w.columns[at], w.row.Values[at]
 		}
+		if merged := conflict.GetMergedValue(); len(merged) > 0 {
+			ours = packed.Value(merged)
+		}
 		if conflict.GetDeviceWon() {
 			note(column, theirs, ours, true, isDelete(w))
 		} else {
@@ -161,6 +169,9 @@ func (s *settlement) save(f *File) {
 	f.writeClocks(s.table.Name, s.clocks...)
 	f.ForRows(statements.AddConflict, s.conflicts)
 	f.ForRows(statements.NoteSent, s.sent)
+	if len(s.table.mergingPositions()) > 0 {
+		f.ForValues(statements.SettleEdits, s.written, s.uploadNumber, time.Now().UnixMilli(), s.table.Name)
+	}
 	f.ForRows(statements.Want, s.wanted)
 	if f.Sweep != 0 {
 		// The server does not send a device its own new rows.

@@ -90,6 +90,7 @@ func (f *File) giveUp(d Damage, rows []*unsent) {
 		return why.record(write{table: u.table, key: u.key, row: row})
 	}))
 	f.deleteByKeys("syncgate_unsent", d.Table.Name, keys...)
+	f.Exec(statements.DropUnmarkedEdits)
 }
 
 func (f *File) restoreShape(id int, t *Table, actual []actualColumn) {

@@ -92,6 +92,7 @@ func SchemaOf(described []*syncgatev1.Table) (tables []*Table) {
 
 func columnOf(d *syncgatev1.Column) *Column {
 	column := &Column{Names: Names{d.GetName(), d.GetFormerNames()}, Type: d.GetSqliteType(), RandomUUID: d.GetPrimaryKey() && d.GetRandomUuid()}
+	column.Merges = d.GetMerge() != ""
 	if literal.MatchString(d.GetSqliteDefault()) {
 		column.Default = d.GetSqliteDefault()
 	} else {

@@ -27,6 +27,7 @@ func (f *File) startOver(serverRestored bool, acknowledged int64) {
 			f.sendAgain(f.recordedTable(row.Text(0)), row.At(1), parseMarks(row.Text(2)), row.At(3), row.Int(4))
 		}
 		f.Exec(statements.ForgetLostWrites, acknowledged)
+		f.Exec(statements.UnsettleEdits, acknowledged)
 	}
 	f.Exec(statements.CarryUnsent, serverRestored)
 	f.Exec(statements.ClearSeen)

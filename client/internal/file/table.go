@@ -34,6 +34,8 @@ type Column struct {
 	Default       string `json:"default,omitempty"`
 	ServerDefault bool   `json:"serverDefault,omitempty"`
 	RandomUUID    bool   `json:"randomUUID,omitempty"`
+	// Merges is set once a schema or the server has said that the column's edits merge.
+	Merges bool `json:"merges,omitempty"`
 	// Retired is set if the schema that the file was last opened with lacks the column.
 	Retired bool `json:"retired,omitempty"`
 }

@@ -2,13 +2,15 @@ package file
 
 import (
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/syncgate/syncgate/client/internal/sqlite"
 	"github.com/syncgate/syncgate/client/internal/statements"
 )
 
-var triggerPurposes = []string{"before_insert", "insert", "update", "delete", "before_key", "key"}
+var triggerPurposes = []string{"before_insert", "insert", "before_update", "update", "delete", "before_key", "key"}
 
 // triggerName takes the table's position among the file's.
 func triggerName(id int, purpose string) string { return fmt.Sprintf("syncgate_%d_%s", id, purpose) }
@@ -22,7 +24,14 @@ func (f *File) dropTriggers(id int) {
 func (f *File) createTriggers(id int, t *Table) {
 	triggers := t.triggersSQL(id)
 	for _, purpose := range triggerPurposes {
-		f.Exec(triggers[triggerName(id, purpose)])
+		if sql := triggers[triggerName(id, purpose)]; sql != "" {
+			f.Exec(sql)
+		}
+	}
+	if len(t.mergingPositions()) > 0 {
+		f.Exec(statements.Fill(statements.CreateEditsTrigger, statements.Parts{
+			"previous": statements.PreviousEdit, "old": "CAST(value AS BLOB)", "new": "CAST(NEW.value AS BLOB)",
+		}))
 	}
 }
 
@@ -32,11 +41,21 @@ func (t *Table) triggersSQL(id int) map[string]string {
 	forKey := func(separator, template string) string {
 		return strings.Join(mapped(t.keyColumns(), func(c *Column) string { return c.fill(template) }), separator)
 	}
+	parts := statements.Parts{
+		"table": t.quoted(), "name": sqlite.QuoteText(t.Name), "oldKey": t.storedKeySQL("OLD"), "newKey": t.storedKeySQL("NEW"),
+		"sameKey": forKey(" AND ", "OLD.{{column}} = NEW.{{column}}"), "keyHasNul": forKey(" OR ", statements.HasNul),
+		"joinedMarks": statements.JoinedMarks,
+	}
 	fill := func(template, marks string) string {
-		return statements.Fill(template, statements.Parts{
-			"table": t.quoted(), "name": sqlite.QuoteText(t.Name), "oldKey": t.storedKeySQL("OLD"), "newKey": t.storedKeySQL("NEW"),
-			"sameKey": forKey(" AND ", "OLD.{{column}} = NEW.{{column}}"), "keyHasNul": forKey(" OR ", statements.HasNul),
-			"joinedMarks": statements.JoinedMarks, "marks": marks,
+		parts["marks"] = marks
+		return statements.Fill(template, parts)
+	}
+	forMerging := func(template, source string) []string {
+		return mapped(t.mergingPositions(), func(position int) string {
+			column := t.Columns[position]
+			parts["position"], parts["column"], parts["isChanged"] = strconv.Itoa(position), column.quoted(), column.fill(statements.IsChanged)
+			parts["source"] = source
+			return statements.Fill(template, parts)
 		})
 	}
 	requireKey := statements.Fill(statements.RequireKey, statements.Parts{
@@ -51,10 +70,14 @@ func (t *Table) triggersSQL(id int) map[string]string {
 	}
 	onUpdate, onReplace, onNewKey := t.marksSQL()
 	keyChanged, ofKey := "("+forKey(" OR ", statements.IsChanged)+")", "UPDATE OF "+t.listAt(t.Key)
-	noteInsert, noteDelete := fill(statements.NoteInsert, ""), fill(statements.NoteDelete, "")
+	noteInsert := strings.Join(slices.Insert(forMerging(statements.NoteFirstValue, ""), 0, fill(statements.NoteInsert, "")), ";\n")
+	noteDelete, noteReplaced := fill(statements.NoteDelete, ""), forMerging(statements.NoteEdit, fill(statements.FromReplacedRow, ""))
 
-	create("before_insert", "BEFORE INSERT", "true", requireKey, fill(statements.NoteReplacing, onReplace))
+	create("before_insert", "BEFORE INSERT", "true", slices.Insert(noteReplaced, 0, requireKey, fill(statements.NoteReplacing, onReplace))...)
 	create("insert", "AFTER INSERT", "true", noteInsert)
+	if merging := t.mergingPositions(); len(merging) > 0 {
+		create("before_update", "BEFORE UPDATE OF "+t.listAt(merging), "NOT "+keyChanged, forMerging(statements.NoteEdit, "WHERE")...)
+	}
 	create("update", "AFTER UPDATE", "NOT "+keyChanged, fill(statements.NoteUpdate, onUpdate))
 	create("delete", "AFTER DELETE", "true", noteDelete)
 	// A change of key is a delete and an insert. With OR REPLACE, it can also take the place of another row.

@@ -11,6 +11,7 @@ import (
 	"github.com/syncgate/syncgate/client/internal/packed"
 	"github.com/syncgate/syncgate/client/internal/sqlite"
 	"github.com/syncgate/syncgate/client/internal/statements"
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 )
 
 // The values of syncgate_unsent.state.
@@ -31,6 +32,8 @@ const (
 	deleted  = "-"
 	// leftOut is for INSERT OR REPLACE without a column that only the server can fill.
 	leftOut = "?"
+	// cutShort is for a row whose merging cells had more writes than fit its upload. The rest have new marks.
+	cutShort = "+"
 )
 
 func parseMarks(text string) marks {
@@ -72,6 +75,9 @@ func (u *unsent) hasColumn(position int) bool { return u.has(strconv.Itoa(positi
 
 func (u *unsent) allMarks() marks { return parseMarks(u.newMarks.String() + u.frozenMarks.String()) }
 
+// isUnchanged reports whether the row would go in another upload just as it did in the last.
+func (u *unsent) isUnchanged() bool { return len(u.newMarks) == 0 || u.frozenMarks.has(cutShort) }
+
 // versionSeen returns a cell's version from before the unsent writes.
 func (u *unsent) versionSeen(position int) int64 {
 	if u.existed {
@@ -105,6 +111,11 @@ type write struct {
 	row     packed.Row
 	// unsent is nil for a row that is only asked for, or whose write has been dismissed since it was sent.
 	unsent *unsent
+	// edits is for its merging cells. lastWrites has the parameters of statements.FreezeEdits for them, and leftOver the marks
+	// of those with more writes than fit.
+	edits      []*syncgatev1.Edit
+	lastWrites []sqlite.Row
+	leftOver   marks
 }
 
 // cell is the value of a column in one row.

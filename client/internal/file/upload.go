@@ -49,9 +49,10 @@ func (f *File) NextRequest(limits Limits) Request {
 		return request
 	}
 	f.respellKeys()
+	f.Exec(statements.DropUnmarkedEdits)
 	writes, hasAllWrites := f.chooseWrites(limits)
 	wanted, hasAllWanted := f.takeWanted(writes)
-	request.HasAll = hasAllWrites && hasAllWanted
+	request.HasAll = hasAllWrites && hasAllWanted && !slices.ContainsFunc(writes, func(w write) bool { return w.leftOver != nil })
 	isNew := f.Cursor == ""
 	if len(writes)+len(wanted) == 0 && f.Undescribed == nil && !isNew {
 		return request
@@ -89,8 +90,13 @@ func (f *File) freezeMarks(writes ...write) {
 		if w.unsent.saved != nil {
 			saved = packed.Encode(w.table, w.columns, w.row)
 		}
-		return sqlite.Row{w.unsent.id, w.unsent.allMarks().String(), saved}
+		frozen := w.unsent.allMarks()
+		if w.leftOver != nil {
+			frozen = append(frozen, cutShort)
+		}
+		return sqlite.Row{w.unsent.id, frozen.String(), w.leftOver.String(), saved}
 	}))
+	f.ForRows(statements.FreezeEdits, slices.Concat(mapped(writes, func(w write) []sqlite.Row { return w.lastWrites })...))
 }
 
 func isDelete(w write) bool { return w.row.Kind == packed.Delete }
@@ -152,7 +158,10 @@ func (f *File) readUntilFull(rows []*unsent, limits Limits) (writes []write, has
 		for count < min(len(rest), readAhead) && rest[count].table == rest[0].table {
 			count++
 		}
-		for _, w := range f.readWrites(f.recordedTable(rest[0].table), rest[:count]) {
+		t := f.recordedTable(rest[0].table)
+		read := f.readWrites(t, rest[:count])
+		f.addEdits(t, read, limits.GatewayBytes/4)
+		for _, w := range read {
 			if w.size() > limits.GatewayBytes {
 				f.freezeMarks(w)
 				f.setApart(w, Refusal{Reason: "too_large", Message: fmt.Sprintf(
@@ -171,11 +180,6 @@ func (f *File) readUntilFull(rows []*unsent, limits Limits) (writes []write, has
 
 // size is no less than what the gateway counts for the row, which it expands into cells that each repeat the key.
 func (w write) size() int64 {
-	valueSize := func(value any) int {
-		text, _ := value.(string)
-		blob, _ := value.([]byte)
-		return len(text) + len(blob)
-	}
 	repeated := cellOverhead + len(w.table)
 	for _, value := range w.row.Key {
 		repeated += 10 + valueSize(value)
@@ -184,7 +188,16 @@ func (w write) size() int64 {
 	for i, value := range w.row.Values {
 		size += int64(repeated + len(w.columns[i]) + valueSize(value))
 	}
+	for _, edit := range w.edits {
+		size += int64(writeOverhead*len(edit.GetWriteIds()) + len(edit.GetBase()) + len(edit.GetValue()))
+	}
 	return size
+}
+
+func valueSize(value any) int {
+	text, _ := value.(string)
+	blob, _ := value.([]byte)
+	return len(text) + len(blob)
 }
 
 func totalSize(writes []write) (size int64) {
@@ -225,7 +238,7 @@ func (f *File) takeWanted(writes []write) (asked []write, hasAll bool) {
 }
 
 func toRuns(writes []write) (runs []*syncgatev1.Rows) {
-	byShape := map[string]*syncgatev1.Rows{}
+	byShape, counts := map[string]*syncgatev1.Rows{}, map[string]uint32{}
 	for _, w := range writes {
 		shape := w.table + "\x00" + strings.Join(w.columns, "\x00")
 		if byShape[shape] == nil {
@@ -233,6 +246,11 @@ func toRuns(writes []write) (runs []*syncgatev1.Rows) {
 			runs = append(runs, byShape[shape])
 		}
 		byShape[shape].Data = packed.Append(byShape[shape].GetData(), w.row)
+		for _, edit := range w.edits {
+			edit.Row = counts[shape]
+			byShape[shape].Edits = append(byShape[shape].Edits, edit)
+		}
+		counts[shape]++
 	}
 	return runs
 }

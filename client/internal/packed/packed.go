@@ -93,6 +93,9 @@ func Append(data []byte, row Row) []byte {
 	return appendValues(data, row.Values)
 }
 
+// EncodeValue returns one value by itself.
+func EncodeValue(value any) []byte { return appendValues(nil, []any{value}) }
+
 func appendValues(data []byte, values []any) []byte {
 	for _, value := range values {
 		switch value := value.(type) {

@@ -87,7 +87,7 @@ func (s *Syncer) Round(ctx context.Context, retriesRefused bool) (Leftovers, err
 		if err != nil {
 			return Leftovers{}, err
 		}
-		if r.hasSentAll = (r.hasSentAll || e.hasAll) && e.HasPage; e.IsLate {
+		if r.hasSentAll = (r.hasSentAll || e.hasAll) && e.HasPage && !e.MustSendAgain; e.IsLate {
 			// Only the server's last answer confirms a page. Two processes that kept in step would get the same page for ever.
 			Sleep(ctx, Backoff(r.lateReplies, firstYield, longestYield))
 			r.lateReplies++
@@ -117,7 +117,9 @@ func (s *Syncer) prepare(ctx context.Context, retriesRefused bool) error {
 			file.RetrySetApart(f.Session)
 		}
 		if isExpiryDue {
-			f.Exec(statements.ExpireSent, time.Now().Add(-keepSentFor).UnixMilli())
+			since := time.Now().Add(-keepSentFor).UnixMilli()
+			f.Exec(statements.ExpireSent, since)
+			f.Exec(statements.ExpireEdits, since)
 		}
 		file.RetryRefused(f.Session)
 		f.Exec(statements.RetryObstructed)

@@ -130,14 +130,14 @@ export class Writer {
     this.#append([
       kind | (hasClocks ? Flag.clocks : 0) | (insertID ? Flag.insertID : 0) | (afterRestore ? Flag.afterRestore : 0),
     ]);
-    for (const value of key) this.#value(value);
+    for (const value of key) this.value(value);
     if (insertID) this.#number(insertID);
     if (hasClocks) for (const clock of [length, ...(versions ?? values.map(() => usual))]) this.#number(clock);
-    for (const value of values) this.#value(value);
+    for (const value of values) this.value(value);
     return this;
   }
 
-  #value(value: ExactValue): void {
+  value(value: ExactValue): this {
     if (value === null) this.#append([Tag.null]);
     else if (typeof value === 'string') this.#bytes(Tag.text, encoder.encode(value));
     else if (value instanceof Uint8Array) this.#bytes(Tag.blob, value);
@@ -147,6 +147,7 @@ export class Writer {
       this.#append([Tag.real]).#append(new Uint8Array(8));
       new DataView(this.#data.buffer).setFloat64(this.#size - 8, typeof value === 'number' ? value : value.real, true);
     }
+    return this;
   }
 
   #bytes(tag: number, bytes: Uint8Array): void {
@@ -170,6 +171,16 @@ export class Writer {
     this.#size += bytes.length;
     return this;
   }
+}
+
+export function encodeValue(value: ExactValue): Uint8Array {
+  return new Writer().value(value).bytes;
+}
+
+/** Returns no less than the bytes of a text or a blob, and 0 for any other value. */
+export function valueSize(value: ExactValue): number {
+  if (typeof value === 'string') return 3 * value.length;
+  return value instanceof Uint8Array ? value.length : ((value as { text?: Uint8Array })?.text?.length ?? 0);
 }
 
 /** Encodes one row together with its names, as the file keeps a refused one. */

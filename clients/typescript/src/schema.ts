@@ -28,6 +28,8 @@ export interface ColumnSchema {
   readonly serverDefault?: boolean;
   /** A key column gets a random uuid if an insert leaves it out. */
   readonly randomUUID?: boolean;
+  /** How the server merges concurrent edits. Without it, one of them wins. */
+  readonly merge?: 'counter' | 'text' | 'json' | 'set' | 'latest' | (string & {});
 }
 
 const maxTables = 2000;
@@ -75,6 +77,7 @@ export function checkSchema(schema: Schema): void {
         fail(`gives ${name}.${column.name} an unknown type`);
       if ([column.key, column.serverDefault, column.randomUUID].some((flag) => typeof (flag ?? false) !== 'boolean'))
         fail(`gives ${name}.${column.name} a flag that is neither true nor false`);
+      if (typeof (column.merge ?? '') !== 'string') fail(`gives ${name}.${column.name} a merge that is no kind's name`);
       if (column.default !== undefined && !literal.test(column.default)) {
         fail(`gives ${name}.${column.name} a default that is no SQLite literal`);
       }
@@ -109,6 +112,7 @@ export function schemaOf(tables: Table[]): Schema {
             default: isConstant ? column.sqliteDefault : undefined,
             serverDefault: !column.primaryKey && !isConstant && (column.serverDefault || column.sqliteDefault !== ''),
             randomUUID: column.primaryKey && column.randomUuid,
+            merge: column.merge,
           };
         }),
       })),

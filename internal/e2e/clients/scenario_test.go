@@ -18,7 +18,7 @@ const scenarioDir = "../../../clients/scenarios"
 
 // promisesOfDrivers has the numbers of the files that depend on the SQLite driver: for values, errors and migrations.
 // The Expo stand-in differs from Node.js in nothing else, so it plays only those.
-const promisesOfDrivers = "168"
+var promisesOfDrivers = []string{"1", "6", "8"}
 
 // step is one line of a scenario. clients/scenarios/README.md has the form.
 type step struct {
@@ -41,9 +41,10 @@ func TestScenarios(t *testing.T) {
 		t.Fatalf("found no scenarios: %v", err)
 	}
 	for _, file := range files {
+		number, _, _ := strings.Cut(filepath.Base(file), "-")
 		for _, s := range readScenarios(t, file) {
 			for _, kind := range clientKinds {
-				if kind.name != expoClient.name || strings.Contains(promisesOfDrivers, filepath.Base(file)[:1]) {
+				if kind.name != expoClient.name || slices.Contains(promisesOfDrivers, number) {
 					t.Run(kind.name+"/"+s.name, func(t *testing.T) { s.play(t, kind, testkit.NewDatabase) })
 				}
 			}

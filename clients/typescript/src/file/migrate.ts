@@ -7,14 +7,22 @@ import { fill, fold, quoteName } from '../sql/text.js';
 import { startOver } from '../sync/start-over.js';
 import { thaw } from '../sync/upload.js';
 import { columnSQL, createTable, rebuildTable } from './ddl.js';
+import { noteLastValues, startRecording } from './edits.js';
 import { addRefusals } from './reports.js';
 import { checkFile, readState, type State, withoutCapture, writeState } from './state.js';
-import { columnAt, findNamed, positionsOf, type StoredColumn, type StoredTable } from './table.js';
+import { columnAt, findNamed, mergingPositions, positionsOf, type StoredColumn, type StoredTable } from './table.js';
 import { checkCapture, createTriggers, dropTriggers } from './triggers.js';
 import { formatMarks, readUnsent, readWrites } from './unsent.js';
 
 /** The client's tables that describe rows by their present key, and those that only report on them. */
-const rowRecords = ['syncgate_unsent', 'syncgate_clocks', 'syncgate_sent', 'syncgate_wanted', 'syncgate_seen'];
+const rowRecords = [
+  'syncgate_unsent',
+  'syncgate_edits',
+  'syncgate_clocks',
+  'syncgate_sent',
+  'syncgate_wanted',
+  'syncgate_seen',
+];
 const reports = ['syncgate_refusals', 'syncgate_conflicts', 'syncgate_set_aside'];
 
 /** Creates the client's own tables in an empty file, checks any other, and brings it to a schema. */
@@ -55,6 +63,9 @@ export async function migrate(session: Session, state: State, schema: Schema): P
       await dropTriggers(session, id);
       if (!before) await createTable(session, after.name, after);
       if (!before || (await alterTable(session, state, before, after))) refetched.add(id);
+      for (const position of mergingPositions(after)) {
+        if (before && !before.columns[position]?.merges) await startRecording(session, after, position);
+      }
       for (const index of after.indexes) {
         const columns = index.map((position) => quoteName(columnAt(after, position).name)).join(', ');
         await session.run(
@@ -131,6 +142,7 @@ function storedColumn(before: StoredColumn | undefined, wanted: ColumnSchema): S
     default: wanted.default,
     serverDefault: wanted.serverDefault || undefined,
     randomUUID: wanted.randomUUID || undefined,
+    merges: before?.merges || !!wanted.merge || undefined,
   };
 }
 
@@ -180,6 +192,9 @@ async function alterTable(session: Session, state: State, before: StoredTable, a
 async function saveUnsent(session: Session, state: State, table: StoredTable): Promise<void> {
   const rows = await readUnsent(session, sql.ofTable, table.name);
   if (rows.length > 0) await thaw(session, state);
+  await session.run(sql.dropUnmarkedEdits);
+  await noteLastValues(session, table, rows);
+  await session.run(sql.freezeEditsOfTable, [table.name]);
   for (const unsent of rows) {
     for (const { columns, row } of await readWrites(session, table, [unsent])) {
       await session.run(sql.saveCells, [encodeRow(table.name, columns, row), formatMarks(unsent.marks), unsent.id]);

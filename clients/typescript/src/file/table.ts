@@ -16,8 +16,10 @@ export interface StoredTable {
   indexes: number[][];
 }
 
-export interface StoredColumn extends Omit<ColumnSchema, 'formerNames' | 'key'> {
+export interface StoredColumn extends Omit<ColumnSchema, 'formerNames' | 'key' | 'merge'> {
   otherNames: string[];
+  /** Set once a schema or the server has said that the column's edits merge. */
+  merges?: boolean;
   /** Set if the schema that the file was last opened with lacks the column. */
   retired?: boolean;
 }
@@ -39,6 +41,11 @@ export function keyColumns(table: StoredTable): StoredColumn[] {
 /** Returns the positions of the columns outside the key. */
 export function cellPositions(table: StoredTable): number[] {
   return [...table.columns.keys()].filter((position) => !table.key.includes(position));
+}
+
+/** Returns the positions of the columns whose writes are recorded in syncgate_edits. */
+export function mergingPositions(table: StoredTable): number[] {
+  return cellPositions(table).filter((position) => columnAt(table, position).merges);
 }
 
 /** Returns the position of each named column, or -1 for one that the table lacks. */

@@ -2,9 +2,21 @@ import { SyncgateError } from '../errors.js';
 import * as sql from '../gen/sql.js';
 import type { Session } from '../sql/session.js';
 import { fill, fold, joinNested, quoteName, quoteValue } from '../sql/text.js';
-import { cellPositions, columnAt, keyColumns, type StoredColumn, type StoredTable, storedKeySQL } from './table.js';
+import {
+  cellPositions,
+  columnAt,
+  keyColumns,
+  mergingPositions,
+  type StoredColumn,
+  type StoredTable,
+  storedKeySQL,
+} from './table.js';
 
-const purposes = ['before_insert', 'insert', 'update', 'delete', 'before_key', 'key'] as const;
+const purposes = ['before_insert', 'insert', 'before_update', 'update', 'delete', 'before_key', 'key'] as const;
+
+function purposesOf(table: StoredTable): (typeof purposes)[number][] {
+  return purposes.filter((purpose) => purpose !== 'before_update' || mergingPositions(table).length > 0);
+}
 
 function triggerName(id: number, purpose: string): string {
   return `syncgate_${id}_${purpose}`;
@@ -50,22 +62,45 @@ export async function createTriggers(session: Session, id: number, table: Stored
   };
   const keyChanged = `(${key.map(isChanged).join(' OR ')})`;
   const ofKey = `UPDATE OF ${key.map(({ name }) => quoteName(name)).join(', ')}`;
-  const [noteInsert, noteDelete] = [fill(sql.noteInsert, parts), fill(sql.noteDelete, parts)];
+  const merging = mergingPositions(table);
+  const mergingNames = merging.map((position) => quoteName(columnAt(table, position).name));
+  const forMerging = (template: string, source = '') =>
+    merging.map((position, i) => {
+      const cell = {
+        position: `${position}`,
+        column: `${mergingNames[i]}`,
+        isChanged: isChanged(columnAt(table, position)),
+      };
+      return fill(template, { ...parts, ...cell, source });
+    });
+  const noteInsert = [fill(sql.noteInsert, parts), ...forMerging(sql.noteFirstValue)].join(';\n');
+  const noteDelete = fill(sql.noteDelete, parts);
+  const noteReplaced = forMerging(sql.noteEdit, fill(sql.fromReplacedRow, parts));
   const noteReplacing = (marks: string) => `${requireKey};\n${fill(sql.noteReplacing, { ...parts, marks })}`;
   const keepNulls = fill(sql.keepNulls, { ...parts, marks: joinNested(nullMarks, '||', "''") });
   const triggers: Record<(typeof purposes)[number], [event: string, condition: string, body: string]> = {
-    before_insert: ['BEFORE INSERT', 'true', noteReplacing(replaceMarks)],
+    before_insert: ['BEFORE INSERT', 'true', [noteReplacing(replaceMarks), ...noteReplaced].join(';\n')],
     insert: ['AFTER INSERT', 'true', noteInsert],
+    before_update: [
+      `BEFORE UPDATE OF ${mergingNames.join(', ')}`,
+      `NOT ${keyChanged}`,
+      forMerging(sql.noteEdit, 'WHERE').join(';\n'),
+    ],
     update: ['AFTER UPDATE', `NOT ${keyChanged}`, fill(sql.noteUpdate, { ...parts, marks: updateMarks })],
     delete: ['AFTER DELETE', 'true', noteDelete],
     // A change of key is a delete and an insert. With OR REPLACE, it can also take the place of another row.
     before_key: [`BEFORE ${ofKey}`, keyChanged, noteReplacing("' - *'")],
     key: [`AFTER ${ofKey}`, keyChanged, [noteDelete, noteInsert, keepNulls].join(';\n')],
   };
-  for (const [purpose, [event, condition, body]] of Object.entries(triggers)) {
+  for (const purpose of purposesOf(table)) {
+    const [event, condition, body] = triggers[purpose];
     await session.run(
       fill(sql.createTrigger, { trigger: triggerName(id, purpose), table: parts.table, event, condition, body }),
     );
+  }
+  if (merging.length > 0) {
+    const values = { previous: sql.previousEdit, old: 'CAST(value AS BLOB)', new: 'CAST(NEW.value AS BLOB)' };
+    await session.run(fill(sql.createEditsTrigger, values));
   }
 }
 
@@ -88,7 +123,7 @@ export async function checkCapture(
   const triggers = new Map(await session.all<[string, string]>(sql.ownTriggers));
   for (const [id, table] of tables.entries()) {
     const columns = new Set((await session.all<[string]>(sql.columnsOf, table.name)).map(([name]) => fold(name)));
-    const hasTriggers = purposes.every(
+    const hasTriggers = purposesOf(table).every(
       (purpose) => fold(triggers.get(triggerName(id, purpose)) ?? '') === fold(table.name),
     );
     if (hasTriggers && table.columns.every(({ name }) => columns.has(fold(name)))) continue;

@@ -4,6 +4,7 @@ import { decodeRow, type ExactValue, Kind, type PackedRow } from '../packed.js';
 import type { Session } from '../sql/session.js';
 import { fill, joinNested, quoteName, quoteValue } from '../sql/text.js';
 import { type Clock, clockOf, deleteByKeys } from './clocks.js';
+import type { RowEdits } from './edits.js';
 import {
   cellPositions,
   columnAt,
@@ -92,6 +93,11 @@ export function formatMarks(marks: Iterable<string>): string {
   return Array.from(marks, (mark) => ` ${mark}`).join('');
 }
 
+/** Whether a row would go in another upload just as it did in the last. That includes one whose writes did not all fit. */
+export function isUnchanged({ newMarks, frozenMarks }: Unsent): boolean {
+  return newMarks.size === 0 || frozenMarks.has('+');
+}
+
 /** `condition` is one of those in clients/sql/upload.sql. */
 export async function readUnsent(session: Session, condition: string, ...params: Value[]): Promise<Unsent[]> {
   return (await session.all<Columns>(fill(sql.readUnsent, { condition }), ...params)).map(toUnsent);
@@ -120,6 +126,7 @@ export async function respellKeys(session: Session, tables: StoredTable[]): Prom
       if (ours === key) continue;
       await session.run(sql.joinRespelled, [ours, table.name, key]);
       await session.run(sql.respell, [ours, table.name, key]);
+      await session.run(sql.respellEdits, [ours, table.name, key]);
       await deleteByKeys(session, 'syncgate_unsent', table.name, [key]);
     }
   }
@@ -130,6 +137,7 @@ export interface Write {
   unsent: Unsent;
   columns: string[];
   row: PackedRow<ExactValue>;
+  edits?: RowEdits;
 }
 
 /** Reads what has been written to some rows of one table. */
@@ -173,7 +181,8 @@ export async function readCells(
   return found;
 }
 
-function exactValue(type: string | undefined, value: Value): ExactValue | undefined {
+/** `type` is the first letter of what typeof() gives, and text comes as bytes. */
+export function exactValue(type: string | undefined, value: Value): ExactValue | undefined {
   if (type === 'd') return undefined;
   if (type === 'r') return { real: Number(value) };
   // Some drivers return an empty blob as null.

@@ -1,6 +1,7 @@
 // Stores a reply: the outcomes of the upload, the page and the cursor, all in one transaction.
 
 import { hasCode } from '../errors.js';
+import { learnMerging } from '../file/edits.js';
 import { readState, type State, withoutCapture, writeState } from '../file/state.js';
 import { respellKeys } from '../file/unsent.js';
 import * as sql from '../gen/sql.js';
@@ -100,6 +101,7 @@ async function applyOnce(
       const settled = asked.upload && (await settleUpload(session, state, asked.upload, result.outcomes));
       const writer = new PageWriter(session, state, obstacles);
       for (const [table, keys] of settled?.gone ?? []) await writer.remove(table, keys, false);
+      await session.run(sql.dropUnmarkedEdits);
       for (const run of result.rows) await writer.store(run);
       // A table that the server has not been told of has not been sent yet.
       if (state.sweep && isComplete && !state.undescribed) await sweep(session, state, writer);
@@ -109,6 +111,7 @@ async function applyOnce(
     });
     await writeState(session, state, { cursor: result.cursor });
   }
+  await learnMerging(session, state, result.merging);
   if (state.subset_is_new && !result.more && sameValue(state.subset ?? null, asked.state.subset ?? null))
     await writeState(session, state, { subset_is_new: null });
   if (isComplete && (!isIdle || Math.abs(Date.now() - (state.synced_at ?? 0)) > syncedAtInterval)) {

@@ -4,8 +4,8 @@ import type { Value } from '../driver.js';
 import { type Clock, deleteByKeys, writeClocks } from '../file/clocks.js';
 import { addRefusals, type Refusal, reportTables } from '../file/reports.js';
 import type { State } from '../file/state.js';
-import { positionsOf, type StoredTable } from '../file/table.js';
-import { RowState, type Unsent } from '../file/unsent.js';
+import { mergingPositions, positionsOf, type StoredTable } from '../file/table.js';
+import { isUnchanged, RowState, type Unsent } from '../file/unsent.js';
 import * as sql from '../gen/sql.js';
 import type { RowOutcome, Upload } from '../gen/syncgate/v1/device_pb.js';
 import { Reason } from '../gen/syncgate/v1/sync_pb.js';
@@ -36,9 +36,21 @@ export async function settleUpload(
     for (const { row, key, unsent } of run.rows) {
       const outcome = byRow.get(position++);
       if (outcome?.gone) ledger.gone.push(key);
-      if (unsent) ledger.settle(unsent, row, outcome);
+      if (unsent && outcome?.landedWriteIds.length) {
+        // The row stays as it is in the queue, and goes again without these.
+        await session.each(
+          sql.settleWrites,
+          outcome.landedWriteIds,
+          Number(upload.number),
+          Date.now(),
+          run.table.name,
+          key,
+        );
+      } else if (unsent) ledger.settle(unsent, row, outcome);
     }
     await ledger.save(session, state);
+    if (mergingPositions(run.table).length > 0)
+      await session.each(sql.settleEdits, ledger.written, Number(upload.number), Date.now(), run.table.name);
     settled.landed += ledger.landed;
     settled.waiting += ledger.waiting.length;
     settled.gone.push([run.table, ledger.gone]);
@@ -56,6 +68,8 @@ export function reasonOf(reason: Reason): Rejection['reason'] {
 class RunLedger {
   landed = 0;
   readonly gone: Value[] = [];
+  /** The keys of the rows whose cells the server has taken. */
+  readonly written: Value[] = [];
   readonly waiting: Unsent[] = [];
   readonly #finished: Unsent[] = [];
   /** The rows that have been written again meanwhile, each with whether the server now has it. */
@@ -109,6 +123,7 @@ class RunLedger {
       if (length > 0) noteSent('-', length);
       return;
     }
+    this.written.push(key);
     const isInsert = row.kind === Kind.insert;
     const expectedLength = !isInsert ? row.length : row.length === 0 ? 1 : row.length + 2;
     const after: Clock = {
@@ -136,10 +151,11 @@ class RunLedger {
     if (outcome.lostToDelete && (isDelete || this.#columns.length === 0)) note(null, null, null, false, !isDelete);
     else if (outcome.lostToDelete)
       for (const [i, column] of this.#columns.entries()) note(column, row.values[i] ?? null, null, false, true);
-    for (const { column, serverValue, deviceWon } of outcome.conflicts) {
+    for (const { column, serverValue, mergedValue, deviceWon } of outcome.conflicts) {
       const at = this.#columns.findIndex((name) => name.toLowerCase() === column.toLowerCase());
-      const theirs = serverValue.length > 0 ? (new Reader(serverValue).value() as Value) : null;
-      const ours = row.values[at] ?? null;
+      const read = (packed: Uint8Array, otherwise: Value) =>
+        packed.length > 0 ? (new Reader(packed).value() as Value) : otherwise;
+      const [theirs, ours] = [read(serverValue, null), read(mergedValue, row.values[at] ?? null)];
       note(this.#columns[at] ?? column, deviceWon ? theirs : ours, deviceWon ? ours : theirs, deviceWon, isDelete);
     }
   }
@@ -149,7 +165,7 @@ class RunLedger {
     const finished = this.#finished.map((unsent) => unsent.key);
     await deleteByKeys(session, 'syncgate_unsent', table, finished);
     for (const [{ id }, exists] of this.#rewritten) await session.run(sql.keepNewMarks, [Number(exists), id]);
-    const unchanged = this.waiting.filter((unsent) => unsent.newMarks.size === 0);
+    const unchanged = this.waiting.filter(isUnchanged);
     await session.each(
       sql.setState,
       unchanged.map((unsent) => unsent.id),

@@ -91,6 +91,7 @@ async function sendLostWritesAgain(session: Session, state: State, after: number
     await writeClocks(session, name, [[key, { ...clock, length: replacesRow ? clock.length - 2 : clock.length }]]);
   }
   await session.run(sql.forgetLostWrites, [after]);
+  await session.run(sql.unsettleEdits, [after]);
 }
 
 /** Removes the rows that the server has not sent since the device started over. It runs with the last page. */

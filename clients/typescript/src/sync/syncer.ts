@@ -75,6 +75,8 @@ export class Syncer {
       if (applied?.isLate) await sleep(backoff(lateReplies++, 100, 5000));
       if (!applied?.hasPage || !result) continue;
       const { state } = applied;
+      // The server has sent such a row back, to have it without the writes that had landed before.
+      if (result.outcomes.some(({ landedWriteIds }) => landedWriteIds.length > 0)) hasSentAll = false;
       done += applied.pulled;
       if (result.more) this.#observer.onBusy({ done, total: done + Number(result.remainingRows) });
       if (this.#followsServer && ![state.schema_digest, followed].includes(result.schemaDigest)) {
@@ -114,7 +116,8 @@ export class Syncer {
     await this.#connection.write(async (session) => {
       // A limit may have been raised, or a fault mended, since the app last ran.
       if (!this.#hasRun) await session.run(sql.retryRefused, [RowState.setApart]);
-      if (isExpiryDue) await session.run(sql.expireSent, [Date.now() - keepSentFor]);
+      for (const expire of isExpiryDue ? [sql.expireSent, sql.expireEdits] : [])
+        await session.run(expire, [Date.now() - keepSentFor]);
       await session.run(sql.retryRefused, [RowState.waiting]);
       await session.run(sql.retryObstructed);
     });

@@ -1,8 +1,9 @@
 // Freezes unsent writes into an upload. The file keeps it until its outcome is known, and edits made meanwhile go in the next.
 
-import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
+import { create, fromBinary, type MessageInitShape, toBinary } from '@bufbuild/protobuf';
 import type { Value } from '../driver.js';
 import { deleteByKeys } from '../file/clocks.js';
+import { addEdits, type RowEdits, writeOverhead } from '../file/edits.js';
 import { addRefusals, type Refusal } from '../file/reports.js';
 import { newID, type State, writeState } from '../file/state.js';
 import { cellPositions, columnAt, findNamed, type StoredTable, storedKeys } from '../file/table.js';
@@ -10,6 +11,7 @@ import {
   exactKey,
   findUnsent,
   formatMarks,
+  isUnchanged,
   RowState,
   readUnsent,
   readWrites,
@@ -18,8 +20,8 @@ import {
   type Write,
 } from '../file/unsent.js';
 import * as sql from '../gen/sql.js';
-import { type Upload, UploadSchema } from '../gen/syncgate/v1/device_pb.js';
-import { type ExactValue, encodeRow, Kind, type PackedRow, Reader, Writer } from '../packed.js';
+import { type RowsSchema, type Upload, UploadSchema } from '../gen/syncgate/v1/device_pb.js';
+import { type ExactValue, encodeRow, Kind, type PackedRow, Reader, valueSize, Writer } from '../packed.js';
 import type { Session } from '../sql/session.js';
 import { quoteValue } from '../sql/text.js';
 
@@ -47,6 +49,7 @@ interface Entry {
   row: PackedRow<ExactValue>;
   /** Missing for a row that is only asked for. */
   unsent?: Unsent;
+  edits?: RowEdits;
 }
 
 /** Returns the upload to send: the one that is frozen already, or else a new one, if there is anything to say. */
@@ -54,17 +57,13 @@ export async function nextUpload(session: Session, state: State, limits: Limits)
   const frozen = await readUpload(session);
   if (frozen) return { upload: frozen, hasAll: false };
   await respellKeys(session, state.tables);
+  await session.run(sql.dropUnmarkedEdits);
   const { writes, hasAll } = await chooseWrites(session, state, limits);
   const wanted = await takeWanted(session, state, writes);
   const isNew = !state.cursor;
   if (writes.length + wanted.entries.length === 0 && !state.undescribed && !isNew) return { upload: undefined, hasAll };
 
-  const marks = writes.map(({ unsent, columns, row }) => [
-    unsent.id,
-    formatMarks(unsent.marks),
-    unsent.saved && encodeRow(unsent.table, columns, row),
-  ]);
-  await session.each(sql.freezeMarks, marks);
+  await freezeMarks(session, writes);
   const describe = (table: StoredTable, id: number) => ({
     name: table.name,
     columns: cellPositions(table).map((position) => columnAt(table, position).name),
@@ -83,7 +82,21 @@ export async function nextUpload(session: Session, state: State, limits: Limits)
   });
   await session.run(sql.writeUpload, [upload.id, toBinary(UploadSchema, upload)]);
   await writeState(session, state, { upload_number: number, undescribed: null });
-  return { upload, hasAll: hasAll && wanted.hasAll };
+  return { upload, hasAll: hasAll && wanted.hasAll && !writes.some(({ edits }) => edits?.leftOver.length) };
+}
+
+async function freezeMarks(session: Session, writes: Write[]): Promise<void> {
+  const marks = writes.map(({ unsent, columns, row, edits }) => [
+    unsent.id,
+    formatMarks(edits?.leftOver.length ? unsent.marks.add('+') : unsent.marks),
+    formatMarks(edits?.leftOver ?? []),
+    unsent.saved && encodeRow(unsent.table, columns, row),
+  ]);
+  await session.each(sql.freezeMarks, marks);
+  await session.each(
+    sql.freezeEdits,
+    writes.flatMap(({ edits }) => edits?.lastWrites ?? []),
+  );
 }
 
 export async function readUpload(session: Session): Promise<Upload | undefined> {
@@ -147,17 +160,14 @@ async function readUntilFull(
     const some = rows.slice(start, start + 50);
     const ofTable = some.slice(0, some.findIndex((row) => row.table !== name) >>> 0);
     start += ofTable.length;
-    for (const write of await readWrites(session, findNamed(state.tables, name) as StoredTable, ofTable)) {
+    const table = findNamed(state.tables, name) as StoredTable;
+    const read = await readWrites(session, table, ofTable);
+    await addEdits(session, state, table, read, limits.gatewayBytes / 4);
+    for (const write of read) {
       const rowSize = sizeOf(name, write);
       if (rowSize > limits.gatewayBytes) {
         const message = `the row takes ${rowSize} bytes, and the gateway's limit is ${limits.gatewayBytes}; shorten its values, or raise SYNCGATE_MAX_PAYLOAD_BYTES`;
-        await session.each(sql.freezeMarks, [
-          [
-            write.unsent.id,
-            formatMarks(write.unsent.marks),
-            write.unsent.saved && encodeRow(name, write.columns, write.row),
-          ],
-        ]);
+        await freezeMarks(session, [write]);
         await setApart(session, write, { reason: 'too_large', message });
         continue;
       }
@@ -170,18 +180,13 @@ async function readUntilFull(
   return { writes, hasAll: rows.length <= maxRows };
 }
 
-function sizeOf(table: string, { columns, row }: Pick<Write, 'columns' | 'row'>): number {
-  const valueSize = (value: ExactValue) =>
-    typeof value === 'string'
-      ? 3 * value.length
-      : value instanceof Uint8Array
-        ? value.length
-        : ((value as { text?: Uint8Array })?.text?.length ?? 0);
+function sizeOf(table: string, { columns, row, edits }: Omit<Write, 'unsent'>): number {
   const repeated = row.key.reduce((sum: number, value) => sum + 10 + valueSize(value), cellOverhead + valueSize(table));
-  return row.values.reduce(
-    (sum: number, value, i) => sum + repeated + valueSize(columns[i] ?? '') + valueSize(value),
-    repeated,
-  );
+  let size = repeated;
+  for (const [i, value] of row.values.entries()) size += repeated + valueSize(columns[i] ?? '') + valueSize(value);
+  for (const { writeIds, base, value } of edits?.messages ?? [])
+    size += writeOverhead * writeIds.length + (base?.length ?? 0) + (value?.length ?? 0);
+  return size;
 }
 
 /** Keeps a row out of uploads until it is written again, or the file is opened again. */
@@ -216,20 +221,22 @@ async function takeWanted(
   return { entries, hasAll: entries.length === wanted.length };
 }
 
-function toRuns(entries: Entry[]): { table: string; keySize: number; columns: string[]; data: Uint8Array }[] {
-  const runs = new Map<string, { entry: Entry; writer: Writer }>();
+function toRuns(entries: Entry[]): MessageInitShape<typeof RowsSchema>[] {
+  const runs = new Map<string, Entry[]>();
   for (const entry of entries) {
     const shape = [entry.table, ...entry.columns].join('\0');
-    const run = runs.get(shape) ?? { entry, writer: new Writer() };
-    runs.set(shape, run);
-    run.writer.row(entry.row);
+    if (!runs.get(shape)?.push(entry)) runs.set(shape, [entry]);
   }
-  return Array.from(runs.values(), ({ entry, writer }) => ({
-    table: entry.table,
-    keySize: entry.row.key.length,
-    columns: entry.columns,
-    data: writer.bytes,
-  }));
+  return Array.from(runs.values(), (run) => {
+    const { table, columns, row } = run[0] as Entry;
+    return {
+      table,
+      keySize: row.key.length,
+      columns,
+      data: run.reduce((writer, entry) => writer.row(entry.row), new Writer()).bytes,
+      edits: run.flatMap(({ edits }, i) => edits?.messages.map((edit) => ({ ...edit, row: i })) ?? []),
+    };
+  });
 }
 
 /** A run of an upload, with each row's stored key and its entry in the queue. That is missing if it was dismissed meanwhile. */
@@ -293,6 +300,6 @@ export async function split(session: Session, state: State, why: Pick<Refusal, '
   const [only, second] = writes;
   if (!only || second) return writes.reduce((sum, write) => sum + sizeOf(write.unsent.table, write), 0) / 4;
   // A row that has been written again since may pass as it is now.
-  if (only.unsent.newMarks.size === 0) await setApart(session, only, why);
+  if (isUnchanged(only.unsent)) await setApart(session, only, why);
   return Number.POSITIVE_INFINITY;
 }

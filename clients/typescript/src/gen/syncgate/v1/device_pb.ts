@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file syncgate/v1/device.proto.
  */
 export const file_syncgate_v1_device: GenFile = /*@__PURE__*/
-  fileDesc("ChhzeW5jZ2F0ZS92MS9kZXZpY2UucHJvdG8SC3N5bmNnYXRlLnYxIiMKD0lkZW50aWZ5UmVxdWVzdBIQCghzaXRlX2lkcxgBIAMoDCJmChBJZGVudGlmeVJlc3BvbnNlEg8KB3N1YmplY3QYASABKAkSEwoLZGF0YWJhc2VfaWQYAiABKAkSEgoKaGFzX2RldmljZRgDIAEoCBIYChBtYXhfdXBsb2FkX2J5dGVzGAQgASgDIkYKBFJvd3MSDQoFdGFibGUYASABKAkSEAoIa2V5X3NpemUYAiABKA0SDwoHY29sdW1ucxgDIAMoCRIMCgRkYXRhGAQgASgMIrABCgZVcGxvYWQSCgoCaWQYASABKAwSDgoGbnVtYmVyGAIgASgDEg8KB2ZpbGVfaWQYAyABKAwSHwoEcm93cxgEIAMoCzIRLnN5bmNnYXRlLnYxLlJvd3MSKQoGc2NoZW1hGAUgASgLMhkuc3luY2dhdGUudjEuRGV2aWNlU2NoZW1hEhYKDmZvcm1lcl9zaXRlX2lkGAYgASgMEhUKDWZvcm1lcl9udW1iZXIYByABKAMiOAoMRGV2aWNlU2NoZW1hEigKBnRhYmxlcxgBIAMoCzIYLnN5bmNnYXRlLnYxLkRldmljZVRhYmxlIj0KC0RldmljZVRhYmxlEgwKBG5hbWUYASABKAkSDwoHY29sdW1ucxgCIAMoCRIPCgdyZWZldGNoGAMgASgIIrUBCg9FeGNoYW5nZVJlcXVlc3QSDwoHc2l0ZV9pZBgBIAEoDBIPCgdzdWJqZWN0GAIgASgJEhMKC2RhdGFiYXNlX2lkGAMgASgJEg4KBmN1cnNvchgEIAEoCRIjCgZ1cGxvYWQYBSABKAsyEy5zeW5jZ2F0ZS52MS5VcGxvYWQSEQoJbWF4X2J5dGVzGAYgASgDEiMKBnN1YnNldBgHIAEoCzITLnN5bmNnYXRlLnYxLlN1YnNldCI0ChBFeGNoYW5nZVJlc3BvbnNlEg4KBnJlc3VsdBgBIAEoDBIQCghjaGVja3N1bRgCIAEoByL8AQoORXhjaGFuZ2VSZXN1bHQSDwoHc2l0ZV9pZBgBIAEoDBIqCgpzdGFydF9vdmVyGAIgASgLMhYuc3luY2dhdGUudjEuU3RhcnRPdmVyEikKCG91dGNvbWVzGAMgAygLMhcuc3luY2dhdGUudjEuUm93T3V0Y29tZRIfCgRyb3dzGAQgAygLMhEuc3luY2dhdGUudjEuUm93cxIOCgZjdXJzb3IYBSABKAkSDAoEbW9yZRgGIAEoCBIWCg5yZW1haW5pbmdfcm93cxgHIAEoAxIVCg1zY2hlbWFfZGlnZXN0GAggASgJEhQKDHN1YnNldF9lcnJvchgJIAEoCSJBCglTdGFydE92ZXISFwoPc2VydmVyX3Jlc3RvcmVkGAEgASgIEhsKE2Fja25vd2xlZGdlZF9udW1iZXIYAiABKAMivQEKClJvd091dGNvbWUSCwoDcm93GAEgASgNEikKCXJlamVjdGlvbhgCIAEoCzIWLnN5bmNnYXRlLnYxLlJlamVjdGlvbhIMCgRnb25lGAMgASgIEhYKDmxvc3RfdG9fZGVsZXRlGAQgASgIEhUKDWNhdXNhbF9sZW5ndGgYBSABKAMSEAoIdmVyc2lvbnMYBiADKAMSKAoJY29uZmxpY3RzGAcgAygLMhUuc3luY2dhdGUudjEuQ29uZmxpY3QiRAoIQ29uZmxpY3QSDgoGY29sdW1uGAEgASgJEhQKDHNlcnZlcl92YWx1ZRgCIAEoDBISCgpkZXZpY2Vfd29uGAMgASgIIiAKDVJldGlyZVJlcXVlc3QSDwoHc2l0ZV9pZBgBIAEoDCIQCg5SZXRpcmVSZXNwb25zZTLkAQoNRGV2aWNlU2VydmljZRJHCghJZGVudGlmeRIcLnN5bmNnYXRlLnYxLklkZW50aWZ5UmVxdWVzdBodLnN5bmNnYXRlLnYxLklkZW50aWZ5UmVzcG9uc2USRwoIRXhjaGFuZ2USHC5zeW5jZ2F0ZS52MS5FeGNoYW5nZVJlcXVlc3QaHS5zeW5jZ2F0ZS52MS5FeGNoYW5nZVJlc3BvbnNlEkEKBlJldGlyZRIaLnN5bmNnYXRlLnYxLlJldGlyZVJlcXVlc3QaGy5zeW5jZ2F0ZS52MS5SZXRpcmVSZXNwb25zZWIGcHJvdG8z", [file_syncgate_v1_sync]);
+  fileDesc("ChhzeW5jZ2F0ZS92MS9kZXZpY2UucHJvdG8SC3N5bmNnYXRlLnYxIiMKD0lkZW50aWZ5UmVxdWVzdBIQCghzaXRlX2lkcxgBIAMoDCJmChBJZGVudGlmeVJlc3BvbnNlEg8KB3N1YmplY3QYASABKAkSEwoLZGF0YWJhc2VfaWQYAiABKAkSEgoKaGFzX2RldmljZRgDIAEoCBIYChBtYXhfdXBsb2FkX2J5dGVzGAQgASgDImgKBFJvd3MSDQoFdGFibGUYASABKAkSEAoIa2V5X3NpemUYAiABKA0SDwoHY29sdW1ucxgDIAMoCRIMCgRkYXRhGAQgASgMEiAKBWVkaXRzGAUgAygLMhEuc3luY2dhdGUudjEuRWRpdCJTCgRFZGl0EgsKA3JvdxgBIAEoDRIOCgZjb2x1bW4YAiABKAkSEQoJd3JpdGVfaWRzGAMgAygMEgwKBGJhc2UYBCABKAwSDQoFdmFsdWUYBSABKAwisAEKBlVwbG9hZBIKCgJpZBgBIAEoDBIOCgZudW1iZXIYAiABKAMSDwoHZmlsZV9pZBgDIAEoDBIfCgRyb3dzGAQgAygLMhEuc3luY2dhdGUudjEuUm93cxIpCgZzY2hlbWEYBSABKAsyGS5zeW5jZ2F0ZS52MS5EZXZpY2VTY2hlbWESFgoOZm9ybWVyX3NpdGVfaWQYBiABKAwSFQoNZm9ybWVyX251bWJlchgHIAEoAyI4CgxEZXZpY2VTY2hlbWESKAoGdGFibGVzGAEgAygLMhguc3luY2dhdGUudjEuRGV2aWNlVGFibGUiPQoLRGV2aWNlVGFibGUSDAoEbmFtZRgBIAEoCRIPCgdjb2x1bW5zGAIgAygJEg8KB3JlZmV0Y2gYAyABKAgitQEKD0V4Y2hhbmdlUmVxdWVzdBIPCgdzaXRlX2lkGAEgASgMEg8KB3N1YmplY3QYAiABKAkSEwoLZGF0YWJhc2VfaWQYAyABKAkSDgoGY3Vyc29yGAQgASgJEiMKBnVwbG9hZBgFIAEoCzITLnN5bmNnYXRlLnYxLlVwbG9hZBIRCgltYXhfYnl0ZXMYBiABKAMSIwoGc3Vic2V0GAcgASgLMhMuc3luY2dhdGUudjEuU3Vic2V0IjQKEEV4Y2hhbmdlUmVzcG9uc2USDgoGcmVzdWx0GAEgASgMEhAKCGNoZWNrc3VtGAIgASgHIqcCCg5FeGNoYW5nZVJlc3VsdBIPCgdzaXRlX2lkGAEgASgMEioKCnN0YXJ0X292ZXIYAiABKAsyFi5zeW5jZ2F0ZS52MS5TdGFydE92ZXISKQoIb3V0Y29tZXMYAyADKAsyFy5zeW5jZ2F0ZS52MS5Sb3dPdXRjb21lEh8KBHJvd3MYBCADKAsyES5zeW5jZ2F0ZS52MS5Sb3dzEg4KBmN1cnNvchgFIAEoCRIMCgRtb3JlGAYgASgIEhYKDnJlbWFpbmluZ19yb3dzGAcgASgDEhUKDXNjaGVtYV9kaWdlc3QYCCABKAkSFAoMc3Vic2V0X2Vycm9yGAkgASgJEikKB21lcmdpbmcYCiADKAsyGC5zeW5jZ2F0ZS52MS5EZXZpY2VUYWJsZSJBCglTdGFydE92ZXISFwoPc2VydmVyX3Jlc3RvcmVkGAEgASgIEhsKE2Fja25vd2xlZGdlZF9udW1iZXIYAiABKAMi1wEKClJvd091dGNvbWUSCwoDcm93GAEgASgNEikKCXJlamVjdGlvbhgCIAEoCzIWLnN5bmNnYXRlLnYxLlJlamVjdGlvbhIMCgRnb25lGAMgASgIEhYKDmxvc3RfdG9fZGVsZXRlGAQgASgIEhUKDWNhdXNhbF9sZW5ndGgYBSABKAMSEAoIdmVyc2lvbnMYBiADKAMSKAoJY29uZmxpY3RzGAcgAygLMhUuc3luY2dhdGUudjEuQ29uZmxpY3QSGAoQbGFuZGVkX3dyaXRlX2lkcxgIIAMoDCJaCghDb25mbGljdBIOCgZjb2x1bW4YASABKAkSFAoMc2VydmVyX3ZhbHVlGAIgASgMEhIKCmRldmljZV93b24YAyABKAgSFAoMbWVyZ2VkX3ZhbHVlGAQgASgMIiAKDVJldGlyZVJlcXVlc3QSDwoHc2l0ZV9pZBgBIAEoDCIQCg5SZXRpcmVSZXNwb25zZTLkAQoNRGV2aWNlU2VydmljZRJHCghJZGVudGlmeRIcLnN5bmNnYXRlLnYxLklkZW50aWZ5UmVxdWVzdBodLnN5bmNnYXRlLnYxLklkZW50aWZ5UmVzcG9uc2USRwoIRXhjaGFuZ2USHC5zeW5jZ2F0ZS52MS5FeGNoYW5nZVJlcXVlc3QaHS5zeW5jZ2F0ZS52MS5FeGNoYW5nZVJlc3BvbnNlEkEKBlJldGlyZRIaLnN5bmNnYXRlLnYxLlJldGlyZVJlcXVlc3QaGy5zeW5jZ2F0ZS52MS5SZXRpcmVSZXNwb25zZWIGcHJvdG8z", [file_syncgate_v1_sync]);
 
 /**
  * @generated from message syncgate.v1.IdentifyRequest
@@ -104,6 +104,13 @@ export type Rows = Message<"syncgate.v1.Rows"> & {
    * @generated from field: bytes data = 4;
    */
   data: Uint8Array;
+
+  /**
+   * In an upload: how the cells of merging columns came by their values. Those of one cell are in the order of their making.
+   *
+   * @generated from field: repeated syncgate.v1.Edit edits = 5;
+   */
+  edits: Edit[];
 };
 
 /**
@@ -112,6 +119,55 @@ export type Rows = Message<"syncgate.v1.Rows"> & {
  */
 export const RowsSchema: GenMessage<Rows> = /*@__PURE__*/
   messageDesc(file_syncgate_v1_device, 2);
+
+/**
+ * Edit is one or more writes in a row to one cell.
+ *
+ * @generated from message syncgate.v1.Edit
+ */
+export type Edit = Message<"syncgate.v1.Edit"> & {
+  /**
+   * The row's position in the run, from 0.
+   *
+   * @generated from field: uint32 row = 1;
+   */
+  row: number;
+
+  /**
+   * If the run has no such column, as when an insert leaves it to the server, the writes are only recorded as landed.
+   *
+   * @generated from field: string column = 2;
+   */
+  column: string;
+
+  /**
+   * 16 random bytes for each write. The server merges none twice.
+   *
+   * @generated from field: repeated bytes write_ids = 3;
+   */
+  writeIds: Uint8Array[];
+
+  /**
+   * The value before the first write, as one packed value. It is empty for an insert, and if the device does not know it.
+   *
+   * @generated from field: bytes base = 4;
+   */
+  base: Uint8Array;
+
+  /**
+   * The value after the last write. It is empty if that is the value in the row.
+   *
+   * @generated from field: bytes value = 5;
+   */
+  value: Uint8Array;
+};
+
+/**
+ * Describes the message syncgate.v1.Edit.
+ * Use `create(EditSchema)` to create a new message.
+ */
+export const EditSchema: GenMessage<Edit> = /*@__PURE__*/
+  messageDesc(file_syncgate_v1_device, 3);
 
 /**
  * Upload is all that a device asks the server to change in one exchange. It is sent again as it is until a reply arrives.
@@ -175,7 +231,7 @@ export type Upload = Message<"syncgate.v1.Upload"> & {
  * Use `create(UploadSchema)` to create a new message.
  */
 export const UploadSchema: GenMessage<Upload> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 3);
+  messageDesc(file_syncgate_v1_device, 4);
 
 /**
  * DeviceSchema has the tables of a device. It is sent no others.
@@ -194,7 +250,7 @@ export type DeviceSchema = Message<"syncgate.v1.DeviceSchema"> & {
  * Use `create(DeviceSchemaSchema)` to create a new message.
  */
 export const DeviceSchemaSchema: GenMessage<DeviceSchema> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 4);
+  messageDesc(file_syncgate_v1_device, 5);
 
 /**
  * @generated from message syncgate.v1.DeviceTable
@@ -225,7 +281,7 @@ export type DeviceTable = Message<"syncgate.v1.DeviceTable"> & {
  * Use `create(DeviceTableSchema)` to create a new message.
  */
 export const DeviceTableSchema: GenMessage<DeviceTable> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 5);
+  messageDesc(file_syncgate_v1_device, 6);
 
 /**
  * @generated from message syncgate.v1.ExchangeRequest
@@ -280,7 +336,7 @@ export type ExchangeRequest = Message<"syncgate.v1.ExchangeRequest"> & {
  * Use `create(ExchangeRequestSchema)` to create a new message.
  */
 export const ExchangeRequestSchema: GenMessage<ExchangeRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 6);
+  messageDesc(file_syncgate_v1_device, 7);
 
 /**
  * @generated from message syncgate.v1.ExchangeResponse
@@ -304,7 +360,7 @@ export type ExchangeResponse = Message<"syncgate.v1.ExchangeResponse"> & {
  * Use `create(ExchangeResponseSchema)` to create a new message.
  */
 export const ExchangeResponseSchema: GenMessage<ExchangeResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 7);
+  messageDesc(file_syncgate_v1_device, 8);
 
 /**
  * @generated from message syncgate.v1.ExchangeResult
@@ -370,6 +426,13 @@ export type ExchangeResult = Message<"syncgate.v1.ExchangeResult"> & {
    * @generated from field: string subset_error = 9;
    */
   subsetError: string;
+
+  /**
+   * The device's tables that have merging columns, each with just those. The device records its writes to them from now on.
+   *
+   * @generated from field: repeated syncgate.v1.DeviceTable merging = 10;
+   */
+  merging: DeviceTable[];
 };
 
 /**
@@ -377,7 +440,7 @@ export type ExchangeResult = Message<"syncgate.v1.ExchangeResult"> & {
  * Use `create(ExchangeResultSchema)` to create a new message.
  */
 export const ExchangeResultSchema: GenMessage<ExchangeResult> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 8);
+  messageDesc(file_syncgate_v1_device, 9);
 
 /**
  * StartOver says that the server's record of this site id does not describe this file.
@@ -405,7 +468,7 @@ export type StartOver = Message<"syncgate.v1.StartOver"> & {
  * Use `create(StartOverSchema)` to create a new message.
  */
 export const StartOverSchema: GenMessage<StartOver> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 9);
+  messageDesc(file_syncgate_v1_device, 10);
 
 /**
  * @generated from message syncgate.v1.RowOutcome
@@ -456,6 +519,14 @@ export type RowOutcome = Message<"syncgate.v1.RowOutcome"> & {
    * @generated from field: repeated syncgate.v1.Conflict conflicts = 7;
    */
   conflicts: Conflict[];
+
+  /**
+   * Set if an edit has both writes that have landed before, which are these, and others. Nothing of the row was applied, and
+   * the device sends it again without them.
+   *
+   * @generated from field: repeated bytes landed_write_ids = 8;
+   */
+  landedWriteIds: Uint8Array[];
 };
 
 /**
@@ -463,7 +534,7 @@ export type RowOutcome = Message<"syncgate.v1.RowOutcome"> & {
  * Use `create(RowOutcomeSchema)` to create a new message.
  */
 export const RowOutcomeSchema: GenMessage<RowOutcome> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 10);
+  messageDesc(file_syncgate_v1_device, 11);
 
 /**
  * Conflict is a cell that someone else had written since the device last saw it.
@@ -487,6 +558,13 @@ export type Conflict = Message<"syncgate.v1.Conflict"> & {
    * @generated from field: bool device_won = 3;
    */
   deviceWon: boolean;
+
+  /**
+   * What the cell has now, if that is a merge of both values. It is subject to the same limit.
+   *
+   * @generated from field: bytes merged_value = 4;
+   */
+  mergedValue: Uint8Array;
 };
 
 /**
@@ -494,7 +572,7 @@ export type Conflict = Message<"syncgate.v1.Conflict"> & {
  * Use `create(ConflictSchema)` to create a new message.
  */
 export const ConflictSchema: GenMessage<Conflict> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 11);
+  messageDesc(file_syncgate_v1_device, 12);
 
 /**
  * @generated from message syncgate.v1.RetireRequest
@@ -511,7 +589,7 @@ export type RetireRequest = Message<"syncgate.v1.RetireRequest"> & {
  * Use `create(RetireRequestSchema)` to create a new message.
  */
 export const RetireRequestSchema: GenMessage<RetireRequest> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 12);
+  messageDesc(file_syncgate_v1_device, 13);
 
 /**
  * @generated from message syncgate.v1.RetireResponse
@@ -524,7 +602,7 @@ export type RetireResponse = Message<"syncgate.v1.RetireResponse"> & {
  * Use `create(RetireResponseSchema)` to create a new message.
  */
 export const RetireResponseSchema: GenMessage<RetireResponse> = /*@__PURE__*/
-  messageDesc(file_syncgate_v1_device, 13);
+  messageDesc(file_syncgate_v1_device, 14);
 
 /**
  * DeviceService is what syncgate's own offline clients call. docs/client-protocol.md explains how they use it.
