@@ -17,7 +17,7 @@ import (
 //	COMMIT 735 (at 2026-01-31 12:00:00.123456+00)
 var (
 	changeLine = regexp.MustCompile(`^table public\.(\w+): (INSERT|UPDATE|DELETE):`)
-	changeCell = regexp.MustCompile(`(\w+)\[[^\]]+\]:'([^']*)'`)
+	changeCell = regexp.MustCompile(`(\w+)\[[^\]]+\]:(?:'([^']*)'|(-?\d+))`)
 	commitLine = regexp.MustCompile(`^COMMIT \d+ \(at (.*)\+00\)`)
 )
 
@@ -42,7 +42,7 @@ func (s *server) recordCommits() {
 		if change := changeLine.FindStringSubmatch(line); change != nil {
 			row := oracle.Row{}
 			for _, cell := range changeCell.FindAllStringSubmatch(line, -1) {
-				row[oracle.FirstName(cell[1])] = cell[2]
+				row[oracle.FirstName(cell[1])] = cell[2] + cell[3]
 			}
 			id := oracle.IDOf(change[1], row)
 			if earlier, isWritten := commit.Rows[id]; isWritten {

@@ -53,6 +53,8 @@ var localWrite = operation{name: "local transactions", run: (*history).writeLoca
 
 var operations = []operation{
 	{"SQL transactions", 400, (*history).writeBySQL},
+	{"local edits that merge", 600, (*history).tallyLocally},
+	{"SQL edits that merge", 60, (*history).tallyBySQL},
 	{"syncs", 200, func(_ *history, d *device) { d.startSync() }},
 	{"grants and revocations", 50, (*history).changeMembership},
 	{"changes of subset", 60, (*history).changeSubset},

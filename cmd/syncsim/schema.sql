@@ -1,4 +1,5 @@
 -- The simulated app. A team's members share its projects and their tasks, and notes are private.
+-- Everyone edits the tallies, whose columns merge.
 -- No table has a trigger of ours, so pushes take the same shortcuts as in a real app.
 
 CREATE TABLE teams (id text PRIMARY KEY, title text);
@@ -22,6 +23,9 @@ CREATE TABLE tasks (
 
 CREATE TABLE notes (owner text, id text, title text, body text, PRIMARY KEY (owner, id));
 
+CREATE TABLE tallies (id text PRIMARY KEY, count bigint NOT NULL CHECK (count >= 0), words text NOT NULL);
+INSERT INTO tallies VALUES ('stock', 20, 'w0x20'), ('diary', 0, 'w0x0');
+
 CREATE INDEX ON members (member);
 CREATE INDEX ON projects (team);
 CREATE INDEX ON tasks (project);
@@ -41,5 +45,7 @@ CREATE POLICY own ON notes USING (owner = auth.user_id());
 
 GRANT SELECT ON teams, members TO authenticated;
 GRANT SELECT, INSERT, UPDATE, DELETE ON projects, tasks, notes TO authenticated;
+GRANT SELECT, UPDATE ON tallies TO authenticated;
 
-SELECT syncgate.cloudsync_init(name) FROM unnest('{teams, members, projects, tasks, notes}'::text[]) AS name;
+SELECT syncgate.cloudsync_init(name) FROM unnest('{teams, members, projects, tasks, notes, tallies}'::text[]) AS name;
+SELECT syncgate.merge_column('tallies', 'count', 'counter'), syncgate.merge_column('tallies', 'words', 'text');

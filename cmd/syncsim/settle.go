@@ -66,7 +66,7 @@ func (h *history) syncUntilStill() {
 
 // rowVersions differs after any write to a synced table.
 func (s *server) rowVersions() (all string) {
-	for _, table := range []string{"projects", "tasks", "notes"} {
+	for _, table := range []string{"projects", "tasks", "notes", "tallies"} {
 		var versions string
 		check(s.pool.QueryRow(s.ctx, "SELECT coalesce(string_agg(xmin::text, ',' ORDER BY ctid), '') FROM "+s.table(table)).Scan(&versions))
 		all += versions + ";"

@@ -22,7 +22,7 @@ type Violation struct {
 }
 
 func (v *Violation) String() string {
-	return fmt.Sprintf("%s: %v: %s\n\n%s", v.Device, v.Row, v.Problem, strings.Join(v.History, "\n"))
+	return fmt.Sprintf("%s: %v: %s\n\n%s", cmp.Or(v.Device, "server"), v.Row, v.Problem, strings.Join(v.History, "\n"))
 }
 
 // Counts says how often each outcome was seen, which shows that a simulation has tried something.
@@ -39,7 +39,7 @@ func Check(events []Event) (Counts, *Violation) {
 	events = slices.Clone(events)
 	slices.SortStableFunc(events, func(a, b Event) int { return a.At.Compare(b.At) })
 	server := Rows{}
-	writes, reads := newWriteCheck(server), newReadCheck(server)
+	writes, reads, merges := newWriteCheck(server), newReadCheck(server), newMergeCheck()
 	for i, e := range events {
 		switch what := e.What.(type) {
 		case Loaded:
@@ -50,7 +50,7 @@ func Check(events []Event) (Counts, *Violation) {
 			maps.DeleteFunc(server, func(_ RowID, row Row) bool { return row == nil })
 		}
 		reads.follow(e)
-		if v := cmp.Or(writes.follow(e), checkSettled(e)); v != nil {
+		if v := cmp.Or(writes.follow(e), merges.follow(e), checkSettled(e)); v != nil {
 			return writes.counts, v.withHistory(events[:i+1])
 		}
 	}
@@ -58,6 +58,7 @@ func Check(events []Event) (Counts, *Violation) {
 		return writes.counts, v.withHistory(events)
 	}
 	writes.counts["keys and values received"] = reads.count()
+	merges.addCounts(writes.counts)
 	return writes.counts, nil
 }
 

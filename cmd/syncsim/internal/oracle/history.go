@@ -37,7 +37,7 @@ type Rows map[RowID]Row
 
 // KeyColumns has the key of each table of schema.sql.
 var KeyColumns = map[string][]string{
-	"teams": {"id"}, "members": {"team", "member"}, "projects": {"id"}, "tasks": {"id"}, "notes": {"owner", "id"},
+	"teams": {"id"}, "members": {"team", "member"}, "projects": {"id"}, "tasks": {"id"}, "notes": {"owner", "id"}, "tallies": {"id"},
 }
 
 // FirstName returns the name that a table or a column had at first. A rename turns body into body_2.
@@ -127,6 +127,10 @@ func (e Event) describe(device string, row RowID) string {
 	case Write:
 		if what.Row == row {
 			return what.describe()
+		}
+	case Tallied:
+		if what.Row == row {
+			return "types " + what.Word
 		}
 	case Commit:
 		if after, isWritten := what.Rows[row]; isWritten && after == nil {

@@ -32,6 +32,8 @@ func TestTheOracleTellsBrokenPromisesFromKeptOnes(t *testing.T) {
 	write, landing, synced := edit("a#1~", "b#1~"), commit(note, titled("b#1~")), Synced{Began: at(100)}
 	joins, leaves := commit(member, Row{"team": "g#1~", "member": "ann"}), commit(member, nil)
 	secret, received := commit(task, Row{"id": "t#1~", "project": "p#1~", "title": "s#1~"}), Received{[]string{"s#1~"}}
+	tally := RowID{"tallies", "stock"}
+	typed, counted := Tallied{tally, Word(1, -2)}, func(count, words string) Commit { return commit(tally, Row{"count": count, "words": words}) }
 	const unaccounted, leaked = "has not landed", "could at no time read"
 
 	for name, c := range map[string]struct {
@@ -54,6 +56,13 @@ func TestTheOracleTellsBrokenPromisesFromKeptOnes(t *testing.T) {
 		"a restored server gets it again":    {[]any{write, landing, restored("b#1~"), landing, synced}, ""},
 		"a restored server does not":         {[]any{write, landing, restored("b#1~"), synced}, unaccounted},
 		"a restore destroys its last copy":   {[]any{write, landing, restored("z#1~"), synced}, ""},
+		"an increment lands":                 {[]any{typed, counted("3", "w0x5 w1xminus2"), synced}, ""},
+		"an increment counts twice":          {[]any{typed, counted("1", "w0x5 w1xminus2")}, "add up to 3"},
+		"a word is repeated":                 {[]any{typed, counted("1", "w0x5 w1xminus2 w1xminus2")}, "twice"},
+		"a word is overwritten":              {[]any{counted("5", "w0x5"), counted("1", "w2x1")}, "has lost w0x5"},
+		"a word vanishes":                    {[]any{typed, synced}, unaccounted},
+		"a word is dismissed":                {[]any{typed, Reported{Rejections: []Rejection{{Row: tally, WillRetry: true}}, Dismissed: true}, Reported{}, synced}, ""},
+		"a restored server lacks a word":     {[]any{typed, counted("3", "w0x5 w1xminus2"), restored("a#1~"), synced}, unaccounted},
 		"a file differs":                     {[]any{Settled{File: Rows{note: titled("b#1~")}, Selected: Rows{note: titled("a#1~")}}}, "SELECT gives"},
 		"a file lacks a row":                 {[]any{Settled{Selected: Rows{note: titled("a#1~")}}}, "SELECT gives"},
 		"a member gets a task":               {[]any{joins, secret, leaves, received}, ""},
