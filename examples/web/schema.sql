@@ -18,6 +18,7 @@ CREATE TABLE items (
   list uuid NOT NULL REFERENCES lists ON DELETE CASCADE,
   name text NOT NULL,
   quantity integer NOT NULL DEFAULT 1 CHECK (quantity > 0),
+  note text NOT NULL DEFAULT '',
   done boolean NOT NULL DEFAULT false);
 
 -- Each column that a policy looks up has an index, so a pull reads only the caller's rows. UNIQUE covers lists.owner.
@@ -37,11 +38,15 @@ CREATE POLICY invited ON lists FOR SELECT TO authenticated
 -- The policies of lists apply inside the subquery: whoever sees a list may edit its items.
 CREATE POLICY listed ON items TO authenticated USING (list = ANY (ARRAY(SELECT id FROM lists)));
 
+-- Two people's steps of a quantity add up, and so does what they type in a note. Of two names, one wins.
+SELECT syncgate.merge_column('items', 'quantity', 'counter');
+SELECT syncgate.merge_column('items', 'note', 'text');
+
 GRANT SELECT, INSERT, UPDATE, DELETE ON lists, shares, items TO authenticated;
 
 INSERT INTO lists (owner, title) VALUES ('alice', 'Groceries'), ('bob', 'Hardware shop');
-INSERT INTO items (list, name, quantity)
-SELECT lists.id, name, quantity
+INSERT INTO items (list, name, quantity, note)
+SELECT lists.id, name, quantity, note
 FROM lists JOIN (VALUES
-  ('alice', 'Apples', 6), ('alice', 'Bread', 1), ('alice', 'Milk', 1), ('bob', 'Light bulbs', 2)
-) AS sample (owner, name, quantity) USING (owner);
+  ('alice', 'Apples', 6, ''), ('alice', 'Bread', 1, ''), ('alice', 'Milk', 1, 'oat'), ('bob', 'Light bulbs', 2, '')
+) AS sample (owner, name, quantity, note) USING (owner);

@@ -33,6 +33,11 @@ export function useItems(list: string): QueryResult<Item> {
   );
 }
 
+export async function readNote(db: Pick<Database, 'query'>, item: string): Promise<string> {
+  const [found] = await db.query<{ note: string }>('SELECT note FROM items WHERE id = ?', [item]);
+  return found?.note ?? '';
+}
+
 /** Also tells whether the share, or its removal, is unsent. A key of several columns is their quoted values. */
 export function useShare(list: string, guest: User): Marked<{ shared: number }> | undefined {
   return useQuery<Marked<{ shared: number }>>(

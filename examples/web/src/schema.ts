@@ -23,7 +23,10 @@ export interface Rows {
     /** uuid. */
     list: string;
     name: string;
+    /** Concurrent edits merge as counter. */
     quantity: number;
+    /** Concurrent edits merge as text. */
+    note: string;
     /** boolean: 0 or 1. */
     done: number;
   };
@@ -51,7 +54,10 @@ export interface NewRows {
     /** uuid. */
     list: string;
     name: string;
+    /** Concurrent edits merge as counter. */
     quantity?: number;
+    /** Concurrent edits merge as text. */
+    note?: string;
     /** boolean: 0 or 1. */
     done?: number;
   };
@@ -83,7 +89,8 @@ export const schema: Schema = {
         {"name":"id","type":"TEXT","key":true,"randomUUID":true},
         {"name":"list","type":"TEXT"},
         {"name":"name","type":"TEXT"},
-        {"name":"quantity","type":"INTEGER","default":"1"},
+        {"name":"quantity","type":"INTEGER","default":"1","merge":"counter"},
+        {"name":"note","type":"TEXT","default":"''","merge":"text"},
         {"name":"done","type":"INTEGER","default":"0"}
       ],
       "indexes": [["list"]]

@@ -4,7 +4,7 @@ import type { Conflict, Value } from '@syncgate/client/browser';
 
 export function describeCell(column: string, value: Value): string {
   if (column === 'done') return value ? 'ticked' : 'not ticked';
-  return `${column} ${value}`;
+  return typeof value === 'string' ? `${column} “${value}”` : `${column} ${value}`;
 }
 
 export function describeConflict({ column, lost, kept, winner, deleted }: Conflict): string {

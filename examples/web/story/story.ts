@@ -8,7 +8,7 @@ import { Tab } from './tab.ts';
 const [executablePath, server, otherServer, screenshot] = process.argv.slice(2);
 const relay = await startRelay();
 const browser = await chromium.launch({ executablePath });
-const context = await browser.newContext({ viewport: { width: 560, height: 730 }, deviceScaleFactor: 1.5 });
+const context = await browser.newContext({ viewport: { width: 560, height: 790 }, deviceScaleFactor: 1.5 });
 const uncaught: Error[] = [];
 context.on('weberror', (event) => uncaught.push(event.error()));
 
@@ -17,9 +17,9 @@ const signedOut = { status: 'Shopping lists' };
 const closed = 'closed';
 const hardware = { 'Hardware shop': '2 Light bulbs' };
 const noHardware = { 'Hardware shop': closed };
-const atFirst = '6 Apples, 1 Bread, 1 Milk';
-const merged = '6 Apples, 1 Bread ✓, 1 Coffee, 3 Milk ✓';
-const atLast = '7 Apples, 1 Bread ✓, 1 Coffee, 3 Milk ✓';
+const atFirst = '6 Apples, 1 Bread, 1 Milk (oat)';
+const merged = '6 Apples, 1 Brown bread, 1 Coffee, 4 Milk (organic oat if they have it) ✓';
+const atLast = merged.replace('6', '7');
 
 async function signIn(user: string): Promise<Tab> {
   const tab = new Tab(await context.newPage(), user);
@@ -57,18 +57,23 @@ async function offlineEditsMergeAndTheLostOneShows(alice: Tab, bob: Tab): Promis
   await alice.switchNetwork('off');
   await alice.press('More Milk');
   await alice.press('More Milk');
+  await alice.typeNote('Milk', 'Home', 'organic ');
+  await alice.rename('Bread', 'Brown bread');
   await alice.addItem('Groceries', 'Coffee');
-  await alice.sees({ status: 'Offline · 2 unsent', Groceries: '6 Apples, 1 Bread, 1 Coffee*, 3 Milk*' });
+  const alices = '6 Apples, 1 Brown bread*, 1 Coffee*, 3 Milk (organic oat)*';
+  await alice.sees({ status: 'Offline · 3 unsent', Groceries: alices });
   await bob.switchNetwork('off');
   await bob.press('More Milk');
+  await bob.typeNote('Milk', 'End', ' if they have it');
   await bob.tick('Milk');
-  await bob.tick('Bread');
-  await bob.sees({ status: 'Offline · 2 unsent', ...noHardware, Groceries: '6 Apples, 1 Bread ✓*, 2 Milk ✓*' });
+  await bob.rename('Bread', 'Bagels');
+  const bobs = '6 Apples, 1 Bagels*, 2 Milk (oat if they have it) ✓*';
+  await bob.sees({ status: 'Offline · 2 unsent', ...noHardware, Groceries: bobs });
 
   await alice.switchNetwork('on');
-  await alice.sees({ status, Groceries: '6 Apples, 1 Bread, 1 Coffee, 3 Milk' });
+  await alice.sees({ status, Groceries: alices.replaceAll('*', '') });
   await bob.switchNetwork('on');
-  const notices = 'Milk: someone else’s quantity 3 replaced your quantity 2.';
+  const notices = 'Brown bread: someone else’s name “Brown bread” replaced your name “Bagels”.';
   await bob.sees({ status, notices, ...noHardware, Groceries: merged });
   await alice.sees({ status, Groceries: merged });
 
@@ -78,6 +83,19 @@ async function offlineEditsMergeAndTheLostOneShows(alice: Tab, bob: Tab): Promis
   if (screenshot) await saveSideBySide(browser, [alice.page, bob.page], screenshot);
   await alice.switchNetwork('on');
   await bob.press('Dismiss');
+  await bob.sees({ status, ...noHardware, Groceries: atLast });
+}
+
+async function bothTypeInOneNoteAtOnce(alice: Tab, bob: Tab): Promise<void> {
+  const typeSlowly = async (tab: Tab, end: 'Home' | 'End', text: string) => {
+    await tab.typeNote('Milk', end, '');
+    await tab.page.keyboard.type(text, { delay: 60 });
+  };
+  await Promise.all([typeSlowly(alice, 'Home', 'one litre of fresh '), typeSlowly(bob, 'End', ' or else any other')]);
+  const typed = atLast.replace(/\((.*)\)/, '(one litre of fresh $1 or else any other)');
+  await alice.sees({ status, Groceries: typed });
+  await bob.sees({ status, ...noHardware, Groceries: typed });
+  await alice.page.getByLabel('Note on Milk').fill('organic oat if they have it');
   await bob.sees({ status, ...noHardware, Groceries: atLast });
 }
 
@@ -130,6 +148,7 @@ async function signingOutAsksBeforeLosingEdits(bob: Tab): Promise<void> {
   const secondTab = await signIn('Bob');
   await secondTab.sees({ status, ...hardware });
   await secondTab.switchNetwork('off');
+  await bob.noticesNetworkOff();
   await secondTab.press('Remove Light bulbs');
   const unsent = { status: 'Offline · 1 unsent', 'Hardware shop': '' };
   await bob.sees(unsent);
@@ -164,6 +183,7 @@ try {
   await sharingBringsTheList(alice, bob);
   await onlyTheOpenListsItemsAreInTheFile(bob);
   await offlineEditsMergeAndTheLostOneShows(alice, bob);
+  await bothTypeInOneNoteAtOnce(alice, bob);
   await unsentEditsSurviveAReloadWithNoNetwork(alice, bob);
   await unsharingRefusesOfflineEdits(alice, bob);
   await signingOutAsksBeforeLosingEdits(bob);

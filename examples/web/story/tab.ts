@@ -17,9 +17,11 @@ function readScreen(): Screen {
   const notices = all(document, '[role=alert]').map((notice) => text(notice, '.grow > div') ?? notice.textContent);
   if (notices.length > 0) screen.notices = notices.join(' | ');
   for (const list of all(document, 'article')) {
-    const items = all(list, 'li').map(
-      (li) => `${text(li, '.quantity')} ${text(li, '.name')}${mark(li, ':checked', ' ✓')}${mark(li, '.unsent', '*')}`,
-    );
+    const items = all(list, 'li').map((li) => {
+      const note = li.querySelector<HTMLInputElement>('.note')?.value;
+      const marks = mark(li, ':checked', ' ✓') + mark(li, '.unsent', '*');
+      return `${text(li, '.quantity')} ${text(li, '.name')}${note && ` (${note})`}${marks}`;
+    });
     screen[text(list, 'h2') + mark(list, 'h2 ~ .unsent', '*')] =
       mark(list, '[aria-expanded=false]', 'closed') || items.join(', ');
   }
@@ -54,6 +56,24 @@ export class Tab {
 
   tick(item: string): Promise<void> {
     return this.page.getByRole('checkbox', { name: item }).press('Space');
+  }
+
+  async rename(item: string, name: string): Promise<void> {
+    await Promise.all([
+      this.page.waitForEvent('dialog').then((dialog) => dialog.accept(name)),
+      this.press(`Rename ${item}`),
+    ]);
+  }
+
+  /** Types at one end of an item's note. */
+  async typeNote(item: string, end: 'Home' | 'End', text: string): Promise<void> {
+    await this.page.getByLabel(`Note on ${item}`).press(end);
+    await this.page.keyboard.type(text);
+  }
+
+  /** Waits until the tab has noticed that another has turned the switch. */
+  async noticesNetworkOff(): Promise<void> {
+    await this.page.getByRole('switch', { checked: false }).waitFor();
   }
 
   async switchNetwork(to: 'on' | 'off'): Promise<void> {

@@ -32,8 +32,7 @@ func expectMerges(t *testing.T, g *testkit.Gateway, want ...string) {
 
 func TestMergeColumnNamesWhatItRefuses(t *testing.T) {
 	s := newScene(t, notesScript+`
-		ALTER TABLE notes ADD weight real, ADD twice int GENERATED ALWAYS AS (stars * 2) STORED;
-		CREATE TABLE unsynced (id int PRIMARY KEY, body text)`, "notes")
+		ALTER TABLE notes ADD weight real, ADD twice int GENERATED ALWAYS AS (stars * 2) STORED`, "notes")
 	for arguments, words := range map[string]string{
 		"'notes', 'body', 'counter'":   "notes.body has the type text, and the kind 'counter' takes smallint",
 		"'notes', 'weight', 'counter'": "has the type real",
@@ -44,7 +43,6 @@ func TestMergeColumnNamesWhatItRefuses(t *testing.T) {
 		"'notes', 'id', 'text'":        "part of the key",
 		"'notes', 'twice', 'counter'":  "is generated",
 		"'notes', 'missing', NULL":     "has no column 'missing'",
-		"'unsynced', 'body', 'text'":   "enable it first",
 	} {
 		if err := s.TryExec("SELECT syncgate.merge_column(" + arguments + ")"); err == nil || !strings.Contains(err.Error(), words) {
 			t.Errorf("%s: got %v, want %q", arguments, err, words)
@@ -88,8 +86,8 @@ func TestChoiceOfAMergeFollowsItsColumn(t *testing.T) {
 }
 
 func TestChoiceOfAMergeSurvivesDumps(t *testing.T) {
-	s := newScene(t, notesScript+"ALTER TABLE notes DROP body, ADD body text", "notes")
-	s.Exec(chooseMerges)
+	// The choice can be made before the table is enabled.
+	s := newScene(t, notesScript+"ALTER TABLE notes DROP body, ADD body text;"+chooseMerges, "notes")
 	expectMerges(t, s.Cluster.Restore(t, s.Dump()).Serve(), "notes.stars counter", "notes.body text")
 
 	bare := s.Cluster.NewEmptyDatabase(t)

@@ -14,7 +14,7 @@ function Refused({ rejection }: { rejection: Rejection }) {
   const { id, table, key, reason, message, willRetry, values, deleted } = rejection;
   // A row that the user may no longer read has left the file, and its name with it.
   const name = useName(String(key[0])) ?? values.name ?? values.title ?? (table === 'items' ? 'An item' : 'A list');
-  const cells = ['quantity', 'done'].filter((column) => column in values);
+  const cells = ['quantity', 'note', 'done'].filter((column) => (values[column] ?? '') !== '');
   const change = deleted ? 'removal' : cells.map((column) => describeCell(column, values[column] ?? null)).join(', ');
   return (
     <Notice title="The server refused a change" action="Dismiss" onAction={() => db.dismiss(id)}>
