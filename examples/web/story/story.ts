@@ -8,7 +8,7 @@ import { Tab } from './tab.ts';
 const [executablePath, server, otherServer, screenshot] = process.argv.slice(2);
 const relay = await startRelay();
 const browser = await chromium.launch({ executablePath });
-const context = await browser.newContext({ viewport: { width: 560, height: 790 }, deviceScaleFactor: 1.5 });
+const context = await browser.newContext({ viewport: { width: 560, height: 700 }, deviceScaleFactor: 1.5 });
 const uncaught: Error[] = [];
 context.on('weberror', (event) => uncaught.push(event.error()));
 
