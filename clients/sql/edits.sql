@@ -75,6 +75,9 @@ WHERE upload < 0 AND NOT EXISTS (
   SELECT 1 FROM (SELECT iif(e.upload = -1, frozen_marks, new_marks) AS marks FROM syncgate_unsent WHERE table_name = e.table_name AND key = e.key)
   WHERE instr(marks, '*') OR instr(marks || ' ', ' ' || e.position || ' '));
 
+-- name: hasUnsentEdits
+SELECT EXISTS (SELECT 1 FROM syncgate_edits WHERE upload < 0);
+
 -- name: readEdits
 -- For some rows, each cell's record from its first unsent write on. Only those writes come with their id.
 SELECT e.key, e.position, e.id, iif(e.upload < 0, e.write_id, NULL), e.has_base, e.head, e.tail,

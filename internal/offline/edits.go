@@ -84,6 +84,9 @@ func (r *Row) NoteMergeConflict(column string, serverValue, merged payload.Value
 	}
 }
 
+// HasOldBases reports whether the bases of the row's edits may be from before a restore of the server.
+func (r *Row) HasOldBases() bool { return r.upload.HasOldBases }
+
 func (r *Row) landedWriteIDs() (ids [][]byte) {
 	for _, id := range r.LandedWrites {
 		ids = append(ids, id[:])

@@ -28,6 +28,7 @@ var errTooManyBytes = fmt.Errorf("%w: send fewer rows, or raise SYNCGATE_MAX_PAY
 type Upload struct {
 	ID, FileID, FormerSite []byte
 	Number                 int64
+	HasOldBases            bool
 	// Schema is set if the device has described its tables. Refetch has the folded names of those to send again.
 	Schema  Schema
 	Refetch []string
@@ -86,7 +87,7 @@ func (u *Upload) WithoutWrites() *payload.Payload {
 func DecodeUpload(message *syncgatev1.Upload, maxBytes int64) (*Upload, error) {
 	u := &Upload{
 		ID: message.GetId(), FileID: message.GetFileId(), FormerSite: message.GetFormerSiteId(), Number: message.GetNumber(),
-		byName: map[rowName]*Row{},
+		HasOldBases: message.GetHasOldBases(), byName: map[rowName]*Row{},
 	}
 	if len(u.ID) != idBytes || len(u.FileID) != idBytes || len(u.FormerSite) != 0 && len(u.FormerSite) != idBytes || u.Number < 1 {
 		return nil, fmt.Errorf("its ids must have %d bytes each, and its number must be 1 or more", idBytes)

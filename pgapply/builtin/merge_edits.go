@@ -153,7 +153,7 @@ func (d deviceState) applyEdits(col *column, value payload.Value, pending []edit
 			return value, false, col.Invalid("it has too many separate edits for a value of this size; send fewer at a time")
 		}
 		var overwrites bool
-		value, overwrites = col.mergeValues(e.Base, value, e.Value, d.sent != nil && d.sent.AfterRestore)
+		value, overwrites = col.mergeValues(e.Base, value, e.Value, d.sent != nil && d.sent.HasOldBases())
 		overwrote = overwrote || overwrites
 	}
 	return value, overwrote, nil

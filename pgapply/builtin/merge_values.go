@@ -18,7 +18,7 @@ const (
 var nullStandsFor = map[string]string{kindCounter: "0", kindText: "", kindJSON: "{}", kindSet: "[]"}
 
 // mergeValues applies an edit from base to edited to a column's current value. All are as devices have them. overwrote is set
-// if the edit has replaced something that was written since its base. afterRestore says that the server has lost writes since.
+// if the edit has replaced something that was written since its base. afterRestore says that the server may have lost writes since.
 func (c *column) mergeValues(base, current, edited payload.Value, afterRestore bool) (merged payload.Value, overwrote bool) {
 	same := c.Codec.SameMeaning
 	switch {

@@ -116,10 +116,6 @@ func (f *File) addEdits(t *Table, writes []write, maxBytes int64) {
 				w.addCellEdits(t, position, record, maxBytes/int64(len(positions)))
 			}
 		}
-		if w.edits != nil && f.Sweep == sweepSetsAside {
-			// Until the server has sent the row again, a base may have text that it has lost.
-			w.row.AfterRestore = true
-		}
 	}
 }
 

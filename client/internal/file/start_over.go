@@ -20,7 +20,7 @@ func (f *File) startOver(serverRestored bool, acknowledged int64) {
 		f.assumeLanded(thawed)
 	}
 	serverRestored = serverRestored || acknowledged != unknownUpload && acknowledged < f.One(statements.LastLanded).Int(0)
-	f.Sweep = max(f.Sweep, sweepRemoves)
+	f.Sweep, f.HasOldBases = max(f.Sweep, sweepRemoves), true
 	if serverRestored {
 		f.Sweep = sweepSetsAside
 		for _, row := range f.All(statements.LostWrites, acknowledged) {

@@ -40,6 +40,8 @@ type State struct {
 	SchemaDigest string
 	// Sweep is set while the device starts over.
 	Sweep int64
+	// HasOldBases is set from then until every merging cell has had the server's value. An unsent edit holds that back.
+	HasOldBases bool
 	// Subset is an encoded syncgate.v1.Subset, or empty if the file holds everything. SubsetIsNew is set from a change of
 	// that until the server has sent all that follows from it.
 	Subset      []byte
@@ -77,7 +79,7 @@ func read(s *sqlite.Session) *File {
 		Subject: value("subject").Text(0), DatabaseID: value("database_id").Text(0), FirstUser: value("first_user").Text(0),
 		Cursor: value("cursor").Text(0), UploadNumber: value("upload_number").Int(0),
 		SchemaDigest: value("schema_digest").Text(0), Sweep: value("sweep").Int(0), SyncedAt: value("synced_at").Int(0),
-		Subset: value("subset").Bytes(0), SubsetIsNew: value("subset_is_new").Bool(0),
+		Subset: value("subset").Bytes(0), SubsetIsNew: value("subset_is_new").Bool(0), HasOldBases: value("has_old_bases").Bool(0),
 	}
 	for name, target := range map[string]any{"tables": &f.Tables, "undescribed": &f.Undescribed} {
 		if text := value(name).Text(0); text != "" && json.Unmarshal([]byte(text), target) != nil {
@@ -95,13 +97,16 @@ func (f *File) Save() {
 		"first_user": orNull(f.FirstUser), "cursor": orNull(f.Cursor), "upload_number": orNull(f.UploadNumber),
 		"tables": toJSON(append([]*Table{}, f.Tables...)), "undescribed": toJSON(f.Undescribed),
 		"schema_digest": orNull(f.SchemaDigest), "sweep": orNull(f.Sweep), "synced_at": orNull(f.SyncedAt),
-		"subset": nil, "subset_is_new": nil,
+		"subset": nil, "subset_is_new": nil, "has_old_bases": nil,
 	}
 	if len(f.Subset) > 0 {
 		values["subset"] = f.Subset
 	}
 	if f.SubsetIsNew {
 		values["subset_is_new"] = int64(1)
+	}
+	if f.HasOldBases {
+		values["has_old_bases"] = int64(1)
 	}
 	if f.FormerSiteID != nil {
 		values["former_site_id"] = f.FormerSiteID

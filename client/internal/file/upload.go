@@ -59,7 +59,9 @@ func (f *File) NextRequest(limits Limits) Request {
 	}
 	f.freezeMarks(writes...)
 	f.UploadNumber++
-	upload := &syncgatev1.Upload{Id: newID(), Number: f.UploadNumber, FileId: f.FileID, Rows: toRuns(append(writes, wanted...))}
+	upload := &syncgatev1.Upload{
+		Id: newID(), Number: f.UploadNumber, FileId: f.FileID, Rows: toRuns(append(writes, wanted...)), HasOldBases: f.HasOldBases,
+	}
 	if isNew || f.Undescribed != nil {
 		upload.Schema, f.Undescribed = f.describe(), nil
 	}

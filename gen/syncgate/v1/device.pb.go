@@ -318,7 +318,9 @@ type Upload struct {
 	FormerSiteId []byte `protobuf:"bytes,6,opt,name=former_site_id,json=formerSiteId,proto3" json:"former_site_id,omitempty"`
 	// With former_site_id: the last upload whose writes the file takes to have landed. If the server has had less from the
 	// former site id, it has been restored since the device started over.
-	FormerNumber  int64 `protobuf:"varint,7,opt,name=former_number,json=formerNumber,proto3" json:"former_number,omitempty"`
+	FormerNumber int64 `protobuf:"varint,7,opt,name=former_number,json=formerNumber,proto3" json:"former_number,omitempty"`
+	// The edits may have bases from before the device started over, with text that a restored server has lost and not deleted.
+	HasOldBases   bool `protobuf:"varint,8,opt,name=has_old_bases,json=hasOldBases,proto3" json:"has_old_bases,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -400,6 +402,13 @@ func (x *Upload) GetFormerNumber() int64 {
 		return x.FormerNumber
 	}
 	return 0
+}
+
+func (x *Upload) GetHasOldBases() bool {
+	if x != nil {
+		return x.HasOldBases
+	}
+	return false
 }
 
 // DeviceSchema has the tables of a device. It is sent no others.
@@ -1122,7 +1131,7 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x06column\x18\x02 \x01(\tR\x06column\x12\x1b\n" +
 	"\twrite_ids\x18\x03 \x03(\fR\bwriteIds\x12\x12\n" +
 	"\x04base\x18\x04 \x01(\fR\x04base\x12\x14\n" +
-	"\x05value\x18\x05 \x01(\fR\x05value\"\xee\x01\n" +
+	"\x05value\x18\x05 \x01(\fR\x05value\"\x92\x02\n" +
 	"\x06Upload\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x03R\x06number\x12\x17\n" +
@@ -1130,7 +1139,8 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x04rows\x18\x04 \x03(\v2\x11.syncgate.v1.RowsR\x04rows\x121\n" +
 	"\x06schema\x18\x05 \x01(\v2\x19.syncgate.v1.DeviceSchemaR\x06schema\x12$\n" +
 	"\x0eformer_site_id\x18\x06 \x01(\fR\fformerSiteId\x12#\n" +
-	"\rformer_number\x18\a \x01(\x03R\fformerNumber\"@\n" +
+	"\rformer_number\x18\a \x01(\x03R\fformerNumber\x12\"\n" +
+	"\rhas_old_bases\x18\b \x01(\bR\vhasOldBases\"@\n" +
 	"\fDeviceSchema\x120\n" +
 	"\x06tables\x18\x01 \x03(\v2\x18.syncgate.v1.DeviceTableR\x06tables\"U\n" +
 	"\vDeviceTable\x12\x12\n" +

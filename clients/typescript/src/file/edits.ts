@@ -94,13 +94,7 @@ interface Entry {
 type Columns = [Value, number, number, Uint8Array | null, number, number | null, number | null, string, Value];
 
 /** Gives some writes to one table their edits. Those of a row stay near `maxBytes`, and the rest go in later uploads. */
-export async function addEdits(
-  session: Session,
-  state: State,
-  table: StoredTable,
-  writes: Write[],
-  maxBytes: number,
-): Promise<void> {
+export async function addEdits(session: Session, table: StoredTable, writes: Write[], maxBytes: number): Promise<void> {
   const positions = mergingPositions(table);
   if (positions.length === 0) return;
   const rows = writes.map(({ unsent }) => unsent);
@@ -120,8 +114,6 @@ export async function addEdits(
       const record = records.get(`${position} ${quoteValue(write.unsent.key)}`);
       if (record) addCellEdits(write, columnAt(table, position).name, position, record, maxBytes / positions.length);
     }
-    // Until a restored server has sent the row again, a base may have text that it has lost.
-    if (write.edits && state.sweep === 2) write.row.afterRestore = true;
   }
 }
 

@@ -29,6 +29,8 @@ export interface State {
   schema_digest: string | null;
   /** Set while the device starts over: 1 to remove the rows that it is not sent, and 2 to set them aside as well. */
   sweep: number | null;
+  /** 1 from then until every merging cell has had the server's value. An unsent edit holds that back. */
+  has_old_bases: number | null;
   /** An encoded syncgate.v1.Subset, unless the file holds everything. */
   subset: Uint8Array | null;
   /** 1 from a change of the subset until the server has sent all that follows from it. */

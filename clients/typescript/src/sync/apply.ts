@@ -112,6 +112,8 @@ async function applyOnce(
     await writeState(session, state, { cursor: result.cursor });
   }
   await learnMerging(session, state, result.merging);
+  if (state.has_old_bases && isComplete && !state.sweep && !(await session.one(sql.hasUnsentEdits))[0])
+    await writeState(session, state, { has_old_bases: null });
   if (state.subset_is_new && !result.more && sameValue(state.subset ?? null, asked.state.subset ?? null))
     await writeState(session, state, { subset_is_new: null });
   if (isComplete && (!isIdle || Math.abs(Date.now() - (state.synced_at ?? 0)) > syncedAtInterval)) {

@@ -39,6 +39,7 @@ export async function startOver(session: Session, state: State, cause: Cause): P
     former_site_id: (!state.cursor && state.former_site_id) || state.site_id,
     cursor: null,
     sweep: Math.max(state.sweep ?? 0, serverRestored ? 2 : 1),
+    has_old_bases: 1,
   });
   session.touch(reportTables);
 }

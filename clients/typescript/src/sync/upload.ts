@@ -77,6 +77,7 @@ export async function nextUpload(session: Session, state: State, limits: Limits)
     fileId: state.file_id,
     rows: toRuns([...writes.map((write) => ({ ...write, table: write.unsent.table })), ...wanted.entries]),
     schema: isNew || state.undescribed ? { tables: state.tables.map(describe) } : undefined,
+    hasOldBases: !!state.has_old_bases,
     formerSiteId,
     formerNumber: formerSiteId && BigInt((await session.one<[number]>(sql.lastLanded))[0]),
   });
@@ -162,7 +163,7 @@ async function readUntilFull(
     start += ofTable.length;
     const table = findNamed(state.tables, name) as StoredTable;
     const read = await readWrites(session, table, ofTable);
-    await addEdits(session, state, table, read, limits.gatewayBytes / 4);
+    await addEdits(session, table, read, limits.gatewayBytes / 4);
     for (const write of read) {
       const rowSize = sizeOf(name, write);
       if (rowSize > limits.gatewayBytes) {
