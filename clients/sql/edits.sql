@@ -44,7 +44,8 @@ BEGIN
     head = min(head, length({{old}})),
     tail = max(0, min(tail, length({{old}}) - head, length({{new}}) - head))
   WHERE id = {{previous}} AND typeof(value) = 'text' AND head IS NOT NULL;
-  UPDATE syncgate_edits SET value = substr({{old}}, head + 1, length({{old}}) - head - tail)
+  -- Setting the id makes SQLite store the row anew. Shortened in place, it would keep a page to itself.
+  UPDATE syncgate_edits SET id = id, value = substr({{old}}, head + 1, length({{old}}) - head - tail)
   WHERE id = {{previous}} AND typeof(value) = 'text' AND head IS NOT NULL;
 END;
 

@@ -251,7 +251,7 @@ func FuzzText(f *testing.F) {
 }
 
 func BenchmarkText(b *testing.B) {
-	for _, words := range []int{1_000, 10_000, 100_000, 1_000_000} {
+	for _, words := range []int{1_000, 10_000, 100_000, 500_000} {
 		w := newWriter(words)
 		pieces := w.text(words)
 		var base, current, edited strings.Builder
