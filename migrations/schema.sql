@@ -1875,12 +1875,13 @@ DECLARE
   v_column pg_attribute;
   v_mark   text;
 BEGIN
-  IF p_relation IN (SELECT relation FROM syncgate.extension_tables()) THEN
+  IF p_kind IS NOT NULL AND (p_relation IN (SELECT relation FROM syncgate.extension_tables()) OR syncgate.chosen_engine() = 'extension') THEN
     RAISE feature_not_supported USING MESSAGE = format(
-      '%s syncs on the extension engine, which cannot merge edits; move it to the built-in engine first', p_relation);
+      'the extension engine cannot merge edits; enable %s on the built-in engine first', p_relation);
   END IF;
   PERFORM syncgate.reconcile();
-  v_table := syncgate.synced_table(p_relation);
+  -- Two calls for one table take turns here. One that is not enabled yet has no row, and its choice waits for that.
+  SELECT * INTO v_table FROM syncgate.tables WHERE relation = p_relation FOR UPDATE;
   SELECT * INTO v_column FROM pg_attribute WHERE attrelid = p_relation AND attname = p_column AND attnum > 0 AND NOT attisdropped;
   IF NOT FOUND THEN
     RAISE undefined_column USING MESSAGE = format('%s has no column %s', p_relation, quote_nullable(p_column));
@@ -1903,8 +1904,6 @@ BEGIN
         ELSE 'an array, json or jsonb' END);
   END IF;
 
-  -- Two calls for one table take turns here.
-  PERFORM FROM syncgate.tables WHERE id = v_table.id FOR UPDATE;
   FOR v_mark IN SELECT mark FROM syncgate.merge_marks(p_relation) WHERE column_number = v_column.attnum LOOP
     EXECUTE format('DROP STATISTICS syncgate.%I', v_mark);
   END LOOP;

@@ -27,6 +27,7 @@ const listsAndTasks = `
 		price numeric DEFAULT 1.50, photo bytea DEFAULT '\x00ff', made timestamptz NOT NULL DEFAULT now(), PRIMARY KEY (team, n));
 	CREATE INDEX ON tasks (done, rank);
 	CREATE INDEX ON tasks (team);
+	SELECT syncgate.merge_column('tasks', 'rank', 'counter'), syncgate.merge_column('lists', 'secret', 'text');
 	CREATE TABLE ungranted (id text PRIMARY KEY);
 	GRANT SELECT (id, title), INSERT ON lists TO authenticated;
 	GRANT ALL ON tasks TO authenticated;`
@@ -133,7 +134,7 @@ func TestSchemaDescribesWhatTheRoleMayRead(t *testing.T) {
 				{"name": "n", "type": "INTEGER", "key": true},
 				{"name": "list", "type": "TEXT"},
 				{"name": "done", "type": "INTEGER", "default": "1"},
-				{"name": "rank", "type": "INTEGER", "default": "-3"},
+				{"name": "rank", "type": "INTEGER", "default": "-3", "merge": "counter"},
 				{"name": "price", "type": "TEXT", "default": "'1.50'"},
 				{"name": "photo", "type": "BLOB", "default": "x'00ff'"},
 				{"name": "made", "type": "TEXT", "serverDefault": true}]}]}`

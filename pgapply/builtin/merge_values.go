@@ -26,6 +26,8 @@ func (c *column) mergeValues(base, current, edited payload.Value, afterRestore b
 		return edited, false
 	case same(edited, base), same(edited, current) && (c.Merge != kindCounter || edited.IsNull()):
 		return current, false
+	case c.Merge == kindLatest:
+		return edited, true
 	}
 	var texts [3]string
 	for i, value := range []payload.Value{base, current, edited} {
@@ -72,7 +74,7 @@ func (c *column) mergeTexts(base, current, edited string, afterRestore bool) (me
 	case c.Merge == kindSet:
 		merged, err = merge.Set(base, current, edited, c.Codec.ElementMeaning)
 	default:
-		return edited, true, nil
+		err = merge.ErrNotOfKind
 	}
 	return merged, false, err
 }

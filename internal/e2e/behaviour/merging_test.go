@@ -88,6 +88,10 @@ func TestEachKindMergesEveryValueOfItsTypes(t *testing.T) {
 		{"jsonb", "set", `'[{"a": 1}, 2]'`, `[{"a":1}]`, `[3]`, "[2, 3]"},
 		{"jsonb", "set", `'{"no": "array"}'`, `[]`, `[3]`, "[3]"},
 		{"date", "latest", "'2030-01-01'", "2020-01-01", "2021-01-01", "2021-01-01"},
+		{"bytea", "latest", `'\xff'`, []byte{1}, []byte{2}, `\x02`},
+		{"int[]", "latest", "'{9}'", "[1]", "[2]", "{2}"},
+		{"text", "latest", "NULL", "a", "", ""},
+		{"text", "latest", "'z'", "a", nil, "NULL"},
 		{"text", "latest", "'z'", "a", "a", "z"},
 	}
 	for i, c := range cases {
