@@ -113,7 +113,7 @@ func (t *tableAccess) mergeEdits(w *cellWrite, in pushed.Intent, row *storedRow,
 		return loses, nil
 	case pending == nil:
 		return loses, nil
-	case merged == current && merged == w.Value:
+	case merged == current && current == w.Value:
 		return byDefaultRule, nil
 	}
 	d.win(w, row, merged)

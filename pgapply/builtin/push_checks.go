@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply/internal/columns"
 	"github.com/syncgate/syncgate/pgapply/internal/pushed"
 )
@@ -74,15 +75,28 @@ func (p *push) checkEncoding(ctx context.Context, t *tableAccess, attempts []*at
 			refuse = append(refuse, func(cause string) { a.Refusal = col.Invalid(cause) })
 		}
 	}
+	checkValue := func(a *attempt, col *column, value payload.Value) {
+		if !value.IsNull() {
+			// A value that does not parse is refused later.
+			text, _ := col.Codec.Parse(value)
+			check(a, col, text)
+		}
+	}
 	for _, a := range withoutRefused(attempts) {
 		for i, col := range t.key {
 			check(a, col, a.keyTexts[i])
 		}
 		for name, cell := range a.intent.Cells {
-			if col := t.byName[name]; col != nil && !cell.Value.IsNull() {
-				// A value that does not parse is refused later.
-				text, _ := col.Codec.Parse(cell.Value)
-				check(a, col, text)
+			col := t.byName[name]
+			if col == nil {
+				continue
+			}
+			checkValue(a, col, cell.Value)
+			// A merge can bring in the text of an earlier edit, too.
+			for _, e := range (deviceState{}).pendingEdits(editsOf(a.intent, col)) {
+				if e.Value != cell.Value {
+					checkValue(a, col, e.Value)
+				}
 			}
 		}
 	}

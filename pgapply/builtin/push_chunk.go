@@ -44,7 +44,7 @@ type attempt struct {
 
 // applyChunk applies one chunk from the start of rows, and returns how many rows it took.
 func (p *push) applyChunk(ctx context.Context, t *tableAccess, rows []*adapter.PushedRow) (taken int, err error) {
-	attempts := takeChunk(rows)
+	attempts := p.takeChunk(rows)
 	taken = len(attempts)
 	if attempts, err = p.dropInvalidKeys(ctx, t, attempts); err != nil {
 		return taken, err
@@ -58,13 +58,16 @@ func (p *push) applyChunk(ctx context.Context, t *tableAccess, rows []*adapter.P
 	return taken, err
 }
 
-func takeChunk(rows []*adapter.PushedRow) (attempts []*attempt) {
+func (p *push) takeChunk(rows []*adapter.PushedRow) (attempts []*attempt) {
 	bytes := 0
 	for _, row := range rows {
 		if len(attempts) == chunkRows || bytes >= chunkBytes {
 			break
 		}
 		a := &attempt{PushedRow: row, intent: row.Intent()}
+		if p.offline != nil {
+			a.intent.Edits = p.offline.Upload.Row(a.Table, a.Key).Edits
+		}
 		for _, cell := range a.intent.Cells {
 			bytes += len(cell.Value.Data())
 		}

@@ -17,9 +17,6 @@ func (p *push) findLandedEdits(ctx context.Context, attempts []*attempt) error {
 	var digests, found [][16]byte
 	var places map[[16]byte]place
 	for _, a := range attempts {
-		if p.offline != nil {
-			a.intent.Edits = p.offline.Upload.Row(a.Table, a.Key).Edits
-		}
 		if a.landed = nil; places == nil && a.intent.Edits != nil {
 			places = map[[16]byte]place{}
 		}

@@ -42,7 +42,7 @@ func TestEachClientTakesOverTheOthersMergingEdits(t *testing.T) {
 
 // The base is worked out backwards through every write's difference from the next, so one wrong byte would spoil the merge.
 func TestBaseOfALongTextSurvivesRandomWrites(t *testing.T) {
-	withMergingColumns(t, func(t *testing.T, d *device, _ clientKind) {
+	withMergingColumns(t, func(_ *testing.T, d *device, _ clientKind) {
 		random, pieces := rand.New(rand.NewPCG(1, 2)), []string{"", "a", "aa", "é", "è", "猫", " ", strings.Repeat("aé", 150)}
 		const base = "repeat('aé', 300)"
 		d.db.Exec("UPDATE notes SET body = " + base + " WHERE id = 'n1'")

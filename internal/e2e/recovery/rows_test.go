@@ -88,7 +88,8 @@ func TestCharacterThatTheDatabasesEncodingLacksRejectsItsRow(t *testing.T) {
 	db.Run("migrate", "--bootstrap")
 	db.Exec(testkit.NotesSchema)
 	db.Enable("notes")
-	phone := db.Serve().Model(alice, testkit.OverConnect)
+	g := db.Serve()
+	phone := g.Model(alice, testkit.OverConnect)
 	phone.Put("notes", "fits", note("é"))
 	phone.Put("notes", "value", note("🙂"))
 	phone.Put("notes", "🙂", note(""))
@@ -96,6 +97,15 @@ func TestCharacterThatTheDatabasesEncodingLacksRejectsItsRow(t *testing.T) {
 	phone.Sync()
 	db.Expect("SELECT id, ascii(body) FROM notes", "fits|233")
 	db.Expect(keptRejections, "invalid_value|1", "invalid_value|1", "unknown_column|1")
+
+	// The character is in the merge of two edits, and not in the last value.
+	db.Exec("SELECT syncgate.merge_column('notes', 'body', 'text')")
+	first, second := testkit.Write("notes", "fits", cells{"body": "é 🙂"}), testkit.Write("notes", "fits", cells{"body": "a é"})
+	first.Bases = testkit.Write("notes", "fits", cells{"body": "é"}).GetValues()
+	second.Bases = first.GetBases()
+	if reply := push(t, g, first, second); len(reply.GetRejections()) != 1 {
+		t.Errorf("got {%v}", reply)
+	}
 }
 
 func push(t *testing.T, g *testkit.Gateway, changes ...*syncgatev1.Change) *syncgatev1.PushResponse {

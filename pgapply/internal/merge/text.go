@@ -112,14 +112,15 @@ type spot struct {
 // findSpots groups the edits that overlap. Two that only touch do not, unless both are insertions.
 func findSpots(base string, earlier, later []edit) (spots []spot) {
 	// Of the edits that start in one place, new lines come first, since they go above the line. Other insertions follow.
+	const newLines, insertion, replacement = 0, 1, 2
 	rank := func(e edit) int {
 		switch {
 		case e.start < e.end:
-			return 2
+			return replacement
 		case e.isWholeLines(base):
-			return 0
+			return newLines
 		}
-		return 1
+		return insertion
 	}
 	var previous edit
 	for len(earlier)+len(later) > 0 {
@@ -131,7 +132,7 @@ func findSpots(base string, earlier, later []edit) (spots []spot) {
 		} else {
 			e, later = later[0], later[1:]
 		}
-		isSameInsertion := e.start == e.end && e.start == previous.start && rank(e) == rank(previous)
+		isSameInsertion := rank(e) != replacement && e.start == previous.start && rank(e) == rank(previous)
 		if len(spots) == 0 || e.start >= spots[len(spots)-1].end && !isSameInsertion {
 			spots = append(spots, spot{start: e.start})
 		}

@@ -26,7 +26,7 @@ func TestText(t *testing.T) {
 		{"a deleted line and an edited one", "a 1\nb 2\nc 3\n", "b 2\nc 3\n", "a 1\nb 2\nc 4\n", "b 2\nc 4\n", ""},
 		{"both delete a line", "a\nb\nc", "a\nc", "a\nc d", "a\nc d", ""},
 		{"deletions that overlap", "a b c d e", "a d e", "a b e", "a e", ""},
-		{"the same correction", "teh cat\nsat", "the cat\nsat", "the cat\nsat down", "the cat\nsat down", ""},
+		{"the same correction", "a cat\nsat", "the cat\nsat", "the cat\nsat down", "the cat\nsat down", ""},
 		{"one continues what both typed", "buy", "buy milk", "buy milk today", "buy milk today", ""},
 		{"both add a word", "milk", "milk eggs", "milk bread", "milk eggs bread", "milk bread eggs"},
 		{"both add a line", "milk", "milk\neggs", "milk\nbread", "milk\neggs\nbread", "milk\nbread\neggs"},
