@@ -1875,7 +1875,9 @@ DECLARE
   v_column pg_attribute;
   v_mark   text;
 BEGIN
-  IF p_kind IS NOT NULL AND (p_relation IN (SELECT relation FROM syncgate.extension_tables()) OR syncgate.chosen_engine() = 'extension') THEN
+  IF p_relation IS NULL THEN
+    RAISE null_value_not_allowed USING MESSAGE = 'the table is NULL; give its name';
+  ELSIF p_kind IS NOT NULL AND (p_relation IN (SELECT relation FROM syncgate.extension_tables()) OR syncgate.chosen_engine() = 'extension') THEN
     RAISE feature_not_supported USING MESSAGE = format(
       'the extension engine cannot merge edits; enable %s on the built-in engine first', p_relation);
   END IF;
@@ -1906,6 +1908,10 @@ BEGIN
 
   FOR v_mark IN SELECT mark FROM syncgate.merge_marks(p_relation) WHERE column_number = v_column.attnum LOOP
     EXECUTE format('DROP STATISTICS syncgate.%I', v_mark);
+    -- A column that has taken one of this one's former names must not inherit the choice now.
+    UPDATE syncgate.tables
+    SET merge_marks = merge_marks - ARRAY(SELECT key FROM jsonb_each_text(merge_marks) WHERE value = v_mark)
+    WHERE id = v_table.id;
   END LOOP;
   v_mark := 'merge_' || p_kind || '_' || replace(gen_random_uuid()::text, '-', '');
   IF p_kind IS NOT NULL THEN
@@ -2026,6 +2032,19 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.new_stamps(p_tables integer[], p_sources text[], p_xmax xid8, p_xip xid8[], p_limit integer) IS 'What a snapshot has not seen: up to a limit of row ids for each table, and the declared dependencies that were touched.';
+
+CREATE FUNCTION syncgate.note_merge_marks() RETURNS trigger
+    LANGUAGE plpgsql
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  NEW.merge_marks := NEW.merge_marks || coalesce((
+    SELECT jsonb_object_agg(attname, mark)
+    FROM syncgate.merge_marks(NEW.relation) JOIN pg_attribute ON attrelid = NEW.relation AND attnum = column_number), '{}');
+  RETURN NEW;
+END $$;
+
+COMMENT ON FUNCTION syncgate.note_merge_marks() IS 'Copies the choices that a table brings along, from before it was enabled or from a dump.';
 
 CREATE FUNCTION syncgate.numbered_columns(p_relation oid) RETURNS TABLE(name name, sequence regclass, is_indexed boolean, is_usable boolean)
     LANGUAGE sql STABLE
@@ -3652,6 +3671,8 @@ CREATE INDEX rejections_device_id_row_digest_idx ON syncgate.rejections USING bt
 
 CREATE INDEX transfers_quota_key_idx ON syncgate.transfers USING btree (quota_key);
 
+CREATE TRIGGER note_merge_marks BEFORE UPDATE OF observed ON syncgate.tables FOR EACH ROW WHEN ((new.relation IS NOT NULL)) EXECUTE FUNCTION syncgate.note_merge_marks();
+
 ALTER TABLE ONLY syncgate.clients
     ADD CONSTRAINT clients_device_id_fkey FOREIGN KEY (device_id) REFERENCES syncgate.devices(id) ON DELETE CASCADE;
 
@@ -3772,6 +3793,8 @@ REVOKE ALL ON FUNCTION syncgate.merge_marks(p_relation oid) FROM PUBLIC;
 REVOKE ALL ON FUNCTION syncgate.names_of(p_table syncgate.tables, p_column name) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.needs_reconcile(p_table syncgate.tables) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.note_merge_marks() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.numbered_columns(p_relation oid) FROM PUBLIC;
 

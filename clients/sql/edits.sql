@@ -1,4 +1,7 @@
 -- The record of writes to merging columns, in syncgate_edits. docs/client-file.md explains it.
+--
+-- A write's upload is -2 while its mark is new, -1 once that is frozen, and then the number of the upload that took it. A row
+-- without a write has 0. SQLite only uses the index of unsent writes for a statement that says "upload < 0" in just those words.
 
 -- name: noteEdit
 -- It runs before the write, so that writes by the app's own triggers are noted in their order. One that then does not happen
@@ -76,8 +79,9 @@ WHERE upload < 0 AND NOT EXISTS (
   SELECT 1 FROM (SELECT iif(e.upload = -1, frozen_marks, new_marks) AS marks FROM syncgate_unsent WHERE table_name = e.table_name AND key = e.key)
   WHERE instr(marks, '*') OR instr(marks || ' ', ' ' || e.position || ' '));
 
--- name: hasUnsentEdits
-SELECT EXISTS (SELECT 1 FROM syncgate_edits WHERE upload < 0);
+-- name: mayLackServerValues
+-- An unsent edit holds the server's value of its cell back, and a dismissed row has yet to be fetched.
+SELECT EXISTS (SELECT 1 FROM syncgate_edits WHERE upload < 0) OR EXISTS (SELECT 1 FROM syncgate_wanted WHERE dismissed);
 
 -- name: readEdits
 -- For some rows, each cell's record from its first unsent write on. Only those writes come with their id.

@@ -8,13 +8,13 @@ import (
 )
 
 // The table tallies has two rows, which everyone edits. Half of the increments of "stock" are negative, so its check refuses
-// some. Those of "diary" never are, and its text has many lines. A dismissed line would come back if someone typed in it.
+// some. Those of "diary" never are.
 
 // drawTally returns a row, an increment, its word, and the space that sets the word apart.
 func (h *history) drawTally() (row string, increment int, word, space string) {
 	row, increment, space = "diary", 1+h.IntN(9), pick(h, []string{" ", " ", "\n"})
 	if h.percent(50) {
-		row, increment, space = "stock", increment*pick(h, []int{-1, 1}), " "
+		row, increment = "stock", increment*pick(h, []int{-1, 1})
 	}
 	return row, increment, oracle.Word(h.step, increment), space
 }

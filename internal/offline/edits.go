@@ -60,13 +60,13 @@ func (r *Row) addEdit(message *syncgatev1.Edit) (err error) {
 		}
 	} else if at := slices.Index(r.columns, column); at >= 0 {
 		// The cell's value has been counted once, so it cannot stand for that of many edits.
-		if r.lent == nil {
-			r.lent = map[int]bool{}
+		if r.sharedValues == nil {
+			r.sharedValues = map[int]bool{}
 		}
-		if r.lent[at] {
+		if r.sharedValues[at] {
 			return errors.New("only one edit of a cell may leave out its value")
 		}
-		e.Value, r.lent[at] = r.Cells[at].Value, true
+		e.Value, r.sharedValues[at] = r.Cells[at].Value, true
 	}
 	if r.Edits == nil {
 		r.Edits = map[string][]edits.Edit{}
@@ -84,7 +84,7 @@ func (r *Row) NoteMergeConflict(column string, serverValue, merged payload.Value
 	}
 }
 
-// HasOldBases reports whether the bases of the row's edits may be from before a restore of the server.
+// HasOldBases reports whether the bases of the row's edits may have text that was dismissed, or lost in a restore of the server.
 func (r *Row) HasOldBases() bool { return r.upload.HasOldBases }
 
 func (r *Row) landedWriteIDs() (ids [][]byte) {

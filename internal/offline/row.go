@@ -33,9 +33,9 @@ type Row struct {
 
 	// columns has the folded name of each cell.
 	columns []string
-	// lent has the positions of the cells whose value an edit has taken for its own.
-	lent   map[int]bool
-	upload *Upload
+	// sharedValues has the positions of the cells whose value is also that of an edit, which has left its own out.
+	sharedValues map[int]bool
+	upload       *Upload
 }
 
 // Outcome is a syncgatev1.RowOutcome, which explains the fields.

@@ -1,7 +1,7 @@
 -- Columns whose concurrent edits merge, and the edits that have landed in them.
 --
--- A column's choice is a statistics object on it, named syncgate.merge_KIND_RANDOM, that collects nothing. Unlike a row of ours,
--- that is in a dump of the schema alone. Unlike a trigger on the column, it does not stand in the way of ALTER COLUMN TYPE.
+-- A column's choice is a statistics object on it, named syncgate.merge_KIND_RANDOM. Unlike a row of ours, that is
+-- in a dump of the schema alone. Unlike a trigger on the column, it does not stand in the way of ALTER COLUMN TYPE.
 
 ALTER TABLE syncgate.tables ADD merge_marks jsonb NOT NULL DEFAULT '{}';
 COMMENT ON COLUMN syncgate.tables.merge_marks IS
@@ -27,6 +27,19 @@ LANGUAGE sql STABLE AS $$
   WHERE s.stxrelid = p_relation AND s.stxnamespace = 'syncgate'::regnamespace AND s.stxname LIKE 'merge\_%'
 $$;
 
+CREATE FUNCTION syncgate.note_merge_marks() RETURNS trigger
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  NEW.merge_marks := NEW.merge_marks || coalesce((
+    SELECT jsonb_object_agg(attname, mark)
+    FROM syncgate.merge_marks(NEW.relation) JOIN pg_attribute ON attrelid = NEW.relation AND attnum = column_number), '{}');
+  RETURN NEW;
+END $$;
+COMMENT ON FUNCTION syncgate.note_merge_marks IS 'Copies the choices that a table brings along, from before it was enabled or from a dump.';
+
+CREATE TRIGGER note_merge_marks BEFORE UPDATE OF observed ON syncgate.tables
+FOR EACH ROW WHEN (NEW.relation IS NOT NULL) EXECUTE FUNCTION syncgate.note_merge_marks();
+
 CREATE FUNCTION syncgate.merge_choices(p_relation oid) RETURNS TABLE (column_number smallint, column_name name, kind text, fits boolean)
 LANGUAGE sql STABLE AS $$
   WITH marks AS MATERIALIZED (SELECT * FROM syncgate.merge_marks(p_relation))
@@ -49,7 +62,9 @@ DECLARE
   v_column pg_attribute;
   v_mark   text;
 BEGIN
-  IF p_kind IS NOT NULL AND (p_relation IN (SELECT relation FROM syncgate.extension_tables()) OR syncgate.chosen_engine() = 'extension') THEN
+  IF p_relation IS NULL THEN
+    RAISE null_value_not_allowed USING MESSAGE = 'the table is NULL; give its name';
+  ELSIF p_kind IS NOT NULL AND (p_relation IN (SELECT relation FROM syncgate.extension_tables()) OR syncgate.chosen_engine() = 'extension') THEN
     RAISE feature_not_supported USING MESSAGE = format(
       'the extension engine cannot merge edits; enable %s on the built-in engine first', p_relation);
   END IF;
@@ -80,6 +95,10 @@ BEGIN
 
   FOR v_mark IN SELECT mark FROM syncgate.merge_marks(p_relation) WHERE column_number = v_column.attnum LOOP
     EXECUTE format('DROP STATISTICS syncgate.%I', v_mark);
+    -- A column that has taken one of this one's former names must not inherit the choice now.
+    UPDATE syncgate.tables
+    SET merge_marks = merge_marks - ARRAY(SELECT key FROM jsonb_each_text(merge_marks) WHERE value = v_mark)
+    WHERE id = v_table.id;
   END LOOP;
   v_mark := 'merge_' || p_kind || '_' || replace(gen_random_uuid()::text, '-', '');
   IF p_kind IS NOT NULL THEN
@@ -167,8 +186,8 @@ END $$;
 COMMENT ON FUNCTION syncgate.sweep IS 'Removes expired transfers, old rejections that are not tried again, and old ids of inserts and edits.';
 
 CALL syncgate.restrict_functions(
-  'syncgate.merge_fits', 'syncgate.merge_marks', 'syncgate.merge_choices', 'syncgate.merge_column', 'syncgate.list_merges',
-  'syncgate.keep_edits', 'syncgate.find_edits');
+  'syncgate.merge_fits', 'syncgate.merge_marks', 'syncgate.note_merge_marks', 'syncgate.merge_choices', 'syncgate.merge_column',
+  'syncgate.list_merges', 'syncgate.keep_edits', 'syncgate.find_edits');
 GRANT EXECUTE ON FUNCTION syncgate.list_merges, syncgate.keep_edits, syncgate.find_edits TO PUBLIC;
 
 CALL syncgate.restrict_table('syncgate.landed_edits');

@@ -39,8 +39,8 @@ type plan struct {
 	// resetsDevice is set if the device has a cell that would beat the server's, and is not taken. Only sending the whole row
 	// at a higher length can put that right.
 	resetsDevice bool
-	// takesEdits is set if the row's cells were merged, even if that changes nothing.
-	takesEdits bool
+	// hasMergedCells is set if the row's cells were merged, even if that changes nothing. Its edits then count as landed.
+	hasMergedCells bool
 }
 
 type cellWrite struct {
@@ -109,7 +109,7 @@ func (t *tableAccess) mergeCells(in pushed.Intent, row *storedRow, d deviceState
 	if refusal != nil || d.repeatsInsert(in, p) {
 		return plan{refusal: refusal}
 	}
-	p.writes, p.droppedColumn, p.takesEdits = make([]cellWrite, 0, len(in.Cells)), droppedColumn, true
+	p.writes, p.droppedColumn, p.hasMergedCells = make([]cellWrite, 0, len(in.Cells)), droppedColumn, true
 	for _, col := range t.cells {
 		w := cells[col.index]
 		// A row can mix cells with clocks and without. Those with clocks only count in the life that they were written in.

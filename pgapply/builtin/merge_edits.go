@@ -12,8 +12,12 @@ import (
 
 // This file is the merge rule for the columns that syncgate.merge_column has chosen. Like merge.go, it only decides.
 
-// maxMergedBytes bounds the work for one cell: its size, added up over the merges after the first.
-const maxMergedBytes = 256 << 20
+// Each edit of a cell costs the cell's size, so many small edits of a large one could cost far more than their request is long.
+// For the edits after a cell's first, a push may go through spareMergeBytes, and mergeBytesPerByte times their own size.
+const (
+	spareMergeBytes   = 16 << 20
+	mergeBytesPerByte = 4
+)
 
 // editsOf returns a cell's edits, under all the names that devices have for its column.
 func editsOf(in pushed.Intent, col *column) (all []edits.Edit) {
@@ -88,12 +92,16 @@ func (t *tableAccess) mergeEdits(w *cellWrite, in pushed.Intent, row *storedRow,
 	if p.newLife {
 		return byDefaultRule, d.startLife(w, pending)
 	}
-	if len(pending) > 0 && !pending[0].HasBase {
-		if d.sent == nil || d.sent.Kind != packed.Insert || d.sent.LandedBefore {
-			return byDefaultRule, nil
-		}
+	switch isInsert := d.sent != nil && d.sent.Kind == packed.Insert && !d.sent.LandedBefore; {
+	case pending == nil:
+	case d.sent == nil && (in.Replaces || !pending[0].HasBase):
+		return t.mergeAfterPlainWrite(w, in, row, d, pending)
+	case !pending[0].HasBase && isInsert:
 		// Two devices have inserted one key. Each has changed what a new row starts with.
 		pending[0].Base, _ = col.constantDefault()
+	case !pending[0].HasBase, d.sent != nil && pending[0].Base.IsNull() && d.hasNotSeen(row, col):
+		// A NULL in a column that the device's subset leaves out is no base either.
+		return byDefaultRule, nil
 	}
 	if !t.readable[col.index] {
 		return d.mergeUnreadable(w, row, pending)
@@ -133,6 +141,19 @@ func (d deviceState) startLife(w *cellWrite, pending []edits.Edit) *pushed.Refus
 	return refusal
 }
 
+// mergeAfterPlainWrite is for typed edits that follow a write of the cell without a base, or a delete of its row. They are
+// applied to that and not to the server's value, and the default rule judges the result.
+func (t *tableAccess) mergeAfterPlainWrite(w *cellWrite, in pushed.Intent, row *storedRow, d deviceState, pending []edits.Edit) (cellVerdict, *pushed.Refusal) {
+	result, _, refusal := d.applyEdits(w.column, pending[0].Value, pending[1:])
+	if refusal != nil || result == w.Value {
+		return byDefaultRule, refusal
+	}
+	w.Value, w.merged = result, true
+	verdict := t.mergeCell(w, in, row, d)
+	w.Version++
+	return verdict, nil
+}
+
 // mergeUnreadable is for a column that the role may not read. Whether a merge passes a constraint would say something of its
 // value, so only the kind that ignores that value is allowed.
 func (d deviceState) mergeUnreadable(w *cellWrite, row *storedRow, pending []edits.Edit) (cellVerdict, *pushed.Refusal) {
@@ -147,10 +168,19 @@ func (d deviceState) mergeUnreadable(w *cellWrite, row *storedRow, pending []edi
 }
 
 func (d deviceState) applyEdits(col *column, value payload.Value, pending []edits.Edit) (merged payload.Value, overwrote bool, refusal *pushed.Refusal) {
-	work := 0
 	for i, e := range pending {
-		if work += min(i, 1) * len(value.Data()); work > maxMergedBytes {
+		if i > 0 {
+			*d.mergeBytesLeft += mergeBytesPerByte*(len(e.Base.Data())+len(e.Value.Data())) - len(value.Data())
+		}
+		if *d.mergeBytesLeft < 0 {
+			*d.mergeBytesLeft = 0
 			return value, false, col.Invalid("it has too many separate edits for a value of this size; send fewer at a time")
+		}
+		if _, isValid := col.textToMerge(e.Base); !isValid && d.sent == nil {
+			// An offline client is told of a conflict instead. No later edit could mend the base, so the row does not wait.
+			refusal = col.Invalid("the base of its edit is not of that type")
+			refusal.Final = true
+			return value, false, refusal
 		}
 		var overwrites bool
 		value, overwrites = col.mergeValues(e.Base, value, e.Value, d.sent != nil && d.sent.HasOldBases())

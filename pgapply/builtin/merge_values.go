@@ -18,9 +18,13 @@ const (
 var nullStandsFor = map[string]string{kindCounter: "0", kindText: "", kindJSON: "{}", kindSet: "[]"}
 
 // mergeValues applies an edit from base to edited to a column's current value. All are as devices have them. overwrote is set
-// if the edit has replaced something that was written since its base. afterRestore says that the server may have lost writes since.
-func (c *column) mergeValues(base, current, edited payload.Value, afterRestore bool) (merged payload.Value, overwrote bool) {
+// if the edit has replaced something that was written since its base. isOldBase says that the server may never have had all of that, or have lost it.
+func (c *column) mergeValues(base, current, edited payload.Value, isOldBase bool) (merged payload.Value, overwrote bool) {
 	same := c.Codec.SameMeaning
+	if c.Merge == kindJSON || c.Merge == kindSet {
+		// These merges find equal meanings themselves, and in less time.
+		same = func(a, b payload.Value) bool { return a == b }
+	}
 	switch {
 	case same(current, base):
 		return edited, false
@@ -37,7 +41,7 @@ func (c *column) mergeValues(base, current, edited payload.Value, afterRestore b
 			return edited, true
 		}
 	}
-	text, overwrote, err := c.mergeTexts(texts[0], texts[1], texts[2], afterRestore)
+	text, overwrote, err := c.mergeTexts(texts[0], texts[1], texts[2], isOldBase)
 	switch {
 	case err != nil:
 		return edited, true
@@ -61,11 +65,11 @@ func (c *column) textToMerge(value payload.Value) (text string, isValid bool) {
 	return text, err == nil
 }
 
-func (c *column) mergeTexts(base, current, edited string, afterRestore bool) (merged string, overwrote bool, err error) {
+func (c *column) mergeTexts(base, current, edited string, isOldBase bool) (merged string, overwrote bool, err error) {
 	switch {
 	case c.Merge == kindCounter:
 		merged, err = merge.Counter(base, current, edited)
-	case c.Merge == kindText && afterRestore:
+	case c.Merge == kindText && isOldBase:
 		merged = merge.TextAfterLoss(base, current, edited)
 	case c.Merge == kindText:
 		merged = merge.Text(base, current, edited)

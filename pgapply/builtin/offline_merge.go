@@ -19,7 +19,7 @@ func (p *push) planOffline(t *tableAccess, record *ledger.Table, a *attempt) pla
 	sent.ResetOutcome()
 	known, _ := t.deviceKey(&row.clock)
 	a.sent, a.misspelled = sent, row.id != 0 && !isSameOnDevices(known, a.Key)
-	a.device = deviceState{id: p.device.ID, generation: record.Generation, sent: sent, record: record, landed: a.landed}
+	a.device = deviceState{id: p.device.ID, generation: record.Generation, sent: sent, record: record, landed: a.landed, mergeBytesLeft: &p.mergeBytesLeft}
 	if record.Held.Contains(uint64(row.id)) && !record.Owed.Contains(uint64(row.id)) {
 		a.device.held, a.device.lastPull = true, p.ledger.Snapshot
 	}

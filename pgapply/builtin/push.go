@@ -32,6 +32,8 @@ type push struct {
 	newSpellings map[*adapter.PushedRow]*adapter.PushedRow
 	// severalNames has the answers of hasSeveralNames.
 	severalNames map[*tableAccess]bool
+	// mergeBytesLeft bounds the work of merging edits; see spareMergeBytes.
+	mergeBytesLeft int
 }
 
 // Push implements [pgapply.Catalogue]. The numbers are those of the steps under "Push" in docs/architecture.md.
@@ -65,7 +67,7 @@ func (c *catalogue) startPush(ctx context.Context, tx *pgapply.Tx, device *pgapp
 		return nil, err
 	}
 	p := &push{
-		request: r, writes: writes, hadLedger: len(device.Ledger) > 0,
+		request: r, writes: writes, hadLedger: len(device.Ledger) > 0, mergeBytesLeft: spareMergeBytes,
 		deletes:      map[*tableAccess][]*adapter.PushedRow{},
 		deletesByKey: map[*tableAccess]map[payload.Key]*adapter.PushedRow{},
 		newSpellings: map[*adapter.PushedRow]*adapter.PushedRow{},

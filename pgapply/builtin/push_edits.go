@@ -45,7 +45,7 @@ func (p *push) findLandedEdits(ctx context.Context, attempts []*attempt) error {
 func (p *push) queueKeepEdits(attempts []*attempt) {
 	var digests [][16]byte
 	for _, a := range attempts {
-		if a.Refusal == nil && a.plan.takesEdits && (a.plan.op != opNone || a.locked) {
+		if a.Refusal == nil && a.plan.hasMergedCells && (a.plan.op != opNone || a.locked) {
 			a.eachWriteID(func(id edits.ID) { digests = append(digests, p.digestOf(id)) })
 		}
 	}

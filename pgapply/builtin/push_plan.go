@@ -31,6 +31,8 @@ type deviceState struct {
 	lastPull ledger.Snapshot
 	// landed has the ids of the row's writes that have landed before.
 	landed map[edits.ID]bool
+	// mergeBytesLeft is the push's.
+	mergeBytesLeft *int
 
 	// The rest is for offline clients. sent is the uploaded row, and respelledFrom the delete of its former key, if it has one.
 	sent, respelledFrom *offline.Row
@@ -78,7 +80,10 @@ func (p *push) planWrites(t *tableAccess, attempts []*attempt) {
 // readDeviceState looks an attempt's row up in the ledger.
 func (p *push) readDeviceState(t *tableAccess, record *ledger.Table, a *attempt) {
 	in, id := a.intent, a.before.id
-	d := deviceState{id: p.device.ID, usedLength: a.before.unknownKeyDeletedAt, generation: record.Generation, repeat: p.writes.Repeat, landed: a.landed}
+	d := deviceState{
+		id: p.device.ID, usedLength: a.before.unknownKeyDeletedAt, generation: record.Generation, repeat: p.writes.Repeat,
+		landed: a.landed, mergeBytesLeft: &p.mergeBytesLeft,
+	}
 	// A device without a ledger may be new, or an old one whose ledger is gone. Only an old one has rows to update.
 	d.ledgerIsComplete = !p.device.LedgerLost && (p.hadLedger || !in.IsUpdate(len(t.readableCells)))
 	if id != 0 {

@@ -75,7 +75,7 @@ func (f *File) apply(request Request, result *syncgatev1.ExchangeResult, obstacl
 		f.Cursor = result.GetCursor()
 	}
 	f.learnMerging(result.GetMerging())
-	f.HasOldBases = f.HasOldBases && (!isComplete(result) || f.Sweep != 0 || f.One(statements.HasUnsentEdits).Bool(0))
+	f.HasOldBases = f.HasOldBases && (!isComplete(result) || f.Sweep != 0 || f.One(statements.MayLackServerValues).Bool(0))
 	f.SubsetIsNew = f.SubsetIsNew && (result.GetMore() || !bytes.Equal(f.Subset, request.storedSubset))
 	if isComplete(result) && (!isIdle || time.Since(time.UnixMilli(f.SyncedAt)).Abs() > syncedAtInterval) {
 		f.SyncedAt = time.Now().UnixMilli()

@@ -31,6 +31,8 @@ func (f *File) Dismiss(id int64) {
 		return
 	}
 	f.ForRows(statements.Want, []sqlite.Row{{t.Name, key, true, nil}})
+	f.HasOldBases = true
+	f.Save()
 	f.respellKeys()
 	switch u := f.findUnsent(t.Name, key)[asMapKey(key)]; {
 	case u == nil || !wasWaiting:

@@ -40,7 +40,7 @@ type State struct {
 	SchemaDigest string
 	// Sweep is set while the device starts over.
 	Sweep int64
-	// HasOldBases is set from then until every merging cell has had the server's value. An unsent edit holds that back.
+	// HasOldBases is set from then, or from a dismissal, until every merging cell has had the server's value.
 	HasOldBases bool
 	// Subset is an encoded syncgate.v1.Subset, or empty if the file holds everything. SubsetIsNew is set from a change of
 	// that until the server has sent all that follows from it.

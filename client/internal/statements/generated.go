@@ -18,7 +18,7 @@ const NoteLastValues = "INSERT INTO syncgate_edits (table_name, key, position, h
 
 const DropUnmarkedEdits = "UPDATE syncgate_edits AS e SET write_id = NULL, upload = 0\nWHERE upload < 0 AND NOT EXISTS (\n  SELECT 1 FROM (SELECT iif(e.upload = -1, frozen_marks, new_marks) AS marks FROM syncgate_unsent WHERE table_name = e.table_name AND key = e.key)\n  WHERE instr(marks, '*') OR instr(marks || ' ', ' ' || e.position || ' '))"
 
-const HasUnsentEdits = "SELECT EXISTS (SELECT 1 FROM syncgate_edits WHERE upload < 0)"
+const MayLackServerValues = "SELECT EXISTS (SELECT 1 FROM syncgate_edits WHERE upload < 0) OR EXISTS (SELECT 1 FROM syncgate_wanted WHERE dismissed)"
 
 const ReadEdits = "SELECT e.key, e.position, e.id, iif(e.upload < 0, e.write_id, NULL), e.has_base, e.head, e.tail,\n  iif(e.head IS NULL, substr(typeof(e.value), 1, 1), 't'), iif(typeof(e.value) = 'text', CAST(e.value AS BLOB), e.value)\nFROM (\n  SELECT table_name, key, position, min(id) AS first FROM syncgate_edits INDEXED BY syncgate_edits_unsent\n  WHERE table_name = ? AND key IN (\x00) AND upload < 0\n  GROUP BY key, position) AS cell\nCROSS JOIN syncgate_edits AS e ON e.table_name = cell.table_name AND e.key = cell.key AND e.position = cell.position AND e.id >= first\nORDER BY e.id"
 

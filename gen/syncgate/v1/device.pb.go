@@ -319,7 +319,7 @@ type Upload struct {
 	// With former_site_id: the last upload whose writes the file takes to have landed. If the server has had less from the
 	// former site id, it has been restored since the device started over.
 	FormerNumber int64 `protobuf:"varint,7,opt,name=former_number,json=formerNumber,proto3" json:"former_number,omitempty"`
-	// The edits may have bases from before the device started over, with text that a restored server has lost and not deleted.
+	// The edits' bases may have text that the server lacks although nobody has deleted it: it was dismissed, or lost in a restore.
 	HasOldBases   bool `protobuf:"varint,8,opt,name=has_old_bases,json=hasOldBases,proto3" json:"has_old_bases,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -66,7 +66,7 @@ func TestEachKindMergesEveryValueOfItsTypes(t *testing.T) {
 		{"bigint", "counter", "9223372036854775807", 0, 1, "INVALID_VALUE"},
 		{"numeric(2)", "counter", "90", 0, 10, "INVALID_VALUE"},
 		{"int", "counter", "13", 10, "many", "INVALID_VALUE"},
-		{"int", "counter", "13", "many", 4, "4"},
+		{"int", "counter", "13", "many", 4, "INVALID_VALUE"},
 		{"numeric", "counter", "'NaN'", 1, 2, "2"},
 		{"numeric", "counter", "5", 1, "Infinity", "Infinity"},
 		{"text", "text", "'a b c'", "a b", "x a b", "x a b c"},
@@ -135,6 +135,15 @@ func TestEditCountsOnceHoweverItIsPushedAgain(t *testing.T) {
 	db.Exec("DELETE FROM things")
 	expectPush(t, newCaller(t, g, alice).push(withEditID(edit("t", 0, 1000), "first")), 0, 1)
 	db.Expect("TABLE things")
+}
+
+func TestEditAfterAPlainWriteOrADeleteInOnePushStartsFromThat(t *testing.T) {
+	db, g := serveMerging(t, "int", "counter", "7")
+	script := newCaller(t, g, alice)
+	script.push(testkit.Write("things", "t", cells{"v": 50}), edit("t", 10, 11))
+	db.Expect("SELECT v FROM things", "51")
+	script.push(testkit.Delete("things", "t"), edit("t", 0, 3), edit("t", 0, 1))
+	db.Expect("SELECT v FROM things", "4")
 }
 
 func TestConcurrentEditsAndTheirRepeatsAddUp(t *testing.T) {

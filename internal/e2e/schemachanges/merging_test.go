@@ -42,6 +42,7 @@ func TestMergeColumnNamesWhatItRefuses(t *testing.T) {
 		"'notes', 'body', 'Text'":      "'Text' is no kind of merge; choose counter",
 		"'notes', 'id', 'text'":        "part of the key",
 		"'notes', 'twice', 'counter'":  "is generated",
+		"NULL, 'body', 'text'":         "the table is NULL",
 		"'notes', 'missing', NULL":     "has no column 'missing'",
 	} {
 		if err := s.TryExec("SELECT syncgate.merge_column(" + arguments + ")"); err == nil || !strings.Contains(err.Error(), words) {
@@ -94,5 +95,11 @@ func TestChoiceOfAMergeSurvivesDumps(t *testing.T) {
 	bare.Exec(s.DumpAsSQL("--schema-only"))
 	bare.Close()
 	bare.Run("migrate")
-	expectMerges(t, bare.Serve(), "notes.stars counter", "notes.body text")
+	for _, db := range []*testkit.Database{bare, s.Database} {
+		g := db.Serve()
+		expectMerges(t, g, "notes.stars counter", "notes.body text")
+		db.Exec("ALTER TABLE notes DROP stars, ADD stars bigint; ALTER TABLE notes RENAME body TO old; ALTER TABLE notes ADD body text")
+		db.Exec("SELECT syncgate.merge_column('notes', 'old', NULL)")
+		expectMerges(t, g, "notes.stars counter")
+	}
 }

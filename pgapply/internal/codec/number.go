@@ -126,11 +126,14 @@ func parseNumber(v payload.Value) (string, error) {
 	return text, nil
 }
 
-// NormalDecimal writes a number as digits and an exponent, with no zeros to spare.
+// NormalDecimal writes a number as digits and an exponent, with no zeros to spare. It returns any other text as it is.
 func NormalDecimal(text string) string {
-	parts := decimalForm.FindStringSubmatch(text)
-	if parts == nil {
-		return text
+	// Most numbers are whole, and the pattern is slow.
+	parts := []string{text, "", text, "", ""}
+	if strings.Trim(text, "0123456789") != "" {
+		if parts = decimalForm.FindStringSubmatch(text); parts == nil {
+			return text
+		}
 	}
 	digits := strings.TrimLeft(parts[2]+parts[3], "0")
 	significant := strings.TrimRight(digits, "0")

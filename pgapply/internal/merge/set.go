@@ -1,7 +1,6 @@
 package merge
 
 import (
-	"crypto/sha256"
 	"slices"
 	"strings"
 )
@@ -23,7 +22,7 @@ func Set(base, current, edited string, meaningOf func(element string) string) (s
 	}
 	if meaningOf != nil {
 		for _, element := range slices.Concat(nodes[0].elements, nodes[1].elements, nodes[2].elements) {
-			element.meaning = sha256.Sum256([]byte(meaningOf(element.text)))
+			element.meaning = meaningOf(element.text)
 		}
 	}
 	inBase, inCurrent, inEdited := meanings(nodes[0]), meanings(nodes[1]), meanings(nodes[2])
@@ -35,7 +34,7 @@ func Set(base, current, edited string, meaningOf func(element string) string) (s
 		first, second = second, first
 	}
 	var texts []string
-	isListed := map[meaning]bool{}
+	isListed := map[string]bool{}
 	for _, element := range slices.Concat(kept, first, second) {
 		if !isListed[element.meaning] {
 			isListed[element.meaning], texts = true, append(texts, element.text)
@@ -44,8 +43,8 @@ func Set(base, current, edited string, meaningOf func(element string) string) (s
 	return "[" + strings.Join(texts, ",") + "]", nil
 }
 
-func meanings(array *node) map[meaning]bool {
-	found := make(map[meaning]bool, len(array.elements))
+func meanings(array *node) map[string]bool {
+	found := make(map[string]bool, len(array.elements))
 	for _, element := range array.elements {
 		found[element.meaning] = true
 	}

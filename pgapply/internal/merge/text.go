@@ -7,16 +7,16 @@ import (
 )
 
 // Text returns the base without what either side has deleted, and with all that either has typed. Where both have typed in
-// one place, the current text comes first. A line that one side has deleted or replaced stays if the other has typed in it.
+// one place, the current text comes first. A line or a sentence that one side has deleted stays if the other has typed in it.
 func Text(base, current, edited string) string { return mergeText(base, current, edited, true) }
 
 // TextAfterLoss is Text for a current value that may lack parts of the base although nobody has deleted them, as after a
-// restore from a backup. Their writers will send them again, so it brings no line back, and adds only what was typed.
+// restore from a backup. Their writers will send them again, so it brings no text back, and adds only what was typed.
 func TextAfterLoss(base, current, edited string) string {
 	return mergeText(base, current, edited, false)
 }
 
-func mergeText(base, current, edited string, bringsLinesBack bool) string {
+func mergeText(base, current, edited string, bringsTextBack bool) string {
 	switch {
 	case current == base:
 		return edited
@@ -28,16 +28,19 @@ func mergeText(base, current, edited string, bringsLinesBack bool) string {
 	added := cmp.Or(ending, "\n")
 	base += added
 	earlier, later := findEdits(base, current+added), findEdits(base, edited+added)
-	if bringsLinesBack {
-		earlier = spareLines(base, earlier, later)
+	earlier, later = withoutDeletedEndings(base, earlier, later), withoutDeletedEndings(base, later, earlier)
+	deletedByBoth := commonDeletions(earlier, later)
+	if bringsTextBack {
+		earlier = spareTyped(base, earlier, later)
 	}
-	later = spareLines(base, later, earlier)
+	later = append(spareTyped(base, later, earlier), deletedByBoth...)
+	slices.SortStableFunc(later, func(a, b edit) int { return a.start - b.start })
 
 	var out textWriter
 	at := 0
 	for _, s := range joinPhrases(base, findSpots(base, earlier, later)) {
 		out.write(base[at:s.start])
-		s.writeTo(&out)
+		s.writeTo(&out, ending == "")
 		at = s.end
 	}
 	out.write(base[at:])
@@ -67,40 +70,6 @@ func lineEnding(texts ...string) string {
 
 func (e edit) isWholeLines(base string) bool {
 	return startsLine(base, e.start) && startsLine(base, e.end) && startsLine(e.text, len(e.text))
-}
-
-// spareLines takes out of some edits the deletion of each line that the other side has typed in. Without its line, what
-// was typed would make no sense.
-func spareLines(base string, edits, others []edit) (spared []edit) {
-	for _, e := range edits {
-		for ; len(others) > 0 && others[0].start < e.end; others = others[1:] {
-			other := others[0]
-			if other.text == "" || other.start < e.start || other.end > e.end || other.isWholeLines(base) {
-				continue
-			}
-			// The search for the line's ends stays inside the edit, and is not repeated for a line that has failed it.
-			start := e.start + strings.LastIndexByte(base[e.start:other.start], '\n') + 1
-			last := max(other.start, other.end-1)
-			end := last + strings.IndexByte(base[last:e.end], '\n') + 1
-			if end == last {
-				break
-			}
-			if !startsLine(base, start) {
-				for len(others) > 1 && others[1].start < end {
-					others = others[1:]
-				}
-				continue
-			}
-			if start > e.start || e.text != "" {
-				spared = append(spared, edit{e.start, start, e.text})
-			}
-			e = edit{end, e.end, ""}
-		}
-		if e.start < e.end || e.text != "" {
-			spared = append(spared, e)
-		}
-	}
-	return spared
 }
 
 // spot is a part of the base that overlapping edits replace, with what each side has typed there.
@@ -169,13 +138,19 @@ func joinPhrases(base string, spots []spot) (joined []spot) {
 	return joined
 }
 
-// writeTo writes both sides' texts. What both have typed, or one has typed and the other has continued, is written once.
-func (s *spot) writeTo(out *textWriter) {
+// writeTo writes both sides' texts. If one has all of the other, as its first words or among its lines, that is enough.
+func (s *spot) writeTo(out *textWriter, isOneLine bool) {
 	earlier, later := joinPieces(s.earlier), joinPieces(s.later)
+	includes := func(text, part string) bool {
+		if isOneLine {
+			return startsWithTokens(text, strings.TrimSuffix(part, "\n")) && (text != "" || part == "")
+		}
+		return startsWithTokens(text, part) || strings.HasSuffix(part, "\n") && strings.Contains(text, "\n"+part)
+	}
 	switch {
-	case startsWithWords(earlier, later):
+	case includes(earlier, later):
 		out.write(earlier)
-	case startsWithWords(later, earlier):
+	case includes(later, earlier):
 		out.write(later)
 	default:
 		out.write(earlier)

@@ -86,21 +86,12 @@ func (f *editFinder) compareWords(s stretch) {
 		f.add(s)
 		return
 	}
-	a, inA := findWords(before)
-	b, inB := findWords(after)
-	gap, i, j := s, 0, 0
-	pairUpTo := func(end int) {
-		for ; i < end; i, j = i+1, j+1 {
-			gap.end, gap.newEnd = s.start+inA[i], s.newStart+inB[j]
-			f.compareGap(gap)
-			gap.start, gap.newStart = gap.end+len(a[i]), gap.newEnd+len(b[j])
-		}
+	a, b, gap := findWords(before), findWords(after), s
+	for _, m := range matchWords(a, b) {
+		gap.end, gap.newEnd = s.start+a.starts[m.a], s.newStart+b.starts[m.b]
+		f.compareGap(gap)
+		gap.start, gap.newStart = gap.end+len(a.texts[m.a]), gap.newEnd+len(b.texts[m.b])
 	}
-	for _, d := range align(a, b) {
-		pairUpTo(d.Start)
-		i, j = d.End, d.ReplEnd
-	}
-	pairUpTo(len(a))
 	gap.end, gap.newEnd = s.end, s.newEnd
 	f.compareGap(gap)
 }
@@ -130,14 +121,13 @@ func (f *editFinder) compareGap(s stretch) {
 	f.compareCharacters(stretch{lines.end, s.end, lines.newEnd, s.newEnd})
 }
 
-// isOneWordLine reports whether a line has lost its only word. That is an edit of a word, and not a new line in place of an old one.
+// isOneWordLine reports whether a line's only word has been replaced. That is an edit of a word, and not a new line in place of an old one.
 func (f *editFinder) isOneWordLine(s stretch) bool {
 	before, after := f.texts(s)
 	if strings.Count(before, "\n") != 1 || strings.Count(after, "\n") != 1 {
 		return false
 	}
-	words, _ := findWords(before)
-	return len(words) == 1
+	return len(findWords(before).texts) == 1 && findWords(after).texts != nil
 }
 
 func (f *editFinder) compareCharacters(s stretch) { f.eachDifference(s, splitTokens, f.add) }

@@ -28,36 +28,42 @@ func continuesWord(text string) bool {
 
 // isWord reports whether a token is more than space or punctuation. An emoji is a word.
 func isWord(token string) bool {
-	r := firstRune(token)
-	return token != "" && (unicode.IsLetter(r) || unicode.IsDigit(r) || unicode.Is(unicode.So, r))
+	r := firstRune(strings.TrimLeft(token, numberStarts))
+	return r != utf8.RuneError && (unicode.IsLetter(r) || unicode.IsDigit(r) || unicode.Is(unicode.So, r))
 }
 
-// splitTokens cuts a text into words, and the single characters between them.
+// numberStarts has what can come before the first digit of a number.
+const numberStarts = "+-−."
+
+// joinsWord reports whether a character belongs to a word if it stands inside one.
+func joinsWord(character string) bool {
+	r := firstRune(character)
+	return r > ' ' && r < unicode.MaxASCII || strings.ContainsRune("’‐−٫٬·", r)
+}
+
+// splitTokens cuts a text into words, and the single characters between them. A word includes the punctuation inside it, and
+// a number its sign. Otherwise edits of the two halves of "10:30" or "can't" would make a word that nobody has typed.
 func splitTokens(text string) (tokens []string) {
-	start, isInWord := 0, false
+	// The tokens from wordAt on are a word and the punctuation after it. It is -1 outside a word.
+	wordAt, wordStart := -1, 0
 	for characters := graphemes.FromString(text); characters.Next(); {
-		continues := continuesWord(characters.Value())
-		if at := characters.Start(); at > 0 && (!isInWord || !continues) {
-			tokens, start = append(tokens, text[start:at]), at
+		character := characters.Value()
+		if !continuesWord(character) {
+			if tokens = append(tokens, character); !joinsWord(character) {
+				wordAt = -1
+			}
+			continue
 		}
-		isInWord = continues
-	}
-	if text != "" {
-		tokens = append(tokens, text[start:])
+		if wordAt < 0 {
+			wordAt, wordStart = len(tokens), characters.Start()
+			for unicode.IsDigit(firstRune(character)) && wordAt > 0 && len(tokens)-wordAt < 2 && strings.Contains(numberStarts, tokens[wordAt-1]) {
+				wordAt--
+				wordStart -= len(tokens[wordAt])
+			}
+		}
+		tokens = append(tokens[:wordAt], text[wordStart:characters.End()])
 	}
 	return tokens
-}
-
-// findWords returns the words of a text, and where each starts.
-func findWords(text string) (words []string, starts []int) {
-	at := 0
-	for _, token := range splitTokens(text) {
-		if isWord(token) {
-			words, starts = append(words, token), append(starts, at)
-		}
-		at += len(token)
-	}
-	return words, starts
 }
 
 // splitLines gives each line the blank ones that follow it. By themselves those would match anywhere, and could keep a

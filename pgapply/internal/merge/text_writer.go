@@ -1,6 +1,7 @@
 package merge
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 
@@ -26,10 +27,11 @@ func (w *textWriter) write(piece string) {
 	w.last = lastCharacter(piece)
 }
 
-// writeApart is for a piece that does not continue the one before. It gets a space, unless it has one or closes a sentence.
+// writeApart is for a piece that does not continue the one before. A word gets a space between it and the other piece, unless
+// that only closes its sentence.
 func (w *textWriter) writeApart(piece string) {
-	first := firstRune(piece)
-	if !unicode.IsSpace(firstRune(w.last)) && !unicode.In(first, unicode.White_Space, unicode.Terminal_Punctuation, unicode.Pe) {
+	isClosing := unicode.In(firstRune(piece), unicode.White_Space, unicode.Terminal_Punctuation, unicode.Pe) && !isWord(piece)
+	if (isWord(w.last) || isWord(piece)) && !unicode.IsSpace(firstRune(w.last)) && !isClosing {
 		w.write(" ")
 	}
 	w.write(piece)
@@ -49,8 +51,10 @@ func joinPieces(pieces []string) string {
 	return w.String()
 }
 
-// startsWithWords reports whether a text starts with another, which does not end inside one of its words.
-func startsWithWords(text, start string) bool {
-	rest, starts := strings.CutPrefix(text, start)
-	return starts && (rest == "" || !runsTogether(lastCharacter(start), rest))
+// startsWithTokens reports whether a text starts with another, which does not end inside one of its words.
+func startsWithTokens(text, start string) bool {
+	if start == "" || !strings.HasPrefix(text, start) {
+		return start == ""
+	}
+	return slices.Contains(offsetsOf(splitTokens(text)), len(start))
 }

@@ -180,3 +180,15 @@ func TestSetEditsMergeInEitherOrder(t *testing.T) {
 		}
 	}
 }
+
+func BenchmarkJSON(b *testing.B) {
+	var items []string
+	for i := range 20_000 {
+		items = append(items, fmt.Sprintf(`"item %d": {"count": %[1]d, "tags": ["a", "b"], "price": 1.5}`, i))
+	}
+	base := "{" + strings.Join(items, ",")
+	b.SetBytes(int64(len(base)))
+	for b.Loop() {
+		_, _, _ = JSON(base+"}", base+`, "one": 1}`, base+`, "other": 2}`)
+	}
+}

@@ -7,7 +7,7 @@ import type { Session } from '../sql/session.js';
 import { fill, quoteName } from '../sql/text.js';
 import type { Conflict, Rejection } from '../types.js';
 import { deleteByKeys } from './clocks.js';
-import { readState, withoutCapture } from './state.js';
+import { readState, withoutCapture, writeState } from './state.js';
 import { findNamed, keyValues, type StoredTable, sameKeySQL } from './table.js';
 import { findUnsent } from './unsent.js';
 
@@ -50,10 +50,12 @@ export async function dismiss(session: Session, id: number): Promise<void> {
   const [refusal] = await session.all<[string, Value, number]>(sql.takeRefusal, id);
   if (!refusal) return;
   const [name, key, wasWaiting] = refusal;
-  const table = findNamed((await readState(session)).tables, name);
+  const state = await readState(session);
+  const table = findNamed(state.tables, name);
   session.touch([name, ...reportTables]);
   if (!table || keyValues(table, key).length !== table.key.length) return;
   await session.each(sql.want, [[name, key, 1, null]]);
+  await writeState(session, state, { has_old_bases: 1 });
   const [unsent] = wasWaiting ? (await findUnsent(session, name, [key])).values() : [];
   if (!unsent) return;
   // Later edits of a refused insert have no row to go to without it. Those of any other row are writes of their own.

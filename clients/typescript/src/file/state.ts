@@ -29,7 +29,7 @@ export interface State {
   schema_digest: string | null;
   /** Set while the device starts over: 1 to remove the rows that it is not sent, and 2 to set them aside as well. */
   sweep: number | null;
-  /** 1 from then until every merging cell has had the server's value. An unsent edit holds that back. */
+  /** 1 from then, or from a dismissal, until every merging cell has had the server's value. */
   has_old_bases: number | null;
   /** An encoded syncgate.v1.Subset, unless the file holds everything. */
   subset: Uint8Array | null;

@@ -112,7 +112,7 @@ async function applyOnce(
     await writeState(session, state, { cursor: result.cursor });
   }
   await learnMerging(session, state, result.merging);
-  if (state.has_old_bases && isComplete && !state.sweep && !(await session.one(sql.hasUnsentEdits))[0])
+  if (state.has_old_bases && isComplete && !state.sweep && !(await session.one(sql.mayLackServerValues))[0])
     await writeState(session, state, { has_old_bases: null });
   if (state.subset_is_new && !result.more && sameValue(state.subset ?? null, asked.state.subset ?? null))
     await writeState(session, state, { subset_is_new: null });

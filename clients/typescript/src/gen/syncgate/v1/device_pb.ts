@@ -226,7 +226,7 @@ export type Upload = Message<"syncgate.v1.Upload"> & {
   formerNumber: bigint;
 
   /**
-   * The edits may have bases from before the device started over, with text that a restored server has lost and not deleted.
+   * The edits' bases may have text that the server lacks although nobody has deleted it: it was dismissed, or lost in a restore.
    *
    * @generated from field: bool has_old_bases = 8;
    */
