@@ -165,7 +165,7 @@ func (h *history) restoreDevice(d *device) {
 	check(d.db.Close())
 	check(errors.Join(os.RemoveAll(d.file+"-wal"), os.RemoveAll(d.file+"-shm")))
 	check(os.WriteFile(d.file, must(os.ReadFile(d.file+".backup")), 0o600))
-	h.record(d.name, oracle.DeviceRestored{BackupAt: d.backupAt})
 	d.db, d.tables, d.subset = must(openSQLite(d.file)), nil, d.subsetInBackup
+	h.record(d.name, oracle.DeviceRestored{BackupAt: d.backupAt, File: d.readFile(nil)})
 	d.start()
 }

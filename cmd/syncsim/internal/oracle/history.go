@@ -79,8 +79,11 @@ type (
 	Synced struct{ Began time.Time }
 	// Received has the tokens in a reply, on its way to the device.
 	Received struct{ Tokens []string }
-	// DeviceRestored puts a backup in place of the file.
-	DeviceRestored struct{ BackupAt time.Time }
+	// DeviceRestored puts a backup in place of the file. File has what that holds.
+	DeviceRestored struct {
+		BackupAt time.Time
+		File     Rows
+	}
 	// Settled has the file once nothing changes any more, and what SELECT gives under the user's role, within the subset.
 	// Both lack the rows whose refused writes are still in the file.
 	Settled struct{ File, Selected Rows }

@@ -124,12 +124,21 @@ func (c *readCheck) allowVisible() {
 func (c *readCheck) findLeak() *Violation {
 	for device, tokens := range c.received {
 		for token := range tokens {
-			if !c.allowed[UserOf(device)][token] {
+			if !c.allowed[UserOf(device)][token] && c.wasWritten(token) {
 				return &Violation{Device: device, Row: c.rowOf[token], Problem: fmt.Sprintf("it has received %s, which its user could at no time read", token)}
 			}
 		}
 	}
 	return nil
+}
+
+// wasWritten is false for what only looks like a token, as four of a reply's random bytes now and then do.
+func (c *readCheck) wasWritten(token string) bool {
+	_, isKnown := c.rowOf[token]
+	for _, tokens := range c.allowed {
+		isKnown = isKnown || tokens[token]
+	}
+	return isKnown
 }
 
 func (c *readCheck) count() (count int) {

@@ -101,6 +101,7 @@ func (c *writeCheck) follow(e Event) *Violation {
 		return c.noteReports(e.Device, what)
 	case DeviceRestored:
 		c.forgetSince(e.Device, what.BackupAt)
+		c.forgetMissing(e.Device, what.File)
 	case Synced:
 		return c.findUnaccounted(e.Device, what.Began)
 	}
@@ -181,7 +182,7 @@ func (c *writeCheck) oweAgain(loaded Loaded, at time.Time) {
 			if w.outcome != landed || w.landedAt.Before(loaded.BackupAt) {
 				continue
 			}
-			if !w.isIn(loaded.Files[here.device][here.row]) {
+			if !w.isIn(loaded.Files[here.device][here.row]) || c.wasReplacedByAnother(w) {
 				w.outcome = destroyed
 				c.counts["writes that "+destroyed]++
 				continue
@@ -201,6 +202,30 @@ func (c *writeCheck) oweAgain(loaded Loaded, at time.Time) {
 	}
 	for row := range c.owed {
 		c.settleLanded(row, c.server[row], at)
+	}
+}
+
+// wasReplacedByAnother reports whether another device has deleted a write's row since, and inserted it again. The value outlives
+// that if the other's subset leaves its column out, but it is no longer the writer's to send.
+func (c *writeCheck) wasReplacedByAnother(w *cellWrite) bool {
+	for here, origins := range c.origins {
+		if here.row != w.row || here.device == w.device || w.column == "" {
+			continue
+		}
+		for i := 1; i < len(origins); i++ {
+			if insert := origins[i].title; origins[i-1].title == nil && insert != nil && insert.landedAt.After(w.landedAt) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// forgetMissing is for a device that is restored after the server was. The backup lacks a write that is owed again if the row
+// had left its subset by then.
+func (c *writeCheck) forgetMissing(device string, file Rows) {
+	for row := range c.owed {
+		c.settle(row, destroyed, func(w *cellWrite) bool { return w.device == device && !w.landedAt.IsZero() && !w.isIn(file[row]) })
 	}
 }
 
