@@ -51,6 +51,23 @@ func TestDumpOfTheSchemaAloneSyncsAfterMigrate(t *testing.T) {
 	db.Enable("later")
 }
 
+func TestChoiceOfAMergeSurvivesDumps(t *testing.T) {
+	// The choice is made before the table is enabled, and a restore gives its columns other numbers.
+	old, g := serveNotes(t, `ALTER TABLE notes DROP body, ADD stars integer, ADD body text;
+		SELECT syncgate.merge_column('notes', 'stars', 'counter'), syncgate.merge_column('notes', 'body', 'text')`)
+	old.Cluster.Restore(t, old.Dump()).Serve().ExpectMerges(alice, "notes.stars counter", "notes.body text")
+
+	bare := old.Cluster.NewEmptyDatabase(t)
+	load(bare, old.DumpAsSQL("--schema-only"))
+	bare.Run("migrate")
+	for db, g := range map[*testkit.Database]*testkit.Gateway{old: g, bare: bare.Serve()} {
+		g.ExpectMerges(alice, "notes.stars counter", "notes.body text")
+		db.Exec("ALTER TABLE notes DROP stars, ADD stars bigint; ALTER TABLE notes RENAME body TO former; ALTER TABLE notes ADD body text")
+		db.Exec("SELECT syncgate.merge_column('notes', 'former', NULL)")
+		g.ExpectMerges(alice, "notes.stars counter")
+	}
+}
+
 func TestMigrateRestoresThePrivilegesThatADumpLeftOut(t *testing.T) {
 	old, _ := serveNotes(t)
 	db := old.Cluster.NewEmptyDatabase(t)

@@ -4,31 +4,10 @@ import (
 	"strings"
 	"testing"
 
-	"connectrpc.com/connect"
-
-	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
 const chooseMerges = "SELECT syncgate.merge_column('notes', 'stars', 'counter'), syncgate.merge_column('notes', 'body', 'text')"
-
-// expectMerges checks the merging columns that a running gateway lists, each written as "table.column kind".
-func expectMerges(t *testing.T, g *testkit.Gateway, want ...string) {
-	t.Helper()
-	listed, err := g.Client(alice).ListTables(t.Context(), connect.NewRequest(&syncgatev1.ListTablesRequest{}))
-	testkit.Check(t, err)
-	var got []string
-	for _, table := range listed.Msg.GetTables() {
-		for _, column := range table.GetColumns() {
-			if column.GetMerge() != "" {
-				got = append(got, table.GetName()+"."+column.GetName()+" "+column.GetMerge())
-			}
-		}
-	}
-	if strings.Join(got, ", ") != strings.Join(want, ", ") {
-		t.Fatalf("got the merging columns %q, want %q", got, want)
-	}
-}
 
 func TestMergeColumnNamesWhatItRefuses(t *testing.T) {
 	s := newScene(t, notesScript+`
@@ -52,7 +31,7 @@ func TestMergeColumnNamesWhatItRefuses(t *testing.T) {
 	if err := s.Login(testkit.Authenticator).TryExec(chooseMerges); err == nil || !strings.Contains(err.Error(), "permission denied") {
 		t.Errorf("the gateway's login got %v", err)
 	}
-	expectMerges(t, s.gateway)
+	s.gateway.ExpectMerges(alice)
 }
 
 func TestChoiceOfAMergeFollowsItsColumn(t *testing.T) {
@@ -74,32 +53,14 @@ func TestChoiceOfAMergeFollowsItsColumn(t *testing.T) {
 			"SELECT syncgate.cloudsync_init('memos')", []string{"memos.stars counter"}},
 	} {
 		s.Exec(step.script)
-		expectMerges(t, s.gateway, step.want...)
+		s.gateway.ExpectMerges(alice, step.want...)
 	}
 	if listed := s.Run("tables", "list"); !strings.Contains(listed, "stars (counter)") {
 		t.Errorf("got the list\n%s", listed)
 	}
 	s.Exec("ALTER TABLE memos ALTER stars TYPE text")
-	expectMerges(t, s.gateway)
+	s.gateway.ExpectMerges(alice)
 	if listed := s.Run("tables", "list"); !strings.Contains(listed, "memos.stars follows the default rule") {
 		t.Errorf("got the list\n%s", listed)
-	}
-}
-
-func TestChoiceOfAMergeSurvivesDumps(t *testing.T) {
-	// The choice can be made before the table is enabled.
-	s := newScene(t, notesScript+"ALTER TABLE notes DROP body, ADD body text;"+chooseMerges, "notes")
-	expectMerges(t, s.Cluster.Restore(t, s.Dump()).Serve(), "notes.stars counter", "notes.body text")
-
-	bare := s.Cluster.NewEmptyDatabase(t)
-	bare.Exec(s.DumpAsSQL("--schema-only"))
-	bare.Close()
-	bare.Run("migrate")
-	for _, db := range []*testkit.Database{bare, s.Database} {
-		g := db.Serve()
-		expectMerges(t, g, "notes.stars counter", "notes.body text")
-		db.Exec("ALTER TABLE notes DROP stars, ADD stars bigint; ALTER TABLE notes RENAME body TO old; ALTER TABLE notes ADD body text")
-		db.Exec("SELECT syncgate.merge_column('notes', 'old', NULL)")
-		expectMerges(t, g, "notes.stars counter")
 	}
 }
