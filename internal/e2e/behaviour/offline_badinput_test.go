@@ -265,8 +265,9 @@ func TestReadOnlyTokenHasItsWritesRefusedAndStillPulls(t *testing.T) {
 				t.Errorf("got {%v}, want the row to wait for a token that may write", outcome)
 			}
 		}
-		if page := pageOf(t, result); len(page) != 2 {
-			t.Errorf("got the page %q, want both notes", page.Lines())
+		// The extension engine may send a row's cells apart.
+		if page := strings.Join(pageOf(t, result).Lines(), " "); !strings.Contains(page, "tea") || !strings.Contains(page, "jam") || strings.Contains(page, "milk") {
+			t.Errorf("got the page %q, want both notes", page)
 		}
 		db.Expect("TABLE notes", "n1|a|tea", "n2|a|jam")
 		expectKeptRejections(db, "0")
