@@ -101,7 +101,8 @@ func TestWatchWakesATeamAndNobodyElse(t *testing.T) {
 
 func TestAPolicyThatFailsForOneUserDelaysNoOther(t *testing.T) {
 	t.Parallel()
-	db := teamsDatabase(t, "title IS NULL OR team = (100 / (auth.jwt() ->> 'n')::int)::text", "SELECT")
+	// The subquery keeps the planner from dividing. On a new connection that would fail a pull before there is any row.
+	db := teamsDatabase(t, "title IS NULL OR team = (SELECT (100 / (auth.jwt() ->> 'n')::int)::text)", "SELECT")
 	g := db.Serve()
 	user := func(name string, n int) *testkit.Model {
 		return g.Model(testkit.User{Subject: name, Role: "authenticated", Claims: map[string]any{"n": n}}, testkit.OverConnect)

@@ -1,5 +1,7 @@
 // The tests that run in each browser. The page is a Vite project that has the packed client installed, as an app would.
 import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { eventually, newFolder, startGateway } from './gateway.mjs';
 import { launchBrowser, servePage } from './page.mjs';
@@ -75,6 +77,8 @@ export function testBrowser(kind) {
     );
     process.kill(-rig.browser.process().pid, 'SIGKILL');
     await eventually(() => rig.browser.process().signalCode, 'SIGKILL');
+    // Puppeteer now takes its settings out of Firefox's profile, and a launch in the middle of that fails.
+    await eventually(() => existsSync(join(profile, 'user.js')), false);
     await launch();
     tab = await newTab();
     assert.deepEqual(await tab.evaluate(() => db.queryArrays('PRAGMA integrity_check')), [['ok']]);
