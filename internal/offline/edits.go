@@ -97,6 +97,10 @@ func (r *Row) landedWriteIDs() (ids [][]byte) {
 // MergingColumns lists those of the device's columns that merge on the server, under the device's names.
 func (s Schema) MergingColumns(server []*syncgatev1.Table) (merging []*syncgatev1.DeviceTable) {
 	for _, table := range server {
+		// Every reply has this list, and most tables have no such column.
+		if !slices.ContainsFunc(table.GetColumns(), func(c *syncgatev1.Column) bool { return c.GetMerge() != "" }) {
+			continue
+		}
 		for _, name := range s.TablesAmong(table.GetName(), table.GetFormerNames()) {
 			var columns []string
 			for _, column := range table.GetColumns() {

@@ -15,11 +15,8 @@ func (p *push) findLandedEdits(ctx context.Context, attempts []*attempt) error {
 		id edits.ID
 	}
 	var digests, found [][16]byte
-	var places map[[16]byte]place
+	places := map[[16]byte]place{}
 	for _, a := range attempts {
-		if a.landed = nil; places == nil && a.intent.Edits != nil {
-			places = map[[16]byte]place{}
-		}
 		a.eachWriteID(func(id edits.ID) {
 			digest := p.digestOf(id)
 			digests, places[digest] = append(digests, digest), place{a, id}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/syncgate/syncgate/client/internal/fault"
@@ -24,8 +23,6 @@ type Applied struct {
 	// HasPage is false for that, and for a reply that has made the device start over.
 	HasPage                 bool
 	Landed, Waiting, Pulled int
-	// MustSendAgain is set if the server has sent a row back, to have it without the writes that had landed before.
-	MustSendAgain bool
 }
 
 // Apply stores a reply: the outcomes of the upload, the page and the cursor, all in one transaction.
@@ -108,6 +105,5 @@ func (f *File) storePage(upload *syncgatev1.Upload, result *syncgatev1.ExchangeR
 		writer.sweep()
 	}
 	applied.Pulled = writer.count
-	applied.MustSendAgain = slices.ContainsFunc(result.GetOutcomes(), func(o *syncgatev1.RowOutcome) bool { return o.GetLandedWriteIds() != nil })
 	return applied
 }

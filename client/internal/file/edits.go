@@ -41,26 +41,32 @@ func (f *File) learnMerging(tables []*syncgatev1.DeviceTable) {
 			continue
 		}
 		t := f.Tables[id]
-		for _, position := range t.positionsOf(merging.GetColumns()) {
-			if position >= 0 && !t.Columns[position].Merges {
-				t.Columns[position].Merges = true
-				f.startRecording(t, position)
-				f.dropTriggers(id)
-				f.createTriggers(id, t)
-			}
+		added := slices.DeleteFunc(t.positionsOf(merging.GetColumns()), func(position int) bool { return position < 0 || t.Columns[position].Merges })
+		if len(added) == 0 {
+			continue
 		}
+		for _, column := range t.columnsAt(added) {
+			column.Merges = true
+		}
+		f.startRecording(t, added)
+		f.dropTriggers(id)
+		f.createTriggers(id, t)
 	}
 }
 
-// startRecording is for a column that has begun to merge, and may have unsent writes from before.
-func (f *File) startRecording(t *Table, position int) {
-	f.Exec(statements.Fill(statements.NoteUnknownBase, t.editParts(position)))
-	f.noteLastValues(t, f.readUnsent(statements.OfTable, t.Name))
+// startRecording is for columns that have begun to merge, and may have unsent writes from before.
+func (f *File) startRecording(t *Table, positions []int) {
+	for _, position := range positions {
+		f.Exec(statements.Fill(statements.NoteUnknownBase, t.editParts(position)))
+	}
+	if len(positions) > 0 {
+		f.noteLastValues(t, f.readUnsent(statements.OfTable, t.Name))
+	}
 }
 
 func (f *File) noteLastValues(t *Table, rows []*unsent) {
+	keys := mapped(rows, func(u *unsent) sqlite.Row { return t.keyValues(u.key) })
 	for _, position := range t.mergingPositions() {
-		keys := mapped(rows, func(u *unsent) sqlite.Row { return t.keyValues(u.key) })
 		f.ForRows(statements.Fill(statements.NoteLastValues, t.editParts(position)), keys)
 	}
 }
@@ -125,22 +131,21 @@ type span struct{ from, to int }
 // chooseSpans returns the oldest edits that fit, with one write at least, and whether they are all.
 func chooseSpans(record []entry, bytesLeft int64) (spans []span, hasAll bool) {
 	for i, e := range record[:len(record)-1] {
+		if e.writeID == nil {
+			continue
+		}
 		last := len(spans) - 1
 		startsEdit := last < 0 || spans[last].to < i
+		if last >= 0 && startsEdit {
+			bytesLeft -= record[spans[last].to].size() + e.size()
+		}
 		switch {
-		case e.writeID == nil:
-			continue
 		case last >= 0 && bytesLeft < 0, startsEdit && len(spans) == maxCellEdits:
 			return spans, false
-		case !startsEdit:
-			spans[last].to++
-		case last >= 0:
-			if bytesLeft -= record[spans[last].to].size() + e.size(); bytesLeft < 0 {
-				return spans, false
-			}
-			fallthrough
-		default:
+		case startsEdit:
 			spans = append(spans, span{i, i + 1})
+		default:
+			spans[last].to++
 		}
 		bytesLeft -= writeOverhead
 	}

@@ -51,10 +51,10 @@ func (f *File) migrateTable(id int, before, after *Table) {
 		if before == nil || f.alterTable(before, after) {
 			f.describeAgain(id)
 		}
-		for _, position := range after.mergingPositions() {
-			if before != nil && (position >= len(before.Columns) || !before.Columns[position].Merges) {
-				f.startRecording(after, position)
-			}
+		if before != nil {
+			f.startRecording(after, slices.DeleteFunc(after.mergingPositions(), func(position int) bool {
+				return position < len(before.Columns) && before.Columns[position].Merges
+			}))
 		}
 		f.createIndexes(id, after)
 		f.createTriggers(id, after)

@@ -3,6 +3,7 @@ package syncer
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/syncgate/syncgate/client/internal/fault"
 	"github.com/syncgate/syncgate/client/internal/file"
@@ -23,6 +24,11 @@ type exchanged struct {
 	result *syncgatev1.ExchangeResult
 	// hasAll is set if the upload has left nothing to send.
 	hasAll bool
+}
+
+// mustSendAgain reports whether the server has sent a row back, to have it without the writes that had landed before.
+func (e exchanged) mustSendAgain() bool {
+	return slices.ContainsFunc(e.result.GetOutcomes(), func(o *syncgatev1.RowOutcome) bool { return o.GetLandedWriteIds() != nil })
 }
 
 func (s *Syncer) exchange(ctx context.Context, c *credentials) (exchanged, error) {

@@ -87,7 +87,7 @@ func (s *Syncer) Round(ctx context.Context, retriesRefused bool) (Leftovers, err
 		if err != nil {
 			return Leftovers{}, err
 		}
-		if r.hasSentAll = (r.hasSentAll || e.hasAll) && e.HasPage && !e.MustSendAgain; e.IsLate {
+		if r.hasSentAll = (r.hasSentAll || e.hasAll) && e.HasPage && !e.mustSendAgain(); e.IsLate {
 			// Only the server's last answer confirms a page. Two processes that kept in step would get the same page for ever.
 			Sleep(ctx, Backoff(r.lateReplies, firstYield, longestYield))
 			r.lateReplies++

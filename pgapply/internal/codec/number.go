@@ -97,7 +97,8 @@ func numericCodec() Codec {
 	return c
 }
 
-var decimalForm = regexp.MustCompile(`^([+-]?)(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,6}))?$`)
+// DecimalForm matches a number. Its groups are the sign, the digits before the point and after it, and the exponent.
+var DecimalForm = regexp.MustCompile(`^([+-]?)(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,6}))?$`)
 
 func parseNumber(v payload.Value) (string, error) {
 	text := v.Data()
@@ -120,7 +121,7 @@ func parseNumber(v payload.Value) (string, error) {
 	case "-inf", "-infinity":
 		return "-Infinity", nil
 	}
-	if parts := decimalForm.FindStringSubmatch(text); parts == nil || parts[2]+parts[3] == "" {
+	if parts := DecimalForm.FindStringSubmatch(text); parts == nil || parts[2]+parts[3] == "" {
 		return "", errors.New("it takes a number, with a point for its decimals and no separators")
 	}
 	return text, nil
@@ -131,7 +132,7 @@ func NormalDecimal(text string) string {
 	// Most numbers are whole, and the pattern is slow.
 	parts := []string{text, "", text, "", ""}
 	if strings.Trim(text, "0123456789") != "" {
-		if parts = decimalForm.FindStringSubmatch(text); parts == nil {
+		if parts = DecimalForm.FindStringSubmatch(text); parts == nil {
 			return text
 		}
 	}

@@ -2,15 +2,14 @@ package merge
 
 import (
 	"math/big"
-	"regexp"
 	"strconv"
+
+	"github.com/syncgate/syncgate/pgapply/internal/codec"
 )
 
-// MaxCounterDigits is how many digits a counter may have before its point, and how many after it. Without a limit,
+// maxCounterDigits is how many digits a counter may have before its point, and how many after it. Without a limit,
 // "1e999999" would cost far more than its length.
-const MaxCounterDigits = 1000
-
-var decimal = regexp.MustCompile(`^[+-]?(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,6}))?$`)
+const maxCounterDigits = 1000
 
 // Counter returns current + (edited - base), exactly. All are decimal numbers, and the result has as many decimals as the
 // one with the most.
@@ -18,13 +17,13 @@ func Counter(base, current, edited string) (string, error) {
 	var numbers [3]big.Rat
 	decimals := 0
 	for i, text := range []string{base, current, edited} {
-		parts := decimal.FindStringSubmatch(text)
+		parts := codec.DecimalForm.FindStringSubmatch(text)
 		if parts == nil {
 			return "", ErrNotOfKind
 		}
-		exponent, _ := strconv.Atoi(parts[3])
-		decimals = max(decimals, len(parts[2])-exponent)
-		if len(parts[1])+exponent > MaxCounterDigits || decimals > MaxCounterDigits {
+		exponent, _ := strconv.Atoi(parts[4])
+		decimals = max(decimals, len(parts[3])-exponent)
+		if len(parts[2])+exponent > maxCounterDigits || decimals > maxCounterDigits {
 			return "", ErrNotOfKind
 		}
 		if _, isNumber := numbers[i].SetString(text); !isNumber {

@@ -4,10 +4,10 @@ import "strings"
 
 // A changed stretch that is larger than these is not searched for what has stayed the same. It counts as replaced whole.
 const (
-	// MaxComparedLines is for the stretch from a text's first changed line to its last.
-	MaxComparedLines = 500_000
-	// MaxComparedBytes is for the stretch from the first changed word to the last, in a run of changed lines.
-	MaxComparedBytes = 1 << 20
+	// maxComparedLines is for the stretch from a text's first changed line to its last.
+	maxComparedLines = 500_000
+	// maxComparedBytes is for the stretch from the first changed word to the last, in a run of changed lines.
+	maxComparedBytes = 1 << 20
 )
 
 // edit replaces the bytes of the base from start to end.
@@ -21,7 +21,7 @@ type edit struct {
 func findEdits(base, changed string) []edit {
 	f := editFinder{base: base, changed: changed}
 	s := f.trim(stretch{0, len(base), 0, len(changed)}, startsLine)
-	if before, after := f.texts(s); max(strings.Count(before, "\n"), strings.Count(after, "\n")) > MaxComparedLines {
+	if before, after := f.texts(s); max(strings.Count(before, "\n"), strings.Count(after, "\n")) > maxComparedLines {
 		f.add(s)
 	} else {
 		f.eachDifference(s, splitLines, f.compareWords)
@@ -78,11 +78,11 @@ func (f *editFinder) eachDifference(s stretch, split func(string) []string, visi
 
 // compareWords takes a run of changed lines. It pairs words alone, since spaces are so common that they would outvote them.
 func (f *editFinder) compareWords(s stretch) {
-	if before, after := f.texts(s); max(len(before), len(after)) > MaxComparedBytes {
+	if before, after := f.texts(s); max(len(before), len(after)) > maxComparedBytes {
 		s = f.trim(s, startsWord)
 	}
 	before, after := f.texts(s)
-	if before == "" || after == "" || max(len(before), len(after)) > MaxComparedBytes {
+	if before == "" || after == "" || max(len(before), len(after)) > maxComparedBytes {
 		f.add(s)
 		return
 	}

@@ -236,7 +236,7 @@ func TestTextIsCutOnlyBetweenCharacters(t *testing.T) {
 }
 
 func TestTextPastItsLimitsLosesNothing(t *testing.T) {
-	long := strings.Repeat("word ", MaxComparedBytes/5)
+	long := strings.Repeat("word ", maxComparedBytes/5)
 	for name, c := range map[string]struct{ base, current, edited, want string }{
 		"edits near each end of a long line": {"a " + long + "z", "A " + long + "z", "a " + long + "Z", "A " + long + "Z"},
 		"one side edits both ends":           {"a " + long + "z\nb", "A " + long + "Z\nb", "a " + long + "z\nb c", "A " + long + "Z\nb c"},
@@ -246,7 +246,7 @@ func TestTextPastItsLimitsLosesNothing(t *testing.T) {
 			t.Errorf("%s: got %d bytes, want %d: %.40q", name, len(got), len(c.want), got)
 		}
 	}
-	lines := strings.Repeat("-\n", MaxComparedLines)
+	lines := strings.Repeat("-\n", maxComparedLines)
 	got := Text("a\n"+lines+"z\n", "b\n"+lines+"y\n", "a typed\n"+lines+"z\n")
 	if got != "b\n"+lines+"y\na typed\n" {
 		t.Errorf("got %d bytes: %.40q", len(got), got)

@@ -27,7 +27,7 @@ func TestCounter(t *testing.T) {
 			t.Errorf("%v: got %q, %v", c, got, err)
 		}
 	}
-	for _, text := range []string{"NaN", "Infinity", "", ".", "1/3", "0x10", "1e1001", "1e-1001", strings.Repeat("9", MaxCounterDigits+1)} {
+	for _, text := range []string{"NaN", "Infinity", "", ".", "1/3", "0x10", "1e1001", "1e-1001", strings.Repeat("9", maxCounterDigits+1)} {
 		if got, err := Counter("1", "2", text); !errors.Is(err, ErrNotOfKind) {
 			t.Errorf("%.20q: got %.20q, %v", text, got, err)
 		}

@@ -16,7 +16,7 @@ import {
   positionsOf,
   type StoredTable,
   sameKeySQL,
-  storedKeySQL,
+  tableParts,
 } from './table.js';
 import { createTriggers, dropTriggers } from './triggers.js';
 import { exactValue, readUnsent, type Unsent, type Write } from './unsent.js';
@@ -37,9 +37,7 @@ export interface RowEdits {
 
 function editParts(table: StoredTable, position: number): Record<string, string> {
   return {
-    table: quoteName(table.name),
-    name: quoteValue(table.name),
-    key: storedKeySQL(table, 't'),
+    ...tableParts(table),
     sameKey: sameKeySQL(table, 1),
     position: `${position}`,
     column: quoteName(columnAt(table, position).name),
@@ -54,30 +52,27 @@ export async function learnMerging(session: Session, state: State, tables: Devic
   for (const { name, columns } of tables) {
     const table = findNamed(state.tables, name);
     if (!table) continue;
-    for (const position of positionsOf(table, columns)) {
-      const column = table.columns[position];
-      if (!column || column.merges) continue;
-      column.merges = true;
-      await startRecording(session, table, position);
-      await dropTriggers(session, state.tables.indexOf(table));
-      await createTriggers(session, state.tables.indexOf(table), table);
-      await writeState(session, state, { tables: state.tables });
-      session.touch('all');
-    }
+    const added = positionsOf(table, columns).filter((position) => position >= 0 && !columnAt(table, position).merges);
+    if (added.length === 0) continue;
+    for (const position of added) columnAt(table, position).merges = true;
+    await startRecording(session, table, added);
+    await dropTriggers(session, state.tables.indexOf(table));
+    await createTriggers(session, state.tables.indexOf(table), table);
+    await writeState(session, state, { tables: state.tables });
+    session.touch('all');
   }
 }
 
-/** Is for a column that has begun to merge, and may have unsent writes from before. */
-export async function startRecording(session: Session, table: StoredTable, position: number): Promise<void> {
-  await session.run(fill(sql.noteUnknownBase, editParts(table, position)));
-  await noteLastValues(session, table, await readUnsent(session, sql.ofTable, table.name));
+/** Is for columns that have begun to merge, and may have unsent writes from before. */
+export async function startRecording(session: Session, table: StoredTable, positions: number[]): Promise<void> {
+  for (const position of positions) await session.run(fill(sql.noteUnknownBase, editParts(table, position)));
+  if (positions.length > 0) await noteLastValues(session, table, await readUnsent(session, sql.ofTable, table.name));
 }
 
 export async function noteLastValues(session: Session, table: StoredTable, rows: Unsent[]): Promise<void> {
-  for (const position of mergingPositions(table)) {
-    const keys = rows.map(({ key }) => keyValues(table, key));
+  const keys = rows.map(({ key }) => keyValues(table, key));
+  for (const position of mergingPositions(table))
     await session.each(fill(sql.noteLastValues, editParts(table, position)), keys);
-  }
 }
 
 /** A row of syncgate_edits: a cell's value, and the unsent write that came next, if one did. */

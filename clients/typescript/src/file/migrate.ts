@@ -63,9 +63,8 @@ export async function migrate(session: Session, state: State, schema: Schema): P
       await dropTriggers(session, id);
       if (!before) await createTable(session, after.name, after);
       if (!before || (await alterTable(session, state, before, after))) refetched.add(id);
-      for (const position of mergingPositions(after)) {
-        if (before && !before.columns[position]?.merges) await startRecording(session, after, position);
-      }
+      const added = mergingPositions(after).filter((position) => before && !before.columns[position]?.merges);
+      await startRecording(session, after, added);
       for (const index of after.indexes) {
         const columns = index.map((position) => quoteName(columnAt(after, position).name)).join(', ');
         await session.run(

@@ -63,6 +63,11 @@ export function storedKeySQL(table: StoredTable, row: string): string {
   return parts.length === 1 ? `+${parts[0]}` : parts.map((part) => `quote(${part})`).join(" || ',' || ");
 }
 
+/** Returns the parts of a statement that names a table's row `t` in the client's own tables. */
+export function tableParts(table: StoredTable): Record<string, string> {
+  return { table: quoteName(table.name), name: quoteValue(table.name), key: storedKeySQL(table, 't') };
+}
+
 /** Returns SQL that matches the row `t` with the key in `given`, which starts at one of the columns of a VALUES list. */
 export function sameKeySQL(table: StoredTable, firstColumn: number): string {
   return keyColumns(table)

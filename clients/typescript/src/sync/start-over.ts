@@ -6,13 +6,13 @@ import { narrowInteger } from '../driver.js';
 import { type Clock, readClocks, writeClocks } from '../file/clocks.js';
 import { addRefusals, reportTables } from '../file/reports.js';
 import { newID, type State, writeState } from '../file/state.js';
-import { cellPositions, findNamed, type StoredTable, storedKeySQL, storedKeys } from '../file/table.js';
+import { cellPositions, findNamed, type StoredTable, storedKeys, tableParts } from '../file/table.js';
 import { findUnsent, formatMarks, parseMarks, readCells } from '../file/unsent.js';
 import * as sql from '../gen/sql.js';
 import type { Rejection, Value as ValueMessage } from '../gen/syncgate/v1/sync_pb.js';
 import { Kind } from '../packed.js';
 import type { Session } from '../sql/session.js';
-import { fill, quoteName, quoteValue } from '../sql/text.js';
+import { fill, quoteName } from '../sql/text.js';
 import { reasonOf } from './outcomes.js';
 import type { PageWriter } from './page.js';
 import { type SentRun, thaw } from './upload.js';
@@ -98,7 +98,7 @@ async function sendLostWritesAgain(session: Session, state: State, after: number
 /** Removes the rows that the server has not sent since the device started over. It runs with the last page. */
 export async function sweep(session: Session, state: State, writer: PageWriter): Promise<void> {
   for (const table of state.tables) {
-    const parts = { table: quoteName(table.name), name: quoteValue(table.name), key: storedKeySQL(table, 't') };
+    const parts = tableParts(table);
     for (let after: Value = -Infinity; ; ) {
       const rows: [Value, Value][] = await session.all<[Value, Value]>(fill(sql.unseenRows, parts), after);
       if (rows.length === 0) break;
