@@ -103,6 +103,20 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.access_warnings(p_relation oid, p_pre_request boolean) IS 'Where a table''s policies make pulls compare more than they need: the cause, advice, and any SQL that fixes it.';
 
+CREATE FUNCTION syncgate.add_clocks(p_table integer, p_generation integer, p_writer bigint, p_keys text[]) RETURNS TABLE(id bigint, key text)
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  PERFORM syncgate.require_gateway();
+  RETURN QUERY
+  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, key)
+  SELECT p_table, nullif(p_generation, 0), p_writer, pg_current_xact_id(), unnest(p_keys)
+  RETURNING c.id, c.key COLLATE "default";
+END $$;
+
+COMMENT ON FUNCTION syncgate.add_clocks(p_table integer, p_generation integer, p_writer bigint, p_keys text[]) IS 'Gives clocks to rows that the caller''s role has just inserted. It fails if one of the keys has had a row before.';
+
 CREATE TABLE syncgate.devices (
     id bigint NOT NULL,
     subject text NOT NULL COLLATE pg_catalog."C",
@@ -322,81 +336,503 @@ CREATE FUNCTION syncgate.capture() RETURNS trigger
     SET search_path TO 'pg_catalog', 'pg_temp'
     SET jit TO 'off'
     SET plan_cache_mode TO 'force_generic_plan'
-    AS $_$
+    SET enable_seqscan TO 'off'
+    AS $$
+#variable_conflict use_variable
 DECLARE
   v_table      CONSTANT integer := TG_ARGV[0];
-  v_stamp      CONSTANT xid8 := pg_current_xact_id();
-  v_old        CONSTANT text := CASE TG_LEVEL WHEN 'ROW' THEN '(SELECT ($6).*)' ELSE 'old_rows' END;
-  v_new        CONSTANT text := CASE TG_LEVEL WHEN 'ROW' THEN '(SELECT ($7).*)' ELSE 'new_rows' END;
-  v_record     syncgate.tables;
-  v_at_home    boolean := true;
+  v_generation integer;
+  v_writer     bigint;
+  v_cluster    text;
   v_key        text;
-  v_writer     bigint := 0;
-  v_source     text;
-  v_hashes     text := 'source.hashes';
-  v_check      text;
+  v_names      jsonb;
+  v_written    integer[];
+  v_hashes     jsonb;
+  v_statement  text;
 BEGIN
-  IF current_setting('syncgate.stamped', true) = TG_ARGV[0] AND TG_OP = 'UPDATE' AND syncgate.is_gateway() THEN
-    RETURN NULL;
+  -- The gateway writes these clocks itself.
+  IF TG_OP IN ('INSERT', 'UPDATE') AND current_setting('syncgate.stamped', true) = TG_ARGV[0] THEN
+    IF syncgate.is_gateway() THEN
+      RETURN NULL;
+    END IF;
   END IF;
+
+  -- A statement here finds no row unless the table's shape suits it. The long ones have no subquery in an expression, which
+  -- would have PostgreSQL walk all of their text each time.
+  <<quick_way>>
+  BEGIN
+    -- A subscription's worker has no query.
+    EXIT quick_way WHEN TG_LEVEL <> 'STATEMENT' OR TG_OP = 'TRUNCATE' OR current_query() IS NULL;
+    v_statement := set_config('syncgate.captured', TG_RELID::text, true);
+
+    -- As in captured_hashes. The hash of NULL is NULL, so '' stands in for it while the other columns are taken out.
+    IF row_security_active(TG_RELID) AND TG_OP <> 'DELETE' THEN
+      -- An older snapshot could miss a change of the policies, and leave a plan behind that hashes the wrong columns.
+      EXIT quick_way WHEN current_setting('transaction_isolation') <> 'read committed';
+      EXIT quick_way WHEN EXISTS (SELECT FROM new_rows OFFSET 1);
+      SELECT jsonb_object((known.shape ->> 'hashedNames')::text[], array_replace(array_remove(ARRAY[
+        CASE known.shape -> 'hash' ->> 0 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 1"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 1"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 1 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 2"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 2"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 2 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 3"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 3"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 3 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 4"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 4"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 4 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 5"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 5"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 5 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 6"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 6"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 6 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 7"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 7"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 7 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 8"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 8"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 8 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 9"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 9"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 9 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 10"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 10"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 10 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 11"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 11"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 11 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 12"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 12"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 12 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 13"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 13"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 13 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 14"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 14"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 14 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 15"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 15"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 15 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 16"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 16"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 16 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 17"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 17"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 17 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 18"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 18"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 18 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 19"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 19"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 19 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 20"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 20"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 20 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 21"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 21"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 21 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 22"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 22"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 22 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 23"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 23"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 23 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 24"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 24"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 24 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 25"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 25"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 25 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 26"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 26"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 26 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 27"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 27"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 27 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 28"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 28"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 28 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 29"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 29"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 29 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 30"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 30"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 30 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 31"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 31"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 31 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 32"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 32"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 32 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 33"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 33"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 33 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 34"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 34"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 34 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 35"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 35"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 35 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 36"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 36"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 36 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 37"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 37"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 37 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 38"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 38"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 38 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 39"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 39"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 39 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 40"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 40"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 40 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 41"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 41"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 41 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 42"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 42"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 42 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 43"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 43"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 43 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 44"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 44"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 44 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 45"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 45"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 45 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 46"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 46"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 46 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 47"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 47"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 47 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 48"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 48"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 48 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 49"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 49"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 49 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 50"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 50"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 50 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 51"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 51"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 51 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 52"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 52"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 52 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 53"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 53"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 53 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 54"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 54"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 54 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 55"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 55"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 55 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 56"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 56"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 56 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 57"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 57"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 57 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 58"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 58"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 58 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 59"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 59"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 59 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 60"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 60"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 60 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 61"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 61"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 61 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 62"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 62"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 62 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 63"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 63"))) END COLLATE "C",
+        CASE known.shape -> 'hash' ->> 63 WHEN 'cast' THEN coalesce(syncgate.value_hash(t."syncgate 64"::text), '')
+          WHEN 'row' THEN syncgate.value_hash(concat(ROW(t."syncgate 64"))) END COLLATE "C"], NULL), '', NULL))
+      INTO v_hashes
+      FROM syncgate.captured_shape() AS known (shape), (SELECT r.*, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text FROM new_rows r) AS t ("syncgate 1", "syncgate 2", "syncgate 3", "syncgate 4", "syncgate 5", "syncgate 6", "syncgate 7", "syncgate 8", "syncgate 9", "syncgate 10", "syncgate 11", "syncgate 12", "syncgate 13", "syncgate 14", "syncgate 15", "syncgate 16", "syncgate 17", "syncgate 18", "syncgate 19", "syncgate 20", "syncgate 21", "syncgate 22", "syncgate 23", "syncgate 24", "syncgate 25", "syncgate 26", "syncgate 27", "syncgate 28", "syncgate 29", "syncgate 30", "syncgate 31", "syncgate 32", "syncgate 33", "syncgate 34", "syncgate 35", "syncgate 36", "syncgate 37", "syncgate 38", "syncgate 39", "syncgate 40", "syncgate 41", "syncgate 42", "syncgate 43", "syncgate 44", "syncgate 45", "syncgate 46", "syncgate 47", "syncgate 48", "syncgate 49", "syncgate 50", "syncgate 51", "syncgate 52", "syncgate 53", "syncgate 54", "syncgate 55", "syncgate 56", "syncgate 57", "syncgate 58", "syncgate 59", "syncgate 60", "syncgate 61", "syncgate 62", "syncgate 63", "syncgate 64")
+      WHERE known.shape IS NOT NULL;
+      EXIT quick_way WHEN NOT FOUND;
+    END IF;
+
+    IF TG_OP = 'UPDATE' THEN
+      -- Under SERIALIZABLE, this UPDATE's search would conflict with writes to other rows. The general way's upsert does not.
+      EXIT quick_way WHEN current_setting('transaction_isolation') = 'serializable';
+      EXIT quick_way WHEN EXISTS (SELECT FROM old_rows OFFSET 1);
+      SELECT CASE known.shape -> 'keySize' WHEN '1' THEN coalesce(
+        CASE known.shape -> 'key' ->> 0 WHEN 'cast' THEN t."syncgate 1"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 1") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 1 WHEN 'cast' THEN t."syncgate 2"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 2") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 2 WHEN 'cast' THEN t."syncgate 3"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 3") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 3 WHEN 'cast' THEN t."syncgate 4"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 4") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 4 WHEN 'cast' THEN t."syncgate 5"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 5") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 5 WHEN 'cast' THEN t."syncgate 6"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 6") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 6 WHEN 'cast' THEN t."syncgate 7"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 7") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 7 WHEN 'cast' THEN t."syncgate 8"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 8") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 8 WHEN 'cast' THEN t."syncgate 9"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 9") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 9 WHEN 'cast' THEN t."syncgate 10"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 10") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 10 WHEN 'cast' THEN t."syncgate 11"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 11") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 11 WHEN 'cast' THEN t."syncgate 12"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 12") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 12 WHEN 'cast' THEN t."syncgate 13"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 13") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 13 WHEN 'cast' THEN t."syncgate 14"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 14") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 14 WHEN 'cast' THEN t."syncgate 15"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 15") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 15 WHEN 'cast' THEN t."syncgate 16"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 16") END COLLATE "C") ELSE array_remove(ARRAY[
+        CASE known.shape -> 'key' ->> 0 WHEN 'cast' THEN t."syncgate 1"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 1") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 1 WHEN 'cast' THEN t."syncgate 2"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 2") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 2 WHEN 'cast' THEN t."syncgate 3"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 3") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 3 WHEN 'cast' THEN t."syncgate 4"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 4") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 4 WHEN 'cast' THEN t."syncgate 5"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 5") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 5 WHEN 'cast' THEN t."syncgate 6"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 6") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 6 WHEN 'cast' THEN t."syncgate 7"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 7") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 7 WHEN 'cast' THEN t."syncgate 8"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 8") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 8 WHEN 'cast' THEN t."syncgate 9"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 9") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 9 WHEN 'cast' THEN t."syncgate 10"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 10") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 10 WHEN 'cast' THEN t."syncgate 11"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 11") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 11 WHEN 'cast' THEN t."syncgate 12"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 12") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 12 WHEN 'cast' THEN t."syncgate 13"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 13") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 13 WHEN 'cast' THEN t."syncgate 14"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 14") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 14 WHEN 'cast' THEN t."syncgate 15"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 15") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 15 WHEN 'cast' THEN t."syncgate 16"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 16") END COLLATE "C"], NULL)::text END, known.shape -> 'names', array_positions(ARRAY[
+        record_image_eq(ROW(o."syncgate 1"), ROW(t."syncgate 1")),
+        record_image_eq(ROW(o."syncgate 2"), ROW(t."syncgate 2")),
+        record_image_eq(ROW(o."syncgate 3"), ROW(t."syncgate 3")),
+        record_image_eq(ROW(o."syncgate 4"), ROW(t."syncgate 4")),
+        record_image_eq(ROW(o."syncgate 5"), ROW(t."syncgate 5")),
+        record_image_eq(ROW(o."syncgate 6"), ROW(t."syncgate 6")),
+        record_image_eq(ROW(o."syncgate 7"), ROW(t."syncgate 7")),
+        record_image_eq(ROW(o."syncgate 8"), ROW(t."syncgate 8")),
+        record_image_eq(ROW(o."syncgate 9"), ROW(t."syncgate 9")),
+        record_image_eq(ROW(o."syncgate 10"), ROW(t."syncgate 10")),
+        record_image_eq(ROW(o."syncgate 11"), ROW(t."syncgate 11")),
+        record_image_eq(ROW(o."syncgate 12"), ROW(t."syncgate 12")),
+        record_image_eq(ROW(o."syncgate 13"), ROW(t."syncgate 13")),
+        record_image_eq(ROW(o."syncgate 14"), ROW(t."syncgate 14")),
+        record_image_eq(ROW(o."syncgate 15"), ROW(t."syncgate 15")),
+        record_image_eq(ROW(o."syncgate 16"), ROW(t."syncgate 16")),
+        record_image_eq(ROW(o."syncgate 17"), ROW(t."syncgate 17")),
+        record_image_eq(ROW(o."syncgate 18"), ROW(t."syncgate 18")),
+        record_image_eq(ROW(o."syncgate 19"), ROW(t."syncgate 19")),
+        record_image_eq(ROW(o."syncgate 20"), ROW(t."syncgate 20")),
+        record_image_eq(ROW(o."syncgate 21"), ROW(t."syncgate 21")),
+        record_image_eq(ROW(o."syncgate 22"), ROW(t."syncgate 22")),
+        record_image_eq(ROW(o."syncgate 23"), ROW(t."syncgate 23")),
+        record_image_eq(ROW(o."syncgate 24"), ROW(t."syncgate 24")),
+        record_image_eq(ROW(o."syncgate 25"), ROW(t."syncgate 25")),
+        record_image_eq(ROW(o."syncgate 26"), ROW(t."syncgate 26")),
+        record_image_eq(ROW(o."syncgate 27"), ROW(t."syncgate 27")),
+        record_image_eq(ROW(o."syncgate 28"), ROW(t."syncgate 28")),
+        record_image_eq(ROW(o."syncgate 29"), ROW(t."syncgate 29")),
+        record_image_eq(ROW(o."syncgate 30"), ROW(t."syncgate 30")),
+        record_image_eq(ROW(o."syncgate 31"), ROW(t."syncgate 31")),
+        record_image_eq(ROW(o."syncgate 32"), ROW(t."syncgate 32")),
+        record_image_eq(ROW(o."syncgate 33"), ROW(t."syncgate 33")),
+        record_image_eq(ROW(o."syncgate 34"), ROW(t."syncgate 34")),
+        record_image_eq(ROW(o."syncgate 35"), ROW(t."syncgate 35")),
+        record_image_eq(ROW(o."syncgate 36"), ROW(t."syncgate 36")),
+        record_image_eq(ROW(o."syncgate 37"), ROW(t."syncgate 37")),
+        record_image_eq(ROW(o."syncgate 38"), ROW(t."syncgate 38")),
+        record_image_eq(ROW(o."syncgate 39"), ROW(t."syncgate 39")),
+        record_image_eq(ROW(o."syncgate 40"), ROW(t."syncgate 40")),
+        record_image_eq(ROW(o."syncgate 41"), ROW(t."syncgate 41")),
+        record_image_eq(ROW(o."syncgate 42"), ROW(t."syncgate 42")),
+        record_image_eq(ROW(o."syncgate 43"), ROW(t."syncgate 43")),
+        record_image_eq(ROW(o."syncgate 44"), ROW(t."syncgate 44")),
+        record_image_eq(ROW(o."syncgate 45"), ROW(t."syncgate 45")),
+        record_image_eq(ROW(o."syncgate 46"), ROW(t."syncgate 46")),
+        record_image_eq(ROW(o."syncgate 47"), ROW(t."syncgate 47")),
+        record_image_eq(ROW(o."syncgate 48"), ROW(t."syncgate 48")),
+        record_image_eq(ROW(o."syncgate 49"), ROW(t."syncgate 49")),
+        record_image_eq(ROW(o."syncgate 50"), ROW(t."syncgate 50")),
+        record_image_eq(ROW(o."syncgate 51"), ROW(t."syncgate 51")),
+        record_image_eq(ROW(o."syncgate 52"), ROW(t."syncgate 52")),
+        record_image_eq(ROW(o."syncgate 53"), ROW(t."syncgate 53")),
+        record_image_eq(ROW(o."syncgate 54"), ROW(t."syncgate 54")),
+        record_image_eq(ROW(o."syncgate 55"), ROW(t."syncgate 55")),
+        record_image_eq(ROW(o."syncgate 56"), ROW(t."syncgate 56")),
+        record_image_eq(ROW(o."syncgate 57"), ROW(t."syncgate 57")),
+        record_image_eq(ROW(o."syncgate 58"), ROW(t."syncgate 58")),
+        record_image_eq(ROW(o."syncgate 59"), ROW(t."syncgate 59")),
+        record_image_eq(ROW(o."syncgate 60"), ROW(t."syncgate 60")),
+        record_image_eq(ROW(o."syncgate 61"), ROW(t."syncgate 61")),
+        record_image_eq(ROW(o."syncgate 62"), ROW(t."syncgate 62")),
+        record_image_eq(ROW(o."syncgate 63"), ROW(t."syncgate 63")),
+        record_image_eq(ROW(o."syncgate 64"), ROW(t."syncgate 64"))], false)
+      INTO v_key, v_names, v_written
+      FROM syncgate.captured_shape() AS known (shape), (SELECT r.*, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text FROM old_rows r) AS o ("syncgate 1", "syncgate 2", "syncgate 3", "syncgate 4", "syncgate 5", "syncgate 6", "syncgate 7", "syncgate 8", "syncgate 9", "syncgate 10", "syncgate 11", "syncgate 12", "syncgate 13", "syncgate 14", "syncgate 15", "syncgate 16", "syncgate 17", "syncgate 18", "syncgate 19", "syncgate 20", "syncgate 21", "syncgate 22", "syncgate 23", "syncgate 24", "syncgate 25", "syncgate 26", "syncgate 27", "syncgate 28", "syncgate 29", "syncgate 30", "syncgate 31", "syncgate 32", "syncgate 33", "syncgate 34", "syncgate 35", "syncgate 36", "syncgate 37", "syncgate 38", "syncgate 39", "syncgate 40", "syncgate 41", "syncgate 42", "syncgate 43", "syncgate 44", "syncgate 45", "syncgate 46", "syncgate 47", "syncgate 48", "syncgate 49", "syncgate 50", "syncgate 51", "syncgate 52", "syncgate 53", "syncgate 54", "syncgate 55", "syncgate 56", "syncgate 57", "syncgate 58", "syncgate 59", "syncgate 60", "syncgate 61", "syncgate 62", "syncgate 63", "syncgate 64"), (SELECT r.*, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text FROM new_rows r) AS t ("syncgate 1", "syncgate 2", "syncgate 3", "syncgate 4", "syncgate 5", "syncgate 6", "syncgate 7", "syncgate 8", "syncgate 9", "syncgate 10", "syncgate 11", "syncgate 12", "syncgate 13", "syncgate 14", "syncgate 15", "syncgate 16", "syncgate 17", "syncgate 18", "syncgate 19", "syncgate 20", "syncgate 21", "syncgate 22", "syncgate 23", "syncgate 24", "syncgate 25", "syncgate 26", "syncgate 27", "syncgate 28", "syncgate 29", "syncgate 30", "syncgate 31", "syncgate 32", "syncgate 33", "syncgate 34", "syncgate 35", "syncgate 36", "syncgate 37", "syncgate 38", "syncgate 39", "syncgate 40", "syncgate 41", "syncgate 42", "syncgate 43", "syncgate 44", "syncgate 45", "syncgate 46", "syncgate 47", "syncgate 48", "syncgate 49", "syncgate 50", "syncgate 51", "syncgate 52", "syncgate 53", "syncgate 54", "syncgate 55", "syncgate 56", "syncgate 57", "syncgate 58", "syncgate 59", "syncgate 60", "syncgate 61", "syncgate 62", "syncgate 63", "syncgate 64")
+      WHERE (known.shape -> 'table')::integer = v_table AND 
+        (known.shape -> 'key' ->> 0 IS NULL OR record_image_eq(ROW(o."syncgate 1"), ROW(t."syncgate 1"))) AND
+        (known.shape -> 'key' ->> 1 IS NULL OR record_image_eq(ROW(o."syncgate 2"), ROW(t."syncgate 2"))) AND
+        (known.shape -> 'key' ->> 2 IS NULL OR record_image_eq(ROW(o."syncgate 3"), ROW(t."syncgate 3"))) AND
+        (known.shape -> 'key' ->> 3 IS NULL OR record_image_eq(ROW(o."syncgate 4"), ROW(t."syncgate 4"))) AND
+        (known.shape -> 'key' ->> 4 IS NULL OR record_image_eq(ROW(o."syncgate 5"), ROW(t."syncgate 5"))) AND
+        (known.shape -> 'key' ->> 5 IS NULL OR record_image_eq(ROW(o."syncgate 6"), ROW(t."syncgate 6"))) AND
+        (known.shape -> 'key' ->> 6 IS NULL OR record_image_eq(ROW(o."syncgate 7"), ROW(t."syncgate 7"))) AND
+        (known.shape -> 'key' ->> 7 IS NULL OR record_image_eq(ROW(o."syncgate 8"), ROW(t."syncgate 8"))) AND
+        (known.shape -> 'key' ->> 8 IS NULL OR record_image_eq(ROW(o."syncgate 9"), ROW(t."syncgate 9"))) AND
+        (known.shape -> 'key' ->> 9 IS NULL OR record_image_eq(ROW(o."syncgate 10"), ROW(t."syncgate 10"))) AND
+        (known.shape -> 'key' ->> 10 IS NULL OR record_image_eq(ROW(o."syncgate 11"), ROW(t."syncgate 11"))) AND
+        (known.shape -> 'key' ->> 11 IS NULL OR record_image_eq(ROW(o."syncgate 12"), ROW(t."syncgate 12"))) AND
+        (known.shape -> 'key' ->> 12 IS NULL OR record_image_eq(ROW(o."syncgate 13"), ROW(t."syncgate 13"))) AND
+        (known.shape -> 'key' ->> 13 IS NULL OR record_image_eq(ROW(o."syncgate 14"), ROW(t."syncgate 14"))) AND
+        (known.shape -> 'key' ->> 14 IS NULL OR record_image_eq(ROW(o."syncgate 15"), ROW(t."syncgate 15"))) AND
+        (known.shape -> 'key' ->> 15 IS NULL OR record_image_eq(ROW(o."syncgate 16"), ROW(t."syncgate 16")));
+      IF v_written = '{}' THEN
+        RETURN NULL;
+      END IF;
+      UPDATE syncgate.clocks
+      SET stamp = pg_current_xact_id(), born = coalesce(born, stamp), policy_hashes = v_hashes,
+        cells = syncgate.count_writes(coalesce(cells, '{}'), v_names, v_written)
+      WHERE syncgate.index_key(table_id, key) = syncgate.index_key(v_table, v_key);
+    ELSE
+      SELECT generation, syncgate.capture_writer(TG_OP), (SELECT identity FROM syncgate.cluster) INTO v_generation, v_writer, v_cluster
+      FROM syncgate.tables WHERE id = v_table;
+      IF TG_OP = 'INSERT' THEN
+  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, key, length, cells, policy_hashes)
+  SELECT v_table, nullif(v_generation, 0), nullif(v_writer, 0), pg_current_xact_id(), key, nullif(step, 1), writes, v_hashes
+  FROM (
+    SELECT CASE known.shape -> 'keySize' WHEN '1' THEN coalesce(
+        CASE known.shape -> 'key' ->> 0 WHEN 'cast' THEN t."syncgate 1"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 1") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 1 WHEN 'cast' THEN t."syncgate 2"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 2") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 2 WHEN 'cast' THEN t."syncgate 3"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 3") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 3 WHEN 'cast' THEN t."syncgate 4"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 4") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 4 WHEN 'cast' THEN t."syncgate 5"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 5") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 5 WHEN 'cast' THEN t."syncgate 6"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 6") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 6 WHEN 'cast' THEN t."syncgate 7"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 7") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 7 WHEN 'cast' THEN t."syncgate 8"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 8") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 8 WHEN 'cast' THEN t."syncgate 9"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 9") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 9 WHEN 'cast' THEN t."syncgate 10"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 10") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 10 WHEN 'cast' THEN t."syncgate 11"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 11") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 11 WHEN 'cast' THEN t."syncgate 12"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 12") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 12 WHEN 'cast' THEN t."syncgate 13"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 13") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 13 WHEN 'cast' THEN t."syncgate 14"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 14") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 14 WHEN 'cast' THEN t."syncgate 15"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 15") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 15 WHEN 'cast' THEN t."syncgate 16"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 16") END COLLATE "C") ELSE array_remove(ARRAY[
+        CASE known.shape -> 'key' ->> 0 WHEN 'cast' THEN t."syncgate 1"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 1") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 1 WHEN 'cast' THEN t."syncgate 2"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 2") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 2 WHEN 'cast' THEN t."syncgate 3"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 3") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 3 WHEN 'cast' THEN t."syncgate 4"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 4") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 4 WHEN 'cast' THEN t."syncgate 5"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 5") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 5 WHEN 'cast' THEN t."syncgate 6"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 6") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 6 WHEN 'cast' THEN t."syncgate 7"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 7") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 7 WHEN 'cast' THEN t."syncgate 8"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 8") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 8 WHEN 'cast' THEN t."syncgate 9"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 9") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 9 WHEN 'cast' THEN t."syncgate 10"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 10") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 10 WHEN 'cast' THEN t."syncgate 11"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 11") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 11 WHEN 'cast' THEN t."syncgate 12"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 12") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 12 WHEN 'cast' THEN t."syncgate 13"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 13") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 13 WHEN 'cast' THEN t."syncgate 14"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 14") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 14 WHEN 'cast' THEN t."syncgate 15"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 15") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 15 WHEN 'cast' THEN t."syncgate 16"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 16") END COLLATE "C"], NULL)::text END, 1, NULL::jsonb
+    FROM syncgate.captured_shape() AS known (shape), (SELECT r.*, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text FROM new_rows r) AS t ("syncgate 1", "syncgate 2", "syncgate 3", "syncgate 4", "syncgate 5", "syncgate 6", "syncgate 7", "syncgate 8", "syncgate 9", "syncgate 10", "syncgate 11", "syncgate 12", "syncgate 13", "syncgate 14", "syncgate 15", "syncgate 16", "syncgate 17", "syncgate 18", "syncgate 19", "syncgate 20", "syncgate 21", "syncgate 22", "syncgate 23", "syncgate 24", "syncgate 25", "syncgate 26", "syncgate 27", "syncgate 28", "syncgate 29", "syncgate 30", "syncgate 31", "syncgate 32", "syncgate 33", "syncgate 34", "syncgate 35", "syncgate 36", "syncgate 37", "syncgate 38", "syncgate 39", "syncgate 40", "syncgate 41", "syncgate 42", "syncgate 43", "syncgate 44", "syncgate 45", "syncgate 46", "syncgate 47", "syncgate 48", "syncgate 49", "syncgate 50", "syncgate 51", "syncgate 52", "syncgate 53", "syncgate 54", "syncgate 55", "syncgate 56", "syncgate 57", "syncgate 58", "syncgate 59", "syncgate 60", "syncgate 61", "syncgate 62", "syncgate 63", "syncgate 64")
+    WHERE (known.shape -> 'table')::integer = v_table AND known.shape ->> 'cluster' = v_cluster) AS source (key, step, writes)
+  ON CONFLICT (syncgate.index_key(table_id, key)) DO UPDATE SET
+    length = nullif(coalesce(c.length, 1) + coalesce(excluded.length, 1), 1),
+    stamp = excluded.stamp,
+    born = CASE WHEN excluded.length = 0 THEN coalesce(c.born, c.stamp) END,
+    writer = CASE WHEN excluded.length = 0 THEN c.writer ELSE excluded.writer END,
+    generation = CASE WHEN excluded.length = 0 THEN c.generation ELSE excluded.generation END,
+    cells = CASE WHEN excluded.length = 0 THEN syncgate.add_writes(c.cells, excluded.cells) END,
+    policy_hashes = excluded.policy_hashes,
+    deleted_at = CASE WHEN syncgate.is_alive(c.length) = syncgate.is_alive(excluded.length) THEN pg_catalog.now() END;
+      ELSE
+  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, key, length, cells, policy_hashes)
+  SELECT v_table, nullif(v_generation, 0), nullif(v_writer, 0), pg_current_xact_id(), key, nullif(step, 1), writes, NULL
+  FROM (
+    SELECT CASE known.shape -> 'keySize' WHEN '1' THEN coalesce(
+        CASE known.shape -> 'key' ->> 0 WHEN 'cast' THEN t."syncgate 1"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 1") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 1 WHEN 'cast' THEN t."syncgate 2"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 2") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 2 WHEN 'cast' THEN t."syncgate 3"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 3") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 3 WHEN 'cast' THEN t."syncgate 4"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 4") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 4 WHEN 'cast' THEN t."syncgate 5"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 5") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 5 WHEN 'cast' THEN t."syncgate 6"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 6") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 6 WHEN 'cast' THEN t."syncgate 7"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 7") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 7 WHEN 'cast' THEN t."syncgate 8"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 8") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 8 WHEN 'cast' THEN t."syncgate 9"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 9") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 9 WHEN 'cast' THEN t."syncgate 10"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 10") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 10 WHEN 'cast' THEN t."syncgate 11"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 11") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 11 WHEN 'cast' THEN t."syncgate 12"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 12") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 12 WHEN 'cast' THEN t."syncgate 13"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 13") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 13 WHEN 'cast' THEN t."syncgate 14"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 14") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 14 WHEN 'cast' THEN t."syncgate 15"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 15") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 15 WHEN 'cast' THEN t."syncgate 16"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 16") END COLLATE "C") ELSE array_remove(ARRAY[
+        CASE known.shape -> 'key' ->> 0 WHEN 'cast' THEN t."syncgate 1"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 1") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 1 WHEN 'cast' THEN t."syncgate 2"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 2") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 2 WHEN 'cast' THEN t."syncgate 3"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 3") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 3 WHEN 'cast' THEN t."syncgate 4"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 4") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 4 WHEN 'cast' THEN t."syncgate 5"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 5") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 5 WHEN 'cast' THEN t."syncgate 6"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 6") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 6 WHEN 'cast' THEN t."syncgate 7"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 7") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 7 WHEN 'cast' THEN t."syncgate 8"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 8") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 8 WHEN 'cast' THEN t."syncgate 9"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 9") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 9 WHEN 'cast' THEN t."syncgate 10"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 10") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 10 WHEN 'cast' THEN t."syncgate 11"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 11") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 11 WHEN 'cast' THEN t."syncgate 12"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 12") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 12 WHEN 'cast' THEN t."syncgate 13"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 13") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 13 WHEN 'cast' THEN t."syncgate 14"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 14") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 14 WHEN 'cast' THEN t."syncgate 15"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 15") END COLLATE "C",
+        CASE known.shape -> 'key' ->> 15 WHEN 'cast' THEN t."syncgate 16"::text WHEN 'fixed' THEN syncgate.fixed_text(t."syncgate 16") END COLLATE "C"], NULL)::text END, 1, NULL::jsonb
+    FROM syncgate.captured_shape() AS known (shape), (SELECT r.*, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text, NULL::text FROM old_rows r) AS t ("syncgate 1", "syncgate 2", "syncgate 3", "syncgate 4", "syncgate 5", "syncgate 6", "syncgate 7", "syncgate 8", "syncgate 9", "syncgate 10", "syncgate 11", "syncgate 12", "syncgate 13", "syncgate 14", "syncgate 15", "syncgate 16", "syncgate 17", "syncgate 18", "syncgate 19", "syncgate 20", "syncgate 21", "syncgate 22", "syncgate 23", "syncgate 24", "syncgate 25", "syncgate 26", "syncgate 27", "syncgate 28", "syncgate 29", "syncgate 30", "syncgate 31", "syncgate 32", "syncgate 33", "syncgate 34", "syncgate 35", "syncgate 36", "syncgate 37", "syncgate 38", "syncgate 39", "syncgate 40", "syncgate 41", "syncgate 42", "syncgate 43", "syncgate 44", "syncgate 45", "syncgate 46", "syncgate 47", "syncgate 48", "syncgate 49", "syncgate 50", "syncgate 51", "syncgate 52", "syncgate 53", "syncgate 54", "syncgate 55", "syncgate 56", "syncgate 57", "syncgate 58", "syncgate 59", "syncgate 60", "syncgate 61", "syncgate 62", "syncgate 63", "syncgate 64")
+    WHERE (known.shape -> 'table')::integer = v_table AND known.shape ->> 'cluster' = v_cluster) AS source (key, step, writes)
+  ON CONFLICT (syncgate.index_key(table_id, key)) DO UPDATE SET
+    length = nullif(coalesce(c.length, 1) + coalesce(excluded.length, 1), 1),
+    stamp = excluded.stamp,
+    born = CASE WHEN excluded.length = 0 THEN coalesce(c.born, c.stamp) END,
+    writer = CASE WHEN excluded.length = 0 THEN c.writer ELSE excluded.writer END,
+    generation = CASE WHEN excluded.length = 0 THEN c.generation ELSE excluded.generation END,
+    cells = CASE WHEN excluded.length = 0 THEN syncgate.add_writes(c.cells, excluded.cells) END,
+    policy_hashes = excluded.policy_hashes,
+    deleted_at = CASE WHEN syncgate.is_alive(c.length) = syncgate.is_alive(excluded.length) THEN pg_catalog.now() END;
+      END IF;
+    END IF;
+    IF FOUND THEN
+      RETURN NULL;
+    END IF;
+  END;
+
+  -- A statement that has written no row fires the trigger too.
+  IF TG_LEVEL = 'STATEMENT' AND TG_OP = 'INSERT' THEN
+    PERFORM FROM new_rows LIMIT 1;
+  ELSIF TG_LEVEL = 'STATEMENT' AND TG_OP <> 'TRUNCATE' THEN
+    PERFORM FROM old_rows LIMIT 1;
+  ELSE
+    FOUND := true;
+  END IF;
+  IF FOUND THEN
+    v_generation := coalesce((SELECT generation FROM syncgate.tables WHERE id = v_table), 0);
+    FOR v_statement IN SELECT * FROM syncgate.capture_statements(TG_RELID, TG_ARGV[0], TG_NAME, TG_LEVEL, TG_OP) LOOP
+      EXECUTE v_statement USING v_table, v_generation, syncgate.capture_writer(TG_OP), pg_current_xact_id(),
+        jsonb_build_array(1, pg_current_xact_id()::text::bigint), OLD, NEW;
+    END LOOP;
+  END IF;
+  RETURN NULL;
+END $$;
+
+CREATE FUNCTION syncgate.capture_statements(p_relation oid, p_table text, p_trigger name, p_level text, p_operation text) RETURNS SETOF text
+    LANGUAGE plpgsql
+    AS $_$
+DECLARE
+  v_old     CONSTANT text := CASE p_level WHEN 'ROW' THEN '(SELECT ($6).*)' ELSE 'old_rows' END;
+  v_new     CONSTANT text := CASE p_level WHEN 'ROW' THEN '(SELECT ($7).*)' ELSE 'new_rows' END;
+  v_record  syncgate.tables;
+  v_at_home boolean := true;
+  v_key     text;
+  v_source  text;
+  v_hashes  text := 'source.hashes';
+BEGIN
   -- A subscription's worker fires row triggers, and at times statement triggers too. Each write must count once.
   IF current_query() IS NULL AND current_setting('session_replication_role') = 'replica' THEN
-    IF TG_LEVEL = 'STATEMENT' AND TG_OP <> 'TRUNCATE'
+    IF p_level = 'STATEMENT' AND p_operation <> 'TRUNCATE'
       -- This subscription brings the clocks as well.
       OR EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = 'syncgate.clocks'::regclass)
     THEN
-      RETURN NULL;
+      RETURN;
     END IF;
-  ELSIF TG_NAME = 'syncgate_subscription' THEN
-    RETURN NULL;
+  ELSIF p_trigger = 'syncgate_subscription' THEN
+    RETURN;
   END IF;
   -- A transaction whose snapshot is from before the table was enabled sees no record of it, or an outdated one.
-  SELECT id, relation, generation INTO v_record.id, v_record.relation, v_record.generation FROM syncgate.tables WHERE id = v_table;
-  IF TG_OP = 'INSERT' OR v_record.id IS NULL THEN
+  SELECT id, relation INTO v_record.id, v_record.relation FROM syncgate.tables WHERE id = p_table::integer;
+  IF p_operation = 'INSERT' OR v_record.id IS NULL THEN
     v_at_home := syncgate.is_home_cluster();
   END IF;
   -- A dump is being loaded, and its clocks are still to come; or this is a copy of a synced table, triggers and all.
-  IF v_at_home IS NULL OR v_record.relation IS DISTINCT FROM coalesce(pg_partition_root(TG_RELID), TG_RELID)
+  IF v_at_home IS NULL OR v_record.relation IS DISTINCT FROM coalesce(pg_partition_root(p_relation), p_relation)
     -- The record can be trusted if the snapshot shows this trigger, which was created in the same transaction.
-    AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname = TG_NAME AND tgargs = textsend(TG_ARGV[0]) || '\x00'::bytea)
+    AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = p_relation AND tgname = p_trigger AND tgargs = textsend(p_table) || '\x00'::bytea)
   THEN
-    RETURN NULL;
+    RETURN;
   END IF;
-  v_key := syncgate.key_expression(TG_RELID, 't');
-  IF TG_OP = 'TRUNCATE' THEN
-    UPDATE syncgate.clocks SET length = length + 1, stamp = v_stamp, born = v_stamp, writer = 0, cells = NULL, policy_hashes = NULL,
-      deleted_at = now()
-    WHERE table_id = v_table AND length % 2 = 1;
-    RETURN NULL;
+  v_key := syncgate.key_expression(p_relation, 't');
+  IF p_operation = 'TRUNCATE' THEN
+    RETURN NEXT $sql$
+      UPDATE syncgate.clocks
+      SET length = coalesce(length, 1) + 1, stamp = $4, born = NULL, writer = NULL, cells = NULL, policy_hashes = NULL, deleted_at = now()
+      WHERE table_id = $1 AND syncgate.is_alive(length)$sql$;
+    RETURN;
   ELSIF v_key IS NULL THEN
     -- The table is not served without a key, and is scanned again when it has one.
-    RETURN NULL;
-  ELSIF TG_OP = 'UPDATE' THEN
-    v_source := syncgate.update_source(TG_RELID, v_old, v_new);
-  ELSIF TG_OP = 'INSERT' AND NOT v_at_home THEN
+    RETURN;
+  ELSIF p_operation = 'UPDATE' THEN
+    v_source := syncgate.update_source(p_relation, v_old, v_new);
+  ELSIF p_operation = 'INSERT' AND NOT v_at_home THEN
     -- The rows may come from the same dump as the clocks, which count them already.
     v_source := syncgate.without_live_clock(format('SELECT %s FROM %s t', v_key, v_new));
     v_hashes := 'NULL';
-  ELSIF TG_OP = 'INSERT' THEN
-    v_source := format('SELECT %s, 1, NULL::jsonb, %s AS hashes FROM %s t', v_key, syncgate.captured_hashes(TG_RELID), v_new);
+  ELSIF p_operation = 'INSERT' THEN
+    v_source := format('SELECT %s, 1, NULL::jsonb, %s AS hashes FROM %s t', v_key, syncgate.captured_hashes(p_relation), v_new);
   ELSE
     v_source := format('SELECT %s, 1, NULL::jsonb FROM %s t', v_key, v_old);
     v_hashes := 'NULL';
   END IF;
   -- PostgreSQL stores a row whose virtual column divides by zero, and then fails every read of it. A device may not write one.
-  IF TG_OP <> 'DELETE' AND current_setting('syncgate.writer', true) <> '' THEN
-    FOR v_check IN SELECT * FROM syncgate.virtual_checks(TG_RELID, v_new) LOOP
-      EXECUTE v_check USING NULL, NULL, NULL, NULL, NULL, OLD, NEW;
-    END LOOP;
+  IF p_operation <> 'DELETE' AND current_setting('syncgate.writer', true) <> '' THEN
+    RETURN QUERY SELECT * FROM syncgate.virtual_checks(p_relation, v_new);
   END IF;
-  IF TG_OP = 'INSERT' AND pg_trigger_depth() = 1 AND current_setting('syncgate.writer', true) <> '' AND syncgate.is_gateway() THEN
-    v_writer := current_setting('syncgate.writer');
-  END IF;
-  EXECUTE syncgate.tick_statement(v_source, v_hashes)
-  USING v_table, coalesce(v_record.generation, 0), v_writer, v_stamp,
-    jsonb_build_array(1, v_stamp::text::bigint), OLD, NEW;
-  RETURN NULL;
+  RETURN NEXT syncgate.tick_statement(v_source, v_hashes);
 END $_$;
+
+COMMENT ON FUNCTION syncgate.capture_statements(p_relation oid, p_table text, p_trigger name, p_level text, p_operation text) IS 'The general way to capture a write. The statements take what tick_statement does, and then a cell''s entry, OLD and NEW.';
+
+CREATE FUNCTION syncgate.capture_writer(p_operation text) RETURNS bigint
+    LANGUAGE plpgsql STABLE
+    AS $$
+BEGIN
+  IF p_operation = 'INSERT' AND pg_trigger_depth() = 1 AND current_setting('syncgate.writer', true) <> '' AND syncgate.is_gateway() THEN
+    RETURN current_setting('syncgate.writer');
+  END IF;
+  RETURN 0;
+END $$;
+
+COMMENT ON FUNCTION syncgate.capture_writer(p_operation text) IS 'The device whose push is making an insert, or 0.';
 
 CREATE FUNCTION syncgate.captured_hashes(p_relation oid) RETURNS text
     LANGUAGE plpgsql STABLE
@@ -412,6 +848,46 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.captured_hashes(p_relation oid) IS 'SQL for what the capture trigger stores as the policy_hashes of the row t.';
+
+CREATE FUNCTION syncgate.captured_shape() RETURNS jsonb
+    LANGUAGE plpgsql IMMUTABLE
+    AS $$
+DECLARE
+  v_relation CONSTANT oid := current_setting('syncgate.captured');
+  v_table    CONSTANT integer := (SELECT id FROM syncgate.tables WHERE relation = v_relation);
+  v_hashed   CONSTANT name[] := syncgate.policy_columns(v_relation);
+  v_key      CONSTANT smallint[] := (SELECT conkey FROM pg_constraint WHERE conrelid = v_relation AND contype = 'p' AND NOT condeferrable);
+BEGIN
+  -- The plans outlast this snapshot, so it must not be from before a change of the table. A change that was just rolled
+  -- back looks the same, and leaves a connection on the general way until it plans again, as after the table's next ANALYZE.
+  IF v_table IS NULL OR v_key IS NULL OR EXISTS (
+    SELECT
+    FROM (
+      SELECT xmax FROM pg_class WHERE oid = v_relation
+      UNION ALL SELECT xmax FROM pg_attribute WHERE attrelid = v_relation
+      UNION ALL SELECT xmax FROM pg_constraint WHERE conrelid = v_relation AND contype = 'p') AS seen (replaced_by)
+    WHERE age(replaced_by) <= age(pg_snapshot_xmin(pg_current_snapshot())::xid))
+  THEN
+    RETURN NULL;
+  END IF;
+  -- key and hash say how each column becomes text, as in key_expression and hashes_expression.
+  RETURN (
+    SELECT jsonb_build_object(
+      'table', v_table, 'cluster', syncgate.cluster_identity(), 'keySize', cardinality(v_key),
+      'names', jsonb_agg(attname ORDER BY place),
+      'key', jsonb_agg(CASE WHEN NOT is_key THEN NULL
+        WHEN atttypid = ANY ('{text,varchar,int2,int4,int8,uuid}'::regtype[]) THEN 'cast' ELSE 'fixed' END ORDER BY place),
+      'hashedNames', CASE WHEN v_hashed IS NOT NULL THEN coalesce(array_agg(attname ORDER BY place) FILTER (WHERE is_hashed), '{}')::text END,
+      'hash', jsonb_agg(CASE WHEN is_hashed IS NOT TRUE THEN NULL
+        WHEN syncgate.base_type(atttypid) = ANY ('{text,varchar,uuid,int2,int4,int8,bool}'::regtype[]) THEN 'cast' ELSE 'row' END ORDER BY place))
+    FROM (
+      SELECT attname, atttypid, attgenerated, row_number() OVER (ORDER BY attnum) AS place,
+        attnum = ANY (v_key) AS is_key, attname = ANY (v_hashed) AS is_hashed
+      FROM pg_attribute WHERE attrelid = v_relation AND attnum > 0 AND NOT attisdropped) AS columns
+    HAVING bool_and(place <= CASE WHEN is_key THEN 16 ELSE 64 END AND attgenerated <> 'v'));
+END $$;
+
+COMMENT ON FUNCTION syncgate.captured_shape() IS 'The columns of the table in the setting syncgate.captured, by position. NULL if its writes must be captured in the general way.';
 
 CREATE FUNCTION syncgate.catalogue() RETURNS jsonb
     LANGUAGE plpgsql STABLE SECURITY DEFINER
@@ -517,7 +993,7 @@ BEGIN
   EXECUTE format($sql$
     SELECT count(r.key), count(*) FILTER (WHERE c.key IS NULL), count(*) FILTER (WHERE r.key IS NULL)
     FROM (SELECT %s FROM %s t) AS r (key)
-    FULL JOIN (SELECT key FROM syncgate.clocks WHERE table_id = $1 AND length %% 2 = 1) AS c ON c.key = r.key$sql$,
+    FULL JOIN (SELECT key FROM syncgate.clocks WHERE table_id = $1 AND syncgate.is_alive(length)) AS c ON c.key = r.key$sql$,
     syncgate.key_expression(p_relation, 't'), p_relation)
   INTO row_count, rows_without_clock, clocks_without_row USING v_table.id;
   IF v_forced THEN
@@ -602,6 +1078,7 @@ CREATE FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[
     SET enable_seqscan TO 'on'
     SET enable_sort TO 'on'
     SET enable_incremental_sort TO 'on'
+    SET enable_memoize TO 'on'
     SET plan_cache_mode TO 'auto'
     AS $$
 DECLARE
@@ -642,12 +1119,12 @@ COMMENT ON FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells t
 
 CREATE TABLE syncgate.clocks (
     id bigint NOT NULL,
-    length bigint NOT NULL,
+    length bigint,
     stamp xid8 NOT NULL,
-    born xid8 NOT NULL,
-    writer bigint NOT NULL,
+    born xid8,
+    writer bigint,
     table_id integer NOT NULL,
-    generation integer NOT NULL,
+    generation integer,
     key text NOT NULL COLLATE pg_catalog."C",
     key_spelling bytea,
     cells jsonb,
@@ -661,15 +1138,15 @@ ALTER TABLE ONLY syncgate.clocks ALTER COLUMN policy_hashes SET STATISTICS 0;
 
 COMMENT ON TABLE syncgate.clocks IS 'One row for each row that a synced table has or had.';
 
-COMMENT ON COLUMN syncgate.clocks.length IS 'The causal length: odd while the row exists.';
+COMMENT ON COLUMN syncgate.clocks.length IS 'The causal length: odd while the row exists. NULL stands for 1.';
 
 COMMENT ON COLUMN syncgate.clocks.stamp IS 'The transaction that last changed the row.';
 
-COMMENT ON COLUMN syncgate.clocks.born IS 'The transaction that last changed the length.';
+COMMENT ON COLUMN syncgate.clocks.born IS 'The transaction that last changed the length. NULL stands for the same as stamp.';
 
-COMMENT ON COLUMN syncgate.clocks.writer IS 'The device that last changed the length, or 0.';
+COMMENT ON COLUMN syncgate.clocks.writer IS 'The device that last changed the length, or 0. NULL stands for 0.';
 
-COMMENT ON COLUMN syncgate.clocks.generation IS 'The table''s generation when the length last changed.';
+COMMENT ON COLUMN syncgate.clocks.generation IS 'The table''s generation when the length last changed. NULL stands for 0.';
 
 COMMENT ON COLUMN syncgate.clocks.key_spelling IS 'The key as its device encoded it, if PostgreSQL would spell it otherwise.';
 
@@ -702,10 +1179,25 @@ BEGIN
   USING ARRAY(
     SELECT CASE WHEN cardinality(v_key.conkey) = 1 THEN ARRAY[clock.key] ELSE clock.key::text[] END COLLATE "default"
     FROM unnest(p_ids) AS given (id), LATERAL (SELECT key, length FROM syncgate.clocks WHERE id = given.id LIMIT 1) AS clock
-    WHERE clock.length % 2 = 1);
+    WHERE syncgate.is_alive(clock.length));
 END $$;
 
 COMMENT ON FUNCTION syncgate.column_hashes(p_table integer, p_column name, p_ids bigint[]) IS 'Hashes of one column of some rows, by which a gateway chooses the streams to ask. One NULL if the owner cannot see every row.';
+
+CREATE FUNCTION syncgate.count_writes(p_cells jsonb, p_names jsonb, p_places integer[]) RETURNS jsonb
+    LANGUAGE plpgsql
+    AS $$
+DECLARE
+  v_place integer;
+BEGIN
+  FOREACH v_place IN ARRAY p_places LOOP
+    p_cells := p_cells || jsonb_build_object(p_names ->> v_place - 1,
+      jsonb_build_array(coalesce((p_cells -> (p_names ->> v_place - 1) -> 0)::bigint, 0) + 1, pg_current_xact_id()::text::bigint));
+  END LOOP;
+  RETURN p_cells;
+END $$;
+
+COMMENT ON FUNCTION syncgate.count_writes(p_cells jsonb, p_names jsonb, p_places integer[]) IS 'Is add_writes for the columns at some places in a list of names.';
 
 CREATE FUNCTION syncgate.create_subscription_trigger(p_relation regclass, p_table integer) RETURNS void
     LANGUAGE plpgsql
@@ -1549,11 +2041,11 @@ BEGIN
   UPDATE syncgate.devices SET retry_at = now() WHERE id = p_device AND retry_at > now();
 END $$;
 
-CREATE FUNCTION syncgate.index_key(p_key text) RETURNS text
+CREATE FUNCTION syncgate.index_key(p_table integer, p_key text) RETURNS bytea
     LANGUAGE sql IMMUTABLE PARALLEL SAFE
-    RETURN CASE WHEN (octet_length(p_key) <= 1000) THEN p_key ELSE rpad(encode(sha256(decode(replace(p_key, '\'::text, '\\'::text), 'escape'::text)), 'hex'::text), 1001) END;
+    RETURN CASE WHEN (octet_length(p_key) <= 10) THEN (int4send(p_table) || decode(replace((p_key COLLATE "C"), '\'::text, '\\'::text), 'escape'::text)) ELSE substr(sha256((int4send(p_table) || decode(replace((p_key COLLATE "C"), '\'::text, '\\'::text), 'escape'::text))), 1, 15) END;
 
-COMMENT ON FUNCTION syncgate.index_key(p_key text) IS 'What the index of the clocks holds for a key. Search it with index_key(key) = index_key(wanted).';
+COMMENT ON FUNCTION syncgate.index_key(p_table integer, p_key text) IS 'What the index of the clocks holds for a key. Search it with index_key(table_id, key) = index_key(table, wanted).';
 
 CREATE FUNCTION syncgate.installed_version() RETURNS integer
     LANGUAGE plpgsql STABLE SECURITY DEFINER
@@ -1563,6 +2055,12 @@ BEGIN
   PERFORM syncgate.require_gateway();
   RETURN (SELECT version FROM syncgate.schema_version);
 END $$;
+
+CREATE FUNCTION syncgate.is_alive(p_length bigint) RETURNS boolean
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    RETURN ((COALESCE(p_length, (1)::bigint) % (2)::bigint) = 1);
+
+COMMENT ON FUNCTION syncgate.is_alive(p_length bigint) IS 'Whether a length in syncgate.clocks says that its row exists.';
 
 CREATE FUNCTION syncgate.is_gateway() RETURNS boolean
     LANGUAGE sql STABLE
@@ -1657,6 +2155,19 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION syncgate.keep_rejections(p_device bigint, p_tried bigint[], p_tried_all boolean, p_tables text[], p_reasons text[], p_messages text[], p_causes text[], p_will_retry boolean[], p_changes bytea[], p_rows bigint[], p_linked boolean[]) IS 'Stores refused rows. The rows that were tried, and are not among them, have been resolved.';
+
+CREATE FUNCTION syncgate.kept_hashes(p_hashes jsonb, p_stamp xid8, p_old_cells jsonb, p_new_cells text) RETURNS jsonb
+    LANGUAGE plpgsql
+    AS $$
+BEGIN
+  IF p_hashes IS NULL OR p_stamp = pg_current_xact_id() THEN
+    RETURN p_hashes;
+  END IF;
+  PERFORM FROM jsonb_object_keys(p_hashes) AS name WHERE p_old_cells -> name IS DISTINCT FROM p_new_cells::jsonb -> name;
+  RETURN CASE WHEN NOT FOUND THEN p_hashes END;
+END $$;
+
+COMMENT ON FUNCTION syncgate.kept_hashes(p_hashes jsonb, p_stamp xid8, p_old_cells jsonb, p_new_cells text) IS 'A clock''s policy_hashes after a push. Unless the trigger has seen the write, they only hold if none of their columns was written.';
 
 CREATE FUNCTION syncgate.key_expression(p_relation oid, p_alias text) RETURNS text
     LANGUAGE plpgsql STABLE
@@ -2159,45 +2670,35 @@ CREATE FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key t
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
 DECLARE
-  v_device        syncgate.devices;
-  v_forgotten     syncgate.forgotten_devices;
+  v_is_stale      boolean;
   v_pruned_length bigint;
 BEGIN
   PERFORM syncgate.require_gateway();
   PERFORM syncgate.lock_device(p_subject, p_site);
-  SELECT * INTO v_device FROM syncgate.devices d WHERE d.subject = p_subject AND d.site = p_site;
-  IF NOT FOUND THEN
-    v_device := syncgate.add_device(p_subject, p_site, p_quota_key, p_limit);
-  ELSIF v_device.seen_at < now() - interval '1 hour' THEN
-    UPDATE syncgate.devices d SET seen_at = now() WHERE d.id = v_device.id;
+  -- One statement sets all this, since each assignment would have to be prepared anew in each transaction.
+  LOOP
+    SELECT d.id, d.acknowledged, d.schema_hash, d.ledger_lost, d.ledger, d.retry_at IS NOT NULL, (d.retry_at <= now()) IS TRUE,
+      d.pushed, d.in_doubt, d.resend_from, d.copied, d.unlisted_length, d.push_cursor, d.inherited, d.changed_subject,
+      d.was_forgotten, 0, 0, 0, false, d.seen_at < now() - interval '1 hour'
+    INTO id, acknowledged, schema_hash, ledger_lost, ledger, has_retries, retry_due,
+      pushed, in_doubt, resend_from, copied, unlisted_length, push_cursor, inherited, changed_subject,
+      was_forgotten, forgotten_version, forgotten_cursor, forgotten_rows, pruned_since, v_is_stale
+    FROM syncgate.devices d WHERE d.subject = p_subject AND d.site = p_site;
+    EXIT WHEN FOUND;
+    PERFORM syncgate.add_device(p_subject, p_site, p_quota_key, p_limit);
+  END LOOP;
+  IF v_is_stale THEN
+    UPDATE syncgate.devices d SET seen_at = now() WHERE d.id = open_device.id;
   END IF;
-  id := v_device.id;
-  acknowledged := v_device.acknowledged;
-  schema_hash := v_device.schema_hash;
-  ledger_lost := v_device.ledger_lost;
-  ledger := v_device.ledger;
-  has_retries := v_device.retry_at IS NOT NULL;
-  retry_due := has_retries AND v_device.retry_at <= now();
-  pushed := v_device.pushed;
-  in_doubt := v_device.in_doubt;
-  resend_from := v_device.resend_from;
-  copied := v_device.copied;
-  unlisted_length := v_device.unlisted_length;
-  push_cursor := v_device.push_cursor;
-  inherited := v_device.inherited;
-  changed_subject := v_device.changed_subject;
   -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
-  IF v_device.was_forgotten THEN
-    SELECT * INTO v_forgotten FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site);
+  IF was_forgotten THEN
     -- The new ledger does not list the keys that the device deleted earlier, and any pruned key may be one of them.
-    unlisted_length := greatest(unlisted_length, v_forgotten.unlisted_length, v_pruned_length);
+    SELECT greatest(open_device.unlisted_length, f.unlisted_length, v_pruned_length), coalesce(f.acknowledged, 0),
+      coalesce(f.push_cursor, 0), coalesce(f.newest_row, 0), (f.prunes < open_device.prunes) IS TRUE
+    INTO unlisted_length, forgotten_version, forgotten_cursor, forgotten_rows, pruned_since
+    FROM (SELECT) AS one LEFT JOIN syncgate.forgotten_devices f ON f.digest = syncgate.device_digest(p_subject, p_site);
   END IF;
-  was_forgotten := v_device.was_forgotten;
-  forgotten_version := coalesce(v_forgotten.acknowledged, 0);
-  forgotten_cursor := coalesce(v_forgotten.push_cursor, 0);
-  forgotten_rows := coalesce(v_forgotten.newest_row, 0);
-  pruned_since := coalesce(v_forgotten.prunes < prunes, false);
 END $$;
 
 COMMENT ON FUNCTION syncgate.open_device(p_subject text, p_site bytea, p_quota_key text, p_limit integer, OUT id bigint, OUT acknowledged bigint, OUT schema_hash bigint, OUT ledger_lost boolean, OUT ledger bytea, OUT has_retries boolean, OUT retry_due boolean, OUT pushed boolean, OUT in_doubt boolean, OUT resend_from bigint, OUT copied boolean, OUT unlisted_length bigint, OUT push_cursor bigint, OUT prunes bigint, OUT inherited bigint, OUT changed_subject boolean, OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean) IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
@@ -2297,7 +2798,7 @@ BEGIN
   RETURN QUERY EXECUTE format($sql$
     SELECT given.id, found.hashes
     FROM unnest($1) AS given (id),
-      LATERAL (SELECT key COLLATE "default" FROM syncgate.clocks WHERE id = given.id AND length %% 2 = 1 LIMIT 1) AS clock (key),
+      LATERAL (SELECT key COLLATE "default" FROM syncgate.clocks WHERE id = given.id AND syncgate.is_alive(length) LIMIT 1) AS clock (key),
       LATERAL (SELECT %s FROM %s t WHERE %s LIMIT 1) AS found (hashes)
     WHERE found.hashes IS NOT NULL$sql$,
     syncgate.hashes_expression(v_relation), v_relation, v_same_key)
@@ -2700,7 +3201,7 @@ CREATE FUNCTION syncgate.rescan(p_table integer, p_relation regclass) RETURNS bi
   SELECT syncgate.repair_clocks(p_table, format($sql$
     SELECT coalesce(r.key, c.key), 1, NULL::jsonb
     FROM (SELECT %s FROM %s t) AS r (key)
-    FULL JOIN (SELECT key FROM syncgate.clocks WHERE table_id = $1 AND length %% 2 = 1) AS c ON c.key = r.key
+    FULL JOIN (SELECT key FROM syncgate.clocks WHERE table_id = $1 AND syncgate.is_alive(length)) AS c ON c.key = r.key
     WHERE r.key IS NULL OR c.key IS NULL$sql$, syncgate.key_expression(p_relation, 't'), p_relation))
 $_$;
 
@@ -2986,19 +3487,14 @@ CREATE FUNCTION syncgate.stamp_clocks(p_ids bigint[], p_lengths bigint[], p_writ
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
     AS $$
-DECLARE
-  v_new record;
 BEGIN
   PERFORM syncgate.require_gateway();
-  FOR v_new IN SELECT * FROM unnest(p_ids, p_lengths, p_writers, p_key_spellings, p_cells) AS s (id, length, writer, key_spelling, cells) LOOP
+  FOR i IN 1..cardinality(p_ids) LOOP
     UPDATE syncgate.clocks
-    SET length = v_new.length, stamp = pg_current_xact_id(), writer = v_new.writer, key_spelling = v_new.key_spelling,
-        cells = v_new.cells::jsonb, born = CASE WHEN length = v_new.length THEN born ELSE pg_current_xact_id() END,
-        -- Unless the trigger has seen this write, the hashes only hold if none of their columns was written.
-        policy_hashes = CASE WHEN policy_hashes IS NULL OR stamp = pg_current_xact_id() OR NOT EXISTS (
-          SELECT FROM jsonb_object_keys(policy_hashes) AS name WHERE cells -> name IS DISTINCT FROM v_new.cells::jsonb -> name)
-          THEN policy_hashes END
-    WHERE id = v_new.id;
+    SET length = nullif(p_lengths[i], 1), stamp = pg_current_xact_id(), writer = nullif(p_writers[i], 0), key_spelling = p_key_spellings[i],
+        cells = p_cells[i]::jsonb, born = CASE WHEN coalesce(length, 1) = p_lengths[i] THEN coalesce(born, stamp) END,
+        policy_hashes = syncgate.kept_hashes(policy_hashes, stamp, cells, p_cells[i])
+    WHERE id = p_ids[i];
   END LOOP;
 END $$;
 
@@ -3218,17 +3714,18 @@ $$;
 CREATE FUNCTION syncgate.tick_statement(p_source text, p_hashes text) RETURNS text
     LANGUAGE sql IMMUTABLE
     RETURN (((('
-  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, born, key, length, cells, policy_hashes)
-  SELECT $1, $2, $3, $4, $4, key, step, writes, '::text || p_hashes) || ' FROM ('::text) || p_source) || ') AS source (key, step, writes)
-  ON CONFLICT (syncgate.index_key(key), table_id) DO UPDATE SET
-    length = c.length + excluded.length,
+  INSERT INTO syncgate.clocks AS c (table_id, generation, writer, stamp, key, length, cells, policy_hashes)
+  SELECT $1, nullif($2, 0), nullif($3, 0), $4, key, nullif(step, 1), writes, '::text || p_hashes) || '
+  FROM ('::text) || p_source) || ') AS source (key, step, writes)
+  ON CONFLICT (syncgate.index_key(table_id, key)) DO UPDATE SET
+    length = nullif(coalesce(c.length, 1) + coalesce(excluded.length, 1), 1),
     stamp = excluded.stamp,
-    born = CASE WHEN excluded.length = 0 THEN c.born ELSE excluded.born END,
+    born = CASE WHEN excluded.length = 0 THEN coalesce(c.born, c.stamp) END,
     writer = CASE WHEN excluded.length = 0 THEN c.writer ELSE excluded.writer END,
     generation = CASE WHEN excluded.length = 0 THEN c.generation ELSE excluded.generation END,
     cells = CASE WHEN excluded.length = 0 THEN syncgate.add_writes(c.cells, excluded.cells) END,
     policy_hashes = excluded.policy_hashes,
-    deleted_at = CASE WHEN (c.length + excluded.length) % 2 = 0 THEN pg_catalog.now() END'::text);
+    deleted_at = CASE WHEN syncgate.is_alive(c.length) = syncgate.is_alive(excluded.length) THEN pg_catalog.now() END'::text);
 
 COMMENT ON FUNCTION syncgate.tick_statement(p_source text, p_hashes text) IS 'The same as without p_hashes, which is SQL for each clock''s policy_hashes.';
 
@@ -3381,7 +3878,7 @@ CREATE FUNCTION syncgate.without_live_clock(p_keys text) RETURNS text
   FROM ('::text || p_keys) || ') AS r (key)
   WHERE NOT EXISTS (
     SELECT FROM syncgate.clocks c
-    WHERE syncgate.index_key(c.key) = syncgate.index_key(r.key) AND c.table_id = $1 AND c.length % 2 = 1
+    WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key($1, r.key) AND syncgate.is_alive(c.length)
     OFFSET 0)'::text);
 
 COMMENT ON FUNCTION syncgate.without_live_clock(p_keys text) IS 'A source for tick_statement: those keys of a query whose clocks do not yet say that their rows exist.';
@@ -3459,12 +3956,12 @@ COMMENT ON COLUMN syncgate.forgotten_devices.prunes IS 'syncgate.cluster.prunes 
 
 CREATE VIEW syncgate.gateway_clocks AS
  SELECT clocks.id,
-    clocks.length,
+    COALESCE(clocks.length, (1)::bigint) AS length,
     clocks.stamp,
-    clocks.born,
-    clocks.writer,
+    COALESCE(clocks.born, clocks.stamp) AS born,
+    COALESCE(clocks.writer, (0)::bigint) AS writer,
     clocks.table_id,
-    clocks.generation,
+    COALESCE(clocks.generation, 0) AS generation,
     clocks.key,
     clocks.key_spelling,
     clocks.cells
@@ -3558,7 +4055,7 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
 );
 
 CREATE TABLE syncgate.schema_version (
-    version integer DEFAULT 33 NOT NULL
+    version integer DEFAULT 35 NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
@@ -3648,7 +4145,7 @@ ALTER TABLE ONLY syncgate.touches
 ALTER TABLE ONLY syncgate.transfers
     ADD CONSTRAINT transfers_pkey PRIMARY KEY (token_digest);
 
-CREATE UNIQUE INDEX clocks_key ON syncgate.clocks USING btree (syncgate.index_key(key), table_id);
+CREATE UNIQUE INDEX clocks_key ON syncgate.clocks USING btree (syncgate.index_key(table_id, key));
 ALTER INDEX syncgate.clocks_key ALTER COLUMN 1 SET STATISTICS 0;
 
 CREATE INDEX clocks_stamp ON syncgate.clocks USING btree (table_id, stamp) WHERE (stamp > '0'::xid8);
@@ -3710,7 +4207,13 @@ REVOKE ALL ON FUNCTION syncgate.can_repair_triggers(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.capture() FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.capture_statements(p_relation oid, p_table text, p_trigger name, p_level text, p_operation text) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.capture_writer(p_operation text) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.captured_hashes(p_relation oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.captured_shape() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.check_table(p_relation regclass, OUT row_count bigint, OUT rows_without_clock bigint, OUT clocks_without_row bigint, OUT missed_writes boolean) FROM PUBLIC;
 
@@ -3721,6 +4224,8 @@ REVOKE ALL ON FUNCTION syncgate.cloudsync_cleanup(p_relation regclass) FROM PUBL
 REVOKE ALL ON FUNCTION syncgate.cloudsync_init(p_relation regclass, p_engine text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.cluster_identity() FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.count_writes(p_cells jsonb, p_names jsonb, p_places integer[]) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.create_subscription_trigger(p_relation regclass, p_table integer) FROM PUBLIC;
 
@@ -3768,7 +4273,11 @@ REVOKE ALL ON FUNCTION syncgate.has_subscription_trigger(p_relation oid) FROM PU
 
 REVOKE ALL ON FUNCTION syncgate.hashes_expression(p_relation oid) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.is_alive(p_length bigint) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.is_home_cluster() FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.kept_hashes(p_hashes jsonb, p_stamp xid8, p_old_cells jsonb, p_new_cells text) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.key_expression(p_relation oid, p_alias text) FROM PUBLIC;
 

@@ -118,18 +118,18 @@ func (c *Change) appendTo(dst []byte) []byte {
 }
 
 func (r *fieldReader) change() (c Change) {
-	c.Table = r.expect(TypeText, "table name").data
-	c.Key = Key(r.expect(TypeBlob, "key").data)
-	c.Column = r.expect(TypeText, "column name").data
+	c.Table = r.data(tagText, "table name")
+	c.Key = Key(r.data(tagBlob, "key"))
+	c.Column = r.data(tagText, "column name")
 	c.Value = r.value()
-	c.ColumnVersion = r.expect(TypeInteger, "column version").Integer()
-	c.DBVersion = r.expect(TypeInteger, "db version").Integer()
-	site := r.expect(TypeBlob, "site id").data
+	c.ColumnVersion = r.integer("column version")
+	c.DBVersion = r.integer("db version")
+	site := r.data(tagBlob, "site id")
 	if len(site) != len(c.SiteID) {
 		r.fail(fmt.Errorf("the site id has %d bytes, not 16", len(site)))
 	}
 	copy(c.SiteID[:], site)
-	c.CausalLength = r.expect(TypeInteger, "causal length").Integer()
-	c.Seq = r.expect(TypeInteger, "seq").Integer()
+	c.CausalLength = r.integer("causal length")
+	c.Seq = r.integer("seq")
 	return c
 }

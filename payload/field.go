@@ -159,3 +159,24 @@ func (r *fieldReader) expect(want Type, name string) Value {
 	}
 	return v
 }
+
+// data is expect for a text or a blob. Most have a length of one byte, and are read at once.
+func (r *fieldReader) data(tag byte, name string) string {
+	if rest := r.rest; len(rest) >= 2 && rest[0] == 1<<3|tag && len(rest) >= 2+int(rest[1]) {
+		r.rest = rest[2+int(rest[1]):]
+		return rest[2 : 2+int(rest[1])]
+	}
+	if tag == tagText {
+		return r.expect(TypeText, name).data
+	}
+	return r.expect(TypeBlob, name).data
+}
+
+// integer is expect for an integer. Most take one byte, and are read at once.
+func (r *fieldReader) integer(name string) int64 {
+	if rest := r.rest; len(rest) >= 2 && rest[0] == 1<<3|tagInteger {
+		r.rest = rest[2:]
+		return int64(rest[1])
+	}
+	return r.expect(TypeInteger, name).Integer()
+}

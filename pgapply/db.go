@@ -96,7 +96,7 @@ func Open(config Config) (*DB, error) {
 	config.Limits = config.Limits.withDefaults()
 	db := &DB{config: config, loading: make(chan struct{}, 1)}
 	*private.Get(db) = internals{db}
-	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, hasDoubts: make(chan struct{}, 1)}
+	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, hasDoubts: make(chan struct{}, 1), hasWrites: make(chan struct{}, 1)}
 	poolConfig, err := db.poolConfig()
 	if err != nil {
 		return nil, err

@@ -23,12 +23,12 @@ func (db *DB) Exchange(ctx context.Context, caller Caller, request Request) (res
 		}
 	}
 	var device *lockedDevice
-	lane := db.lanes.pulls
+	options := txOptions{lane: db.lanes.pulls, isolation: readCommitted}
 	if request.Push != nil {
-		lane = nil
+		options.lane, options.isPush = nil, true
 	}
-	// transactIn sets the claims and the role, and runs this again from the start if it loses a race.
-	err = db.transactIn(ctx, lane, readCommitted, caller, func(tx *Tx, catalogue Catalogue) (err error) {
+	// transactWith sets the claims and the role, and runs this again from the start if it loses a race.
+	err = db.transactWith(ctx, options, caller, func(tx *Tx, catalogue Catalogue) (err error) {
 		response = Response{}
 		if caller.Role == "" {
 			return errors.New("the caller has no role")

@@ -41,12 +41,12 @@ type storedClient struct {
 func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *syncgatev1.ExchangeRequest, upload *offline.Upload) (
 	result *syncgatev1.ExchangeResult, pushed *PushResult, err error,
 ) {
-	lane := i.db.lanes.pulls
-	if upload != nil && upload.HasWrites() {
+	lane, hasWrites := i.db.lanes.pulls, upload != nil && upload.HasWrites()
+	if hasWrites {
 		lane = nil
 	}
-	run := func(isolation string, step func(*offlineExchange) error) error {
-		return i.db.transactIn(ctx, lane, isolation, caller, func(tx *Tx, catalogue Catalogue) error {
+	run := func(options txOptions, step func(*offlineExchange) error) error {
+		return i.db.transactWith(ctx, options, caller, func(tx *Tx, catalogue Catalogue) error {
 			result = &syncgatev1.ExchangeResult{SiteId: request.GetSiteId()}
 			e, err := i.db.openOffline(ctx, tx, catalogue, payload.SiteID(request.GetSiteId()))
 			if err != nil {
@@ -54,6 +54,9 @@ func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *
 			}
 			if request.GetSubject() != caller.Subject || request.GetDatabaseId() != e.client.databaseID {
 				return Errorf(KindPrecondition, "the device belongs to another user or another database; call Identify to see which")
+			}
+			if err := e.followReadAhead(request); err != nil {
+				return err
 			}
 			if result.StartOver = e.admit(request); result.StartOver != nil {
 				return errStartOver
@@ -65,7 +68,7 @@ func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *
 		})
 	}
 	if upload != nil {
-		err = run(readCommitted, func(e *offlineExchange) (err error) {
+		err = run(txOptions{lane: lane, isolation: readCommitted, isPush: hasWrites}, func(e *offlineExchange) (err error) {
 			if result.StartOver, err = e.checkFormerSite(ctx, request.GetUpload()); err != nil || result.StartOver != nil {
 				return cmp.Or(err, errStartOver)
 			}
@@ -74,10 +77,10 @@ func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *
 		})
 	}
 	if err == nil {
-		err = run(repeatableRead, func(e *offlineExchange) error { return e.readPage(ctx, request, result) })
+		err = run(txOptions{lane: lane, isolation: repeatableRead}, func(e *offlineExchange) error { return e.readPage(ctx, request, result) })
 		if fault, isKnown := errors.AsType[*Error](err); isKnown && fault.Kind == KindInvalid {
 			// Only a subset can make a pull invalid. That must not hold up the device's writes, so it is still told their outcome.
-			err = run(readCommitted, func(e *offlineExchange) error { return e.skipPage(ctx, result) })
+			err = run(txOptions{lane: lane, isolation: readCommitted}, func(e *offlineExchange) error { return e.skipPage(ctx, result) })
 			result.SubsetError = fault.Message
 		}
 	}
@@ -102,6 +105,28 @@ func queueClient(tx *Tx, site []byte) *storedClient {
 	c := &storedClient{}
 	tx.QueueRow("SELECT * FROM syncgate.open_client($1, $2)", []any{tx.Caller.Subject, site}, &c.databaseID, &c.tables, &c.record)
 	return c
+}
+
+// followReadAhead settles the device's last read ahead, and starts the one that the request asks for.
+func (e *offlineExchange) followReadAhead(request *syncgatev1.ExchangeRequest) error {
+	client, readsAhead := e.client, request.GetReadsAhead()
+	if readsAhead && (request.GetUpload() != nil || !client.CanReadAhead(request.GetCursor())) {
+		return Errorf(KindPrecondition, "a device can only read ahead of the last page, if that had may_read_ahead, and without an upload; "+
+			"store the page, and ask again without reads_ahead")
+	}
+	if !readsAhead && client.Stored == nil {
+		return nil
+	}
+	record, err := ledger.Decode(e.device.Ledger)
+	if err != nil {
+		return err
+	}
+	if record.EndReadAhead(client.EndReadAhead(request.GetCursor())); readsAhead {
+		record.StartReadAhead()
+		client.Stored = new(client.Cursor)
+	}
+	e.device.Ledger = record.Encode()
+	return nil
 }
 
 // admit checks that the request comes from the file which the record describes. If not, it says how to start over.
@@ -146,8 +171,11 @@ func (e *offlineExchange) readPage(ctx context.Context, request *syncgatev1.Exch
 	if err != nil {
 		return err
 	}
+	e.call.Page.SortLongRuns()
 	result.Rows, result.RemainingRows, result.More = e.call.Page.Runs, e.call.Remaining, page.More
-	return e.answer(ctx, page.Cursor, result)
+	err = e.answer(ctx, page.Cursor, result)
+	result.MayReadAhead = page.More && e.call.ListsRows && e.client.CanReadAhead(result.GetCursor())
+	return err
 }
 
 // skipPage is readPage without a pull. All that the device lacks stays for a later one.

@@ -5,10 +5,6 @@ import (
 	"time"
 )
 
-// pollInterval is how often a replica looks for changes, for all of its streams together. It polls because NOTIFY would
-// make commits wait for each other, and LISTEN does not work behind a connection pooler.
-const pollInterval = 50 * time.Millisecond
-
 // Polling is what an engine gets for one look at the database.
 //
 // Only syncgate's own packages need it.
@@ -22,8 +18,18 @@ type Polling struct {
 	// Recheck is set now and then, because a policy can change its answer without any write, as when it reads the time.
 	Recheck bool
 
-	canResume bool
+	canResume, hasWrites, isUnfinished bool
 }
+
+// NoteWrites says that this poll has found writes. The loop then looks more often for a while.
+//
+// Only syncgate's own packages need it.
+func (p *Polling) NoteWrites() { p.hasWrites = true }
+
+// NoteUnfinished asks for another poll, even if nothing is committed meanwhile.
+//
+// Only syncgate's own packages need it.
+func (p *Polling) NoteUnfinished() { p.isUnfinished = true }
 
 // Resume reports whether what the Catalogue remembers from its last poll still holds. It does not at the first poll, after
 // a failure, or after a time without watchers. The engine then starts afresh, and every watcher is poked afterwards.
@@ -40,50 +46,96 @@ func (p *Polling) Resume() bool {
 // forget makes the engine start afresh at the next poll.
 func (p *Polling) forget() { p.State, p.canResume = nil, false }
 
+// pollLoop looks for changes, for all of a replica's streams together. It polls because NOTIFY would make commits wait for
+// each other, and LISTEN does not work behind a connection pooler.
+type pollLoop struct {
+	db        *DB
+	polling   Polling
+	catalogue Catalogue
+	// snapshot is PostgreSQL's from just before the last poll. It stays the same until some transaction ends that has written.
+	snapshot                      string
+	polledAt, recheckedAt, busyAt time.Time
+}
+
+const (
+	// Between two looks the loop pauses for a hundredth of the time since a synced table was written, within these bounds.
+	busyPause, idlePause = 3 * time.Millisecond, 50 * time.Millisecond
+	// After a poll it rests for restFactor times as long as that took, up to idlePause. So under load each poll has more to do.
+	restFactor = 3
+	// longestGap is the longest time between two polls, for an engine's own timers.
+	longestGap = 500 * time.Millisecond
+)
+
 func (db *DB) pollRegularly(ctx context.Context) {
-	var polling Polling
-	var lastCatalogue Catalogue
-	rechecked, pause := time.Now(), pollInterval
-	for {
+	l := &pollLoop{db: db, recheckedAt: time.Now()}
+	for rest := time.Duration(0); ; rest = l.look(ctx) {
+		paused := time.After(min(max(time.Since(l.busyAt)/100, busyPause), idlePause))
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(pause):
+		case <-time.After(rest):
 		}
-		polling.Watchers, pause = db.watchers.list(), pollInterval
-		if len(polling.Watchers) == 0 {
-			polling.forget()
-			continue
-		}
-		if polling.Recheck = time.Since(rechecked) >= db.config.Limits.WatchRecheck; polling.Recheck {
-			rechecked = time.Now()
-		}
-		resumed := false
-		err := db.transactIn(ctx, nil, readCommitted, Caller{}, func(tx *Tx, catalogue Catalogue) error {
-			if catalogue != lastCatalogue {
-				polling.forget()
-				lastCatalogue = catalogue
-			}
-			resumed = polling.canResume || polling.State != nil
-			err := catalogue.Poll(ctx, tx, &polling)
-			if err != nil {
-				polling.forget()
-			}
-			return err
-		})
-		if err != nil {
-			// One caller's policy may have failed the poll. That caller's own check fails too, which ends its stream.
-			polling.forget()
-			pause = retryPause
-		}
-		for _, w := range polling.Watchers {
-			w.isPolled = true
-		}
-		for _, w := range db.watchers.list() {
-			// Changes may have been missed: by all, or by a stream that has opened and made its first check during this poll.
-			if err != nil || !resumed || !w.isPolled {
-				w.Poke()
-			}
+		select {
+		case <-paused:
+		case <-db.watchers.hasWrites:
 		}
 	}
+}
+
+// look polls, unless that would find nothing. It returns how long to rest.
+func (l *pollLoop) look(ctx context.Context) (rest time.Duration) {
+	count, hasNew := l.db.watchers.census()
+	if count == 0 {
+		l.polling.forget()
+		l.busyAt = time.Time{}
+		return 0
+	}
+	var snapshot string
+	started := time.Now()
+	err := l.db.queryRow(ctx, "SELECT pg_catalog.pg_current_snapshot()::pg_catalog.text", nil, &snapshot)
+	l.polling.Recheck = time.Since(l.recheckedAt) >= l.db.config.Limits.WatchRecheck
+	if err == nil && snapshot == l.snapshot && !hasNew && !l.polling.isUnfinished && !l.polling.Recheck && time.Since(l.polledAt) < longestGap {
+		return 0
+	}
+	if l.snapshot, l.polledAt = snapshot, started; l.polling.Recheck {
+		l.recheckedAt = started
+	}
+	if err := l.poll(ctx); err != nil {
+		return retryPause
+	}
+	if l.polling.hasWrites {
+		l.busyAt = started
+	}
+	return min(restFactor*time.Since(started), idlePause)
+}
+
+func (l *pollLoop) poll(ctx context.Context) error {
+	polling, resumed := &l.polling, false
+	polling.Watchers, polling.hasWrites, polling.isUnfinished = l.db.watchers.listForPoll(), false, false
+	err := l.db.transactIn(ctx, nil, readCommitted, Caller{}, func(tx *Tx, catalogue Catalogue) error {
+		if catalogue != l.catalogue {
+			polling.forget()
+			l.catalogue = catalogue
+		}
+		resumed = polling.canResume || polling.State != nil
+		err := catalogue.Poll(ctx, tx, polling)
+		if err != nil {
+			polling.forget()
+		}
+		return err
+	})
+	if err != nil {
+		// One caller's policy may have failed the poll. That caller's own check fails too, which ends its stream.
+		polling.forget()
+	}
+	for _, w := range polling.Watchers {
+		w.isPolled = true
+	}
+	for _, w := range l.db.watchers.list() {
+		// Changes may have been missed: by all, or by a stream that has opened and made its first check during this poll.
+		if err != nil || !resumed || !w.isPolled {
+			w.Poke()
+		}
+	}
+	return err
 }

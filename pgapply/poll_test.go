@@ -3,7 +3,9 @@ package pgapply_test
 import (
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -26,28 +28,31 @@ func (c *ownPoll) Poll(_ context.Context, _ *pgapply.Tx, polling *pgapply.Pollin
 	return nil
 }
 
-// firstPolls opens a stream, and returns what an engine's first two polls say.
-func firstPolls(t *testing.T, poll func(*pgapply.Polling) bool) [2]bool {
-	db, results := testkit.NewDatabase(t), make(chan bool, 2)
+// watchWith keeps a stream open for the rest of the test. The channel gets its error if it ends before.
+func watchWith(t *testing.T, db *testkit.Database, poll func(*pgapply.Polling)) <-chan error {
 	load := func(ctx context.Context, conn *pgx.Conn) (pgapply.Catalogue, error) {
 		catalogue, err := builtin.Load(ctx, conn)
-		return &ownPoll{catalogue, func(polling *pgapply.Polling) {
-			select {
-			case results <- poll(polling):
-			default:
-			}
-		}}, err
+		return &ownPoll{catalogue, poll}, err
 	}
 	pool, err := pgapply.Open(pgapply.Config{URL: db.URL(testkit.Authenticator), Engine: load, Logger: slog.Default()})
 	testkit.Check(t, err)
-	defer pool.Close()
-	ctx, stop := context.WithCancel(t.Context())
-	defer stop()
+	t.Cleanup(pool.Close)
 	ended := make(chan error, 1)
 	go func() {
-		ended <- pool.Watch(ctx, pgapply.Caller{Role: "authenticated", Subject: "a"}, payload.SiteID{1}, 0, func(bool) error { return nil })
+		ended <- pool.Watch(t.Context(), pgapply.Caller{Role: "authenticated", Subject: "a"}, payload.SiteID{1}, 0, func(bool) error { return nil })
 	}()
-	var got [2]bool
+	return ended
+}
+
+// firstPolls returns what an engine's first two polls say.
+func firstPolls(t *testing.T, poll func(*pgapply.Polling) bool) (got [2]bool) {
+	results := make(chan bool, 2)
+	ended := watchWith(t, testkit.NewDatabase(t), func(polling *pgapply.Polling) {
+		select {
+		case results <- poll(polling):
+		default:
+		}
+	})
 	for i := range got {
 		select {
 		case got[i] = <-results:
@@ -73,5 +78,21 @@ func TestStateAndNotesLastFromOnePollToTheNext(t *testing.T) {
 	})
 	if got != [2]bool{false, true} {
 		t.Errorf("they were there: %v, want false and then true", got)
+	}
+}
+
+func TestAnIdleGatewaySkipsMostPolls(t *testing.T) {
+	// Any commit in the cluster is reason to poll, so the test has one to itself.
+	db, polls := testkit.NewCluster(t).NewDatabase(t), atomic.Int64{}
+	watchWith(t, db, func(polling *pgapply.Polling) {
+		polling.Resume()
+		polls.Add(1)
+	})
+	testkit.Eventually(t, "three polls", func() bool { return polls.Load() >= 3 })
+	started, before := time.Now(), polls.Load()
+	time.Sleep(time.Second)
+	// The loop looks 20 times a second.
+	if got, seconds := polls.Load()-before, time.Since(started).Seconds(); float64(got) > 6*seconds {
+		t.Errorf("it polled %d times in %.1f s without a commit", got, seconds)
 	}
 }

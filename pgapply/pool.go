@@ -90,6 +90,7 @@ type cachedCatalogue struct {
 	admitted sync.Map
 	// schemas has the answer to ListTables for each role that has needed it.
 	schemas sync.Map
+	checks  sharedChecks
 }
 
 func (db *DB) currentCatalogue(ctx context.Context, conn *pgx.Conn) (*cachedCatalogue, error) {

@@ -3,7 +3,9 @@ package pgapply
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -47,8 +49,11 @@ type Tx struct {
 	wrote     bool
 	isolation string
 	catalogue *cachedCatalogue
+	check     catalogueCheck
 	conn      *pgx.Conn
 	batch     *pgx.Batch
+	// flushing is set from StartFlush until the next Flush.
+	flushing chan error
 }
 
 // Queue adds a statement to the next Flush.
@@ -78,13 +83,42 @@ func (tx *Tx) StoresAnyText() bool {
 }
 
 // Flush runs the queued statements.
-func (tx *Tx) Flush(ctx context.Context) error {
-	batch := tx.batch
-	if batch.Len() == 0 {
-		return nil
+func (tx *Tx) Flush(ctx context.Context) error { return tx.flush(ctx, false) }
+
+func (tx *Tx) flush(ctx context.Context, commits bool) error {
+	if err := tx.awaitFlush(); err != nil || tx.batch.Len() == 0 {
+		return err
 	}
-	tx.batch = &pgx.Batch{}
-	return tx.conn.SendBatch(ctx, batch).Close()
+	return tx.conn.SendBatch(ctx, tx.takeBatch(commits)).Close()
+}
+
+// StartFlush is Flush without waiting, and must follow one. The statements' callbacks run on another goroutine, until the
+// next Flush, which returns their error.
+func (tx *Tx) StartFlush(ctx context.Context) {
+	batch, done := tx.takeBatch(false), make(chan error, 1)
+	tx.flushing = done
+	go func() {
+		// A panic here would end the process, and not just the request.
+		defer func() {
+			if cause := recover(); cause != nil {
+				done <- fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+			}
+		}()
+		done <- tx.conn.SendBatch(ctx, batch).Close()
+	}()
+}
+
+func (tx *Tx) awaitFlush() (err error) {
+	if tx.flushing != nil {
+		err, tx.flushing = <-tx.flushing, nil
+	}
+	return err
+}
+
+func (tx *Tx) takeBatch(commits bool) (batch *pgx.Batch) {
+	tx.checkBeforeFlush(commits)
+	batch, tx.batch = tx.batch, &pgx.Batch{}
+	return batch
 }
 
 // transact runs work as the caller, and commits. If that fails in a way that another attempt can avoid, such as a deadlock,
@@ -98,15 +132,28 @@ func (db *DB) transact(ctx context.Context, caller Caller, work func(*Tx, Catalo
 
 // transactIn is transact in a lane, and at an isolation level.
 func (db *DB) transactIn(ctx context.Context, lane lane, isolation string, caller Caller, work func(*Tx, Catalogue) error) error {
+	return db.transactWith(ctx, txOptions{lane: lane, isolation: isolation}, caller, work)
+}
+
+type txOptions struct {
+	lane      lane
+	isolation string
+	// isPush lets the transaction rely on another's check of the catalogue. Its round trips must be as catalogue_check.go lists them.
+	isPush bool
+}
+
+func (db *DB) transactWith(ctx context.Context, options txOptions, caller Caller, work func(*Tx, Catalogue) error) error {
 	var immediate []string
 	var reloaded, careful, checksReads bool
+	arrivedAt := time.Now()
 	for attempt := 1; ; attempt++ {
 		tx := &Tx{
 			Caller: caller, Careful: careful, ChecksReads: checksReads, PreRequest: db.config.PreRequest != "",
-			immediate: immediate, isolation: isolation, batch: &pgx.Batch{},
+			immediate: immediate, isolation: options.isolation, batch: &pgx.Batch{},
+			check: catalogueCheck{arrivedAt: arrivedAt, mayWait: options.isPush && attempt == 1},
 		}
 		err := db.limiter.run(ctx, caller.QuotaKey(), func() error {
-			return db.withConnIn(ctx, lane, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, tx, work) })
+			return db.withConnIn(ctx, options.lane, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, tx, work) })
 		})
 		_, atCommit := err.(commitError) //nolint:errorlint // attempt returns it unwrapped.
 		switch state := SQLState(err); {
@@ -115,6 +162,8 @@ func (db *DB) transactIn(ctx context.Context, lane lane, isolation string, calle
 		// A conflict is tried again. But if the commit reports one every time, a deferred trigger is raising it for a row.
 		case isConflict(err) && (!atCommit || attempt <= maxAttempts/2 || !couldBeRowFault(err)):
 			time.Sleep(rand.N(time.Millisecond << min(attempt, 7)))
+		case tx.isUnchecked() && !isOutage(err) && state != "55P03" && state != "57014":
+			// An outdated catalogue may be the cause.
 		case tx.Optimistic && state != "" && !isOutage(err) && state != "55P03":
 			careful = true
 		case atCommit && couldBeRowFault(err) && !slices.Contains(immediate, "ALL"):
@@ -167,8 +216,11 @@ func (db *DB) attempt(ctx context.Context, conn *pgx.Conn, tx *Tx, work func(*Tx
 		return err
 	}
 	tx.Queue("COMMIT")
-	if err := tx.Flush(ctx); err != nil {
+	if err := tx.flush(ctx, true); err != nil {
 		return commitError{err}
+	}
+	if tx.wrote {
+		signal(db.watchers.hasWrites)
 	}
 	if tx.Caller.Role != "" && tx.Role == tx.Caller.Role {
 		cached.admitted.LoadOrStore(tx.Role, true)
@@ -177,7 +229,7 @@ func (db *DB) attempt(ctx context.Context, conn *pgx.Conn, tx *Tx, work func(*Tx
 }
 
 func (tx *Tx) rollBack(ctx context.Context) {
-	if tx.conn.IsClosed() || tx.conn.PgConn().TxStatus() == 'I' {
+	if _ = tx.awaitFlush(); tx.conn.IsClosed() || tx.conn.PgConn().TxStatus() == 'I' {
 		return
 	}
 	// A cancelled context would cost the connection.

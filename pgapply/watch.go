@@ -86,7 +86,10 @@ func (db *DB) checkDoubts(ctx context.Context) {
 		checked := make(chan struct{})
 		db.background.Go(func() {
 			defer close(checked)
-			if changed, err := db.hasChanges(ctx, db.lanes.others, w, LatestCursor); changed || err != nil {
+			if changed, err := db.hasChanges(ctx, db.lanes.others, w, LatestCursor); changed {
+				w.surprised.Store(true)
+				w.Tell()
+			} else if err != nil {
 				// The stream checks again, and deals with the outcome.
 				w.surprised.Store(true)
 				w.Poke()

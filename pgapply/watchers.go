@@ -35,9 +35,12 @@ type Watcher struct {
 }
 
 // Poke makes the stream check whether a pull would bring anything. Several pokes during one check count as one.
-func (w *Watcher) Poke() {
+func (w *Watcher) Poke() { signal(w.poke) }
+
+// signal leaves a notice on a channel with room for one, unless one is there already.
+func signal(notices chan<- struct{}) {
 	select {
-	case w.poke <- struct{}{}:
+	case notices <- struct{}{}:
 	default:
 	}
 }
@@ -56,10 +59,7 @@ func (w *Watcher) PokeLater() {
 	if !w.inDoubt {
 		w.inDoubt, h.doubts = true, append(h.doubts, w)
 	}
-	select {
-	case h.hasDoubts <- struct{}{}:
-	default:
-	}
+	signal(h.hasDoubts)
 }
 
 // WasSurprised reports whether a check after PokeLater has found a change, since the last call.
@@ -73,6 +73,9 @@ type watchers struct {
 	// doubts has the watchers that were given PokeLater, oldest first. hasDoubts wakes the loop that checks them.
 	doubts    []*Watcher
 	hasDoubts chan struct{}
+	// hasWrites wakes the loop that polls, after a push on this replica. hasNew is set while that has not had every watcher.
+	hasWrites chan struct{}
+	hasNew    bool
 }
 
 func (h *watchers) add(w *Watcher, limit int) error {
@@ -81,7 +84,7 @@ func (h *watchers) add(w *Watcher, limit int) error {
 	if h.perKey[w.Caller.QuotaKey()] >= limit {
 		return Errorf(KindTooMany, "this caller has %d open streams, which is the limit", limit)
 	}
-	h.all[w] = true
+	h.all[w], h.hasNew = true, true
 	h.perKey[w.Caller.QuotaKey()]++
 	return nil
 }
@@ -101,6 +104,19 @@ func (h *watchers) list() []*Watcher {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return slices.Collect(maps.Keys(h.all))
+}
+
+func (h *watchers) census() (count int, hasNew bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return len(h.all), h.hasNew
+}
+
+func (h *watchers) listForPoll() []*Watcher {
+	h.mu.Lock()
+	h.hasNew = false
+	h.mu.Unlock()
+	return h.list()
 }
 
 // nextDoubt returns nil if no open stream waits for a check.

@@ -2,9 +2,13 @@ package server
 
 import (
 	"bytes"
-	"compress/gzip"
 	"io"
+
+	"github.com/klauspost/compress/gzip"
 )
+
+// quickLevel is no slower on pages than the lowest, and makes them a little smaller.
+const quickLevel = 2
 
 // replyGzip compresses replies, except those that start with a payload: that has been through LZ4, and a second
 // compression would take longer than all the rest of its pull.
@@ -15,11 +19,13 @@ type replyGzip struct {
 	chosen  *gzip.Writer
 }
 
+func newReplyGzip() *replyGzip { return &replyGzip{to: io.Discard, writers: map[int]*gzip.Writer{}} }
+
 func (g *replyGzip) Reset(to io.Writer) { g.to, g.chosen = to, nil }
 
 func (g *replyGzip) Write(data []byte) (int, error) {
 	if g.chosen == nil {
-		level := gzip.BestSpeed
+		level := quickLevel
 		if bytes.Contains(data[:min(len(data), 32)], []byte("CLSY")) {
 			level = gzip.NoCompression
 		}

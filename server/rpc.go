@@ -1,10 +1,8 @@
 package server
 
 import (
-	"compress/gzip"
 	"context"
 	"fmt"
-	"io"
 	"net/http"
 	"path"
 	"runtime/debug"
@@ -120,7 +118,7 @@ func (s *server) rpcOptions() []connect.HandlerOption {
 				connect.WithReadMaxBytes(int(limit)),
 				connect.WithCompression("gzip",
 					func() connect.Decompressor { return &cappedGzip{limit: limit} },
-					func() connect.Compressor { return &replyGzip{to: io.Discard, writers: map[int]*gzip.Writer{}} }),
+					func() connect.Compressor { return newReplyGzip() }),
 			}
 			if carriesChanges(spec.Procedure) || spec.Procedure == syncgatev1connect.AdminServiceForgetDeviceProcedure {
 				options = append(options, withStrictJSON())

@@ -127,6 +127,23 @@ func (l *Ledger) SkipPage(v Visit) int64 {
 	return l.Issued
 }
 
+// StartReadAhead comes before a Resume that confirms a page which the device has yet to store. It remembers that page's rows.
+func (l *Ledger) StartReadAhead() {
+	for _, t := range l.Tables {
+		t.Unstored = *t.Unconfirmed.Clone()
+	}
+}
+
+// EndReadAhead forgets those rows. If their page was lost, they count as a part of the last one.
+func (l *Ledger) EndReadAhead(wasLost bool) {
+	for _, t := range l.Tables {
+		if wasLost {
+			t.Unconfirmed.Or(&t.Unstored)
+		}
+		t.Unstored.Clear()
+	}
+}
+
 // confirmLastPage drops what was kept in case the page had to be sent again.
 func (l *Ledger) confirmLastPage() {
 	for _, t := range l.Tables {

@@ -90,7 +90,7 @@ func (t *Table) walk(c *coder, version int64) {
 	if version == 1 {
 		return
 	}
-	for _, ids := range []*IDs{&t.Pushed, &t.PushedBeforePage, &t.Orphaned, &t.RepeatedTombstones, &t.InSubset, &t.OwedInPart} {
+	for _, ids := range []*IDs{&t.Pushed, &t.PushedBeforePage, &t.Orphaned, &t.RepeatedTombstones, &t.InSubset, &t.OwedInPart, &t.Unstored} {
 		c.set(ids)
 	}
 	walkMap(c, &t.DeletedSpellings, c.set)

@@ -13,6 +13,8 @@ type Table struct {
 	Leaving IDs
 	// Unconfirmed has the rows and tombstones of the last page. They are sent again if the device does not confirm it.
 	Unconfirmed IDs
+	// Unstored has those of the page before, while the device reads ahead of that.
+	Unstored IDs
 	// Pushed has the rows that the device has pushed since the last page, and PushedBeforePage those that it pushed just
 	// before that page. If that page is not confirmed, the device may be a backup that lacks them, and they are owed.
 	Pushed, PushedBeforePage IDs

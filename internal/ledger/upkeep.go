@@ -7,7 +7,7 @@ import "github.com/RoaringBitmap/roaring/v2/roaring64"
 func (l *Ledger) NeededRows() *IDs {
 	needed := &IDs{}
 	for _, t := range l.Tables {
-		needed.Or(roaring64.FastOr(&t.Held, &t.Unconfirmed, &t.Pushed, &t.PushedBeforePage))
+		needed.Or(roaring64.FastOr(&t.Held, &t.Unconfirmed, &t.Unstored, &t.Pushed, &t.PushedBeforePage))
 	}
 	if l.hasLiveCopies() {
 		for _, other := range l.Copies {
@@ -54,7 +54,7 @@ func (l *Ledger) MergeFormer(former *Ledger, unlistedDeleteLength int64, rewritt
 	}
 	for id, old := range former.Tables {
 		t := l.Table(id)
-		t.Held.Or(roaring64.FastOr(&old.Held, &old.Unconfirmed, &old.Pushed, &old.PushedBeforePage))
+		t.Held.Or(roaring64.FastOr(&old.Held, &old.Unconfirmed, &old.Unstored, &old.Pushed, &old.PushedBeforePage))
 		t.Orphaned.Or(&old.Orphaned)
 		t.RepeatedTombstones.Clear()
 		t.UsedLengths.raise(old.UsedLengths, &IDs{})

@@ -21,6 +21,8 @@ type Call struct {
 	// Page takes the rows of a pull, and Remaining counts those that are left for later pages.
 	Page      packed.Writer
 	Remaining int64
+	// ListsRows is set by an engine that lists each page's rows in the ledger, which lets a device read ahead.
+	ListsRows bool
 	// HasRemovals is set if the page takes rows from the device.
 	HasRemovals bool
 }

@@ -21,6 +21,9 @@ const maxAnswers = 8
 //	"7.A" with the same upload   repeats a request whose reply was lost
 //	"7.A" without that upload    is a backup from before it, and must start over
 //	anything else                must start over
+//
+// A device may also read ahead: it comes with "8.B" while it is still storing that page. Until its next request, "7.A" then
+// still counts as a repeat.
 type Record struct {
 	// Cursor is the last one that the device came with, and Page the number at which the ledger resumes for it.
 	Cursor string
@@ -29,6 +32,8 @@ type Record struct {
 	Answers []Answer
 	// UploadID names the upload that was applied after Cursor, if there was one. Outcomes is the encoded reply to it.
 	UploadID, Outcomes []byte
+	// Stored is set if the device has come with Cursor to read ahead. It is the cursor that its file had then.
+	Stored *string `json:",omitempty"`
 	// SchemaDigest is the one that the device was last told.
 	SchemaDigest string
 }
@@ -38,6 +43,9 @@ type Answer struct {
 	Cursor string
 	// HasOutcomes is set if the reply told the device what became of its upload.
 	HasOutcomes bool
+	// Follows is "8.B" if this answered a read ahead with "8.B", and "7.A" has come again since. That may have been a second
+	// process, while the first still stores both pages. So this answer stays valid when "8.B" is confirmed.
+	Follows string `json:",omitempty"`
 }
 
 // Admit moves the record on to a request's cursor. It returns false if the device must start over.
@@ -51,14 +59,34 @@ func (r *Record) Admit(cursor string, uploadID []byte) bool {
 		return true
 	}
 	// Only the last answer confirms a page. After an earlier one, the ledger sends the rows of them all again.
-	if at == len(r.Answers)-1 {
+	if at == len(r.Answers)-1 && r.Answers[at].Follows == "" {
 		r.Page = PageOf(cursor)
 	}
 	if hasOutcomes {
 		r.UploadID, r.Outcomes = nil, nil
 	}
-	r.Cursor, r.Answers = cursor, nil
+	// Another process may yet store what it has read ahead of this cursor.
+	r.Cursor, r.Answers = cursor, slices.DeleteFunc(r.Answers, func(a Answer) bool { return a.Follows != cursor })
 	return true
+}
+
+// CanReadAhead reports whether a cursor is that of the only answer, and no outcomes depend on the device storing it. Of
+// several answers, another process with the same file might store a different one.
+func (r *Record) CanReadAhead(cursor string) bool {
+	return r.UploadID == nil && len(r.Answers) == 1 && r.Answers[0].Cursor == cursor
+}
+
+// EndReadAhead comes before Admit. It reports whether the device has failed to store the page that it had read ahead of.
+// The record then stands as if all pages since had been answers to the stored cursor.
+func (r *Record) EndReadAhead(cursor string) (wasLost bool) {
+	if wasLost = r.Stored != nil && *r.Stored == cursor; wasLost {
+		for i := range r.Answers {
+			r.Answers[i].Follows = r.Cursor
+		}
+		r.Cursor, r.Answers = cursor, slices.Insert(r.Answers, 0, Answer{Cursor: r.Cursor})
+	}
+	r.Stored = nil
+	return wasLost
 }
 
 // HasApplied reports whether an upload is the repeat of one that has been applied.

@@ -15,6 +15,17 @@ type Writer struct {
 	Runs []*syncgatev1.Rows
 	// Count is the number of rows, and Size about the bytes that they take.
 	Count, Size int
+	// spare is memory for the next run, which starts where the last one ends.
+	spare []byte
+	// starts has, for each run, where each of its rows starts.
+	starts [][]int
+}
+
+// Grow makes room for this many more bytes of rows.
+func (w *Writer) Grow(bytes int) {
+	if bytes > cap(w.spare) {
+		w.spare = make([]byte, 0, bytes)
+	}
 }
 
 // Add appends a row that has these columns. It starts a new run unless the last one has the same table and columns.
@@ -23,15 +34,19 @@ func (w *Writer) Add(table string, columns []string, row Row) {
 	if len(w.Runs) > 0 {
 		run = w.Runs[len(w.Runs)-1]
 	}
-	if run.GetTable() != table || int(run.GetKeySize()) != len(row.Key) || !slices.Equal(run.GetColumns(), columns) {
-		run = &syncgatev1.Rows{Table: table, KeySize: uint32(len(row.Key)), Columns: slices.Clone(columns)}
-		w.Runs, w.Size = append(w.Runs, run), w.Size+len(table)
+	// Moving on to the memory from Grow saves copying the run.
+	hasGrown := cap(run.GetData())-len(run.GetData()) < cap(w.spare)
+	if hasGrown || run.GetTable() != table || int(run.GetKeySize()) != len(row.Key) || !slices.Equal(run.GetColumns(), columns) {
+		run = &syncgatev1.Rows{Table: table, KeySize: uint32(len(row.Key)), Columns: slices.Clone(columns), Data: w.spare}
+		w.Runs, w.starts, w.Size = append(w.Runs, run), append(w.starts, nil), w.Size+len(table)
 		for _, name := range columns {
 			w.Size += len(name) + 2
 		}
 	}
 	before := len(run.GetData())
+	w.starts[len(w.starts)-1] = append(w.starts[len(w.starts)-1], before)
 	run.Data = appendRow(run.GetData(), row)
+	w.spare = run.GetData()[len(run.GetData()):]
 	w.Count, w.Size = w.Count+1, w.Size+len(run.GetData())-before
 }
 

@@ -201,26 +201,21 @@ BEGIN
   USING ARRAY(
     SELECT CASE WHEN cardinality(v_key.conkey) = 1 THEN ARRAY[clock.key] ELSE clock.key::text[] END COLLATE "default"
     FROM unnest(p_ids) AS given (id), LATERAL (SELECT key, length FROM syncgate.clocks WHERE id = given.id LIMIT 1) AS clock
-    WHERE clock.length % 2 = 1);
+    WHERE syncgate.is_alive(clock.length));
 END $$;
 
 -- A join of the arrays with the clocks could be planned as a scan while there are few clocks, and that plan be kept.
 CREATE OR REPLACE FUNCTION syncgate.stamp_clocks(p_ids bigint[], p_lengths bigint[], p_writers bigint[], p_key_spellings bytea[], p_cells text[])
 RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-  v_new record;
 BEGIN
   PERFORM syncgate.require_gateway();
-  FOR v_new IN SELECT * FROM unnest(p_ids, p_lengths, p_writers, p_key_spellings, p_cells) AS s (id, length, writer, key_spelling, cells) LOOP
+  FOR i IN 1..cardinality(p_ids) LOOP
     UPDATE syncgate.clocks
-    SET length = v_new.length, stamp = pg_current_xact_id(), writer = v_new.writer, key_spelling = v_new.key_spelling,
-        cells = v_new.cells::jsonb, born = CASE WHEN length = v_new.length THEN born ELSE pg_current_xact_id() END,
-        -- Unless the trigger has seen this write, the hashes only hold if none of their columns was written.
-        policy_hashes = CASE WHEN policy_hashes IS NULL OR stamp = pg_current_xact_id() OR NOT EXISTS (
-          SELECT FROM jsonb_object_keys(policy_hashes) AS name WHERE cells -> name IS DISTINCT FROM v_new.cells::jsonb -> name)
-          THEN policy_hashes END
-    WHERE id = v_new.id;
+    SET length = nullif(p_lengths[i], 1), stamp = pg_current_xact_id(), writer = nullif(p_writers[i], 0), key_spelling = p_key_spellings[i],
+        cells = p_cells[i]::jsonb, born = CASE WHEN coalesce(length, 1) = p_lengths[i] THEN coalesce(born, stamp) END,
+        policy_hashes = syncgate.kept_hashes(policy_hashes, stamp, cells, p_cells[i])
+    WHERE id = p_ids[i];
   END LOOP;
 END $$;
 

@@ -100,7 +100,7 @@ BEGIN
   EXECUTE format($sql$
     SELECT count(r.key), count(*) FILTER (WHERE c.key IS NULL), count(*) FILTER (WHERE r.key IS NULL)
     FROM (SELECT %s FROM %s t) AS r (key)
-    FULL JOIN (SELECT key FROM syncgate.clocks WHERE table_id = $1 AND length %% 2 = 1) AS c ON c.key = r.key$sql$,
+    FULL JOIN (SELECT key FROM syncgate.clocks WHERE table_id = $1 AND syncgate.is_alive(length)) AS c ON c.key = r.key$sql$,
     syncgate.key_expression(p_relation, 't'), p_relation)
   INTO row_count, rows_without_clock, clocks_without_row USING v_table.id;
   IF v_forced THEN

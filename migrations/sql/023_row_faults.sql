@@ -12,7 +12,8 @@ DROP FUNCTION syncgate.cloudsync_payload_apply;
 CREATE FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[], p_first_row integer DEFAULT 0, p_read_back text DEFAULT '')
 RETURNS TABLE (row_index integer, state text, column_name text, constraint_name text, message text)
 -- The gateway steers the planner for its own reads. The user's triggers must not inherit that.
-LANGUAGE plpgsql SET enable_seqscan = on SET enable_sort = on SET enable_incremental_sort = on SET plan_cache_mode = auto AS $$
+LANGUAGE plpgsql SET enable_seqscan = on SET enable_sort = on SET enable_incremental_sort = on SET enable_memoize = on
+SET plan_cache_mode = auto AS $$
 DECLARE
   v_rows    CONSTANT integer := pg_catalog.array_length(p_cells, 2);
   v_half    CONSTANT integer := v_rows / 2;

@@ -112,45 +112,35 @@ CREATE FUNCTION syncgate.open_device(
   OUT was_forgotten boolean, OUT forgotten_version bigint, OUT forgotten_cursor bigint, OUT forgotten_rows bigint, OUT pruned_since boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  v_device        syncgate.devices;
-  v_forgotten     syncgate.forgotten_devices;
+  v_is_stale      boolean;
   v_pruned_length bigint;
 BEGIN
   PERFORM syncgate.require_gateway();
   PERFORM syncgate.lock_device(p_subject, p_site);
-  SELECT * INTO v_device FROM syncgate.devices d WHERE d.subject = p_subject AND d.site = p_site;
-  IF NOT FOUND THEN
-    v_device := syncgate.add_device(p_subject, p_site, p_quota_key, p_limit);
-  ELSIF v_device.seen_at < now() - interval '1 hour' THEN
-    UPDATE syncgate.devices d SET seen_at = now() WHERE d.id = v_device.id;
+  -- One statement sets all this, since each assignment would have to be prepared anew in each transaction.
+  LOOP
+    SELECT d.id, d.acknowledged, d.schema_hash, d.ledger_lost, d.ledger, d.retry_at IS NOT NULL, (d.retry_at <= now()) IS TRUE,
+      d.pushed, d.in_doubt, d.resend_from, d.copied, d.unlisted_length, d.push_cursor, d.inherited, d.changed_subject,
+      d.was_forgotten, 0, 0, 0, false, d.seen_at < now() - interval '1 hour'
+    INTO id, acknowledged, schema_hash, ledger_lost, ledger, has_retries, retry_due,
+      pushed, in_doubt, resend_from, copied, unlisted_length, push_cursor, inherited, changed_subject,
+      was_forgotten, forgotten_version, forgotten_cursor, forgotten_rows, pruned_since, v_is_stale
+    FROM syncgate.devices d WHERE d.subject = p_subject AND d.site = p_site;
+    EXIT WHEN FOUND;
+    PERFORM syncgate.add_device(p_subject, p_site, p_quota_key, p_limit);
+  END LOOP;
+  IF v_is_stale THEN
+    UPDATE syncgate.devices d SET seen_at = now() WHERE d.id = open_device.id;
   END IF;
-  id := v_device.id;
-  acknowledged := v_device.acknowledged;
-  schema_hash := v_device.schema_hash;
-  ledger_lost := v_device.ledger_lost;
-  ledger := v_device.ledger;
-  has_retries := v_device.retry_at IS NOT NULL;
-  retry_due := has_retries AND v_device.retry_at <= now();
-  pushed := v_device.pushed;
-  in_doubt := v_device.in_doubt;
-  resend_from := v_device.resend_from;
-  copied := v_device.copied;
-  unlisted_length := v_device.unlisted_length;
-  push_cursor := v_device.push_cursor;
-  inherited := v_device.inherited;
-  changed_subject := v_device.changed_subject;
   -- A prune locks the table of devices, so from here to the end of the request no clock is dropped.
   SELECT c.prunes, c.pruned_length INTO prunes, v_pruned_length FROM syncgate.cluster c;
-  IF v_device.was_forgotten THEN
-    SELECT * INTO v_forgotten FROM syncgate.forgotten_devices WHERE digest = syncgate.device_digest(p_subject, p_site);
+  IF was_forgotten THEN
     -- The new ledger does not list the keys that the device deleted earlier, and any pruned key may be one of them.
-    unlisted_length := greatest(unlisted_length, v_forgotten.unlisted_length, v_pruned_length);
+    SELECT greatest(open_device.unlisted_length, f.unlisted_length, v_pruned_length), coalesce(f.acknowledged, 0),
+      coalesce(f.push_cursor, 0), coalesce(f.newest_row, 0), (f.prunes < open_device.prunes) IS TRUE
+    INTO unlisted_length, forgotten_version, forgotten_cursor, forgotten_rows, pruned_since
+    FROM (SELECT) AS one LEFT JOIN syncgate.forgotten_devices f ON f.digest = syncgate.device_digest(p_subject, p_site);
   END IF;
-  was_forgotten := v_device.was_forgotten;
-  forgotten_version := coalesce(v_forgotten.acknowledged, 0);
-  forgotten_cursor := coalesce(v_forgotten.push_cursor, 0);
-  forgotten_rows := coalesce(v_forgotten.newest_row, 0);
-  pruned_since := coalesce(v_forgotten.prunes < prunes, false);
 END $$;
 COMMENT ON FUNCTION syncgate.open_device IS 'Finds or adds a device, and keeps its other requests waiting until this one ends.';
 

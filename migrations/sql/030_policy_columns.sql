@@ -55,6 +55,18 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION syncgate.captured_hashes IS 'SQL for what the capture trigger stores as the policy_hashes of the row t.';
 
+CREATE FUNCTION syncgate.kept_hashes(p_hashes jsonb, p_stamp xid8, p_old_cells jsonb, p_new_cells text) RETURNS jsonb
+LANGUAGE plpgsql AS $$
+BEGIN
+  IF p_hashes IS NULL OR p_stamp = pg_current_xact_id() THEN
+    RETURN p_hashes;
+  END IF;
+  PERFORM FROM jsonb_object_keys(p_hashes) AS name WHERE p_old_cells -> name IS DISTINCT FROM p_new_cells::jsonb -> name;
+  RETURN CASE WHEN NOT FOUND THEN p_hashes END;
+END $$;
+COMMENT ON FUNCTION syncgate.kept_hashes IS
+  'A clock''s policy_hashes after a push. Unless the trigger has seen the write, they only hold if none of their columns was written.';
+
 CREATE FUNCTION syncgate.policy_hashes(p_table integer, p_ids bigint[]) RETURNS TABLE (id bigint, hashes jsonb)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET row_security = off AS $$
 DECLARE
@@ -82,7 +94,7 @@ BEGIN
   RETURN QUERY EXECUTE format($sql$
     SELECT given.id, found.hashes
     FROM unnest($1) AS given (id),
-      LATERAL (SELECT key COLLATE "default" FROM syncgate.clocks WHERE id = given.id AND length %% 2 = 1 LIMIT 1) AS clock (key),
+      LATERAL (SELECT key COLLATE "default" FROM syncgate.clocks WHERE id = given.id AND syncgate.is_alive(length) LIMIT 1) AS clock (key),
       LATERAL (SELECT %s FROM %s t WHERE %s LIMIT 1) AS found (hashes)
     WHERE found.hashes IS NOT NULL$sql$,
     syncgate.hashes_expression(v_relation), v_relation, v_same_key)
@@ -101,6 +113,6 @@ END $$;
 COMMENT ON FUNCTION syncgate.read_devices IS 'What a gateway needs to tell whether some rows are new to devices that have open streams.';
 
 CALL syncgate.restrict_functions(
-  'syncgate.read_devices',
+  'syncgate.read_devices', 'syncgate.kept_hashes',
   'syncgate.value_hash', 'syncgate.policy_columns', 'syncgate.hashes_expression', 'syncgate.captured_hashes', 'syncgate.policy_hashes');
 GRANT EXECUTE ON FUNCTION syncgate.value_hash, syncgate.policy_hashes, syncgate.read_devices TO PUBLIC;

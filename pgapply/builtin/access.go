@@ -44,6 +44,8 @@ type tableAccess struct {
 	sql         statements
 	// listing is nil until a pull has had reason to ask; see pull_listing.go.
 	listing atomic.Pointer[listingPlan]
+	// These are what a row took in a recent page, which tells a pull how many to read for the next.
+	packedRowBytes, payloadRowBytes atomic.Int64
 }
 
 // reference is a foreign key of which the role may read both ends.
@@ -76,7 +78,7 @@ func (c *catalogue) access(ctx context.Context, tx *pgapply.Tx) (*roleAccess, er
 		return rows.Err()
 	})
 	// The result is cached with the catalogue, so the grants that were just read must be those of its fingerprint.
-	c.Verify(tx)
+	c.queueFingerprint(tx, false, func() {})
 	if err := tx.Flush(ctx); err != nil {
 		return nil, err
 	}

@@ -139,6 +139,9 @@ type column struct {
 	rewrites []int64
 	// defaultWhenNull is set if the table's DefaultWhenNull names the column.
 	defaultWhenNull bool
+	// updateSQL writes just this column. It is rendered when it is first needed.
+	updateSQL    string
+	renderUpdate sync.Once
 }
 
 type foreignKey struct {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -92,15 +93,27 @@ func (c *catalogue) findFault() error {
 
 // Verify implements [pgapply.Catalogue].
 func (c *catalogue) Verify(tx *pgapply.Tx) {
-	tx.Queue(verifySQL, c.Watched, c.Types, c.Functions).QueryRow(func(row pgx.Row) error {
-		var fingerprint int64
-		if err := row.Scan(nil, nil, nil, nil, nil, &fingerprint); err != nil {
-			return err
-		}
-		if fingerprint != c.Fingerprint || !c.expires.IsZero() && time.Now().After(c.expires) {
+	tx.Queue(setUpPlannerSQL).Exec(func(pgconn.CommandTag) error {
+		if !c.expires.IsZero() && time.Now().After(c.expires) {
 			return pgapply.ErrOutdated
 		}
 		return nil
+	})
+	tx.QueueCheck(func(mustFail bool, passed func()) { c.queueFingerprint(tx, mustFail, passed) })
+}
+
+func (c *catalogue) queueFingerprint(tx *pgapply.Tx, mustFail bool, passed func()) {
+	const divisionByZero = "22012"
+	tx.Queue(verifySQL, c.Watched, c.Types, c.Functions, c.Fingerprint, mustFail).QueryRow(func(row pgx.Row) error {
+		var isCurrent bool
+		err := row.Scan(nil, &isCurrent)
+		switch {
+		case err == nil && isCurrent:
+			passed()
+		case err == nil || pgapply.SQLState(err) == divisionByZero:
+			return pgapply.ErrOutdated
+		}
+		return err
 	})
 }
 

@@ -21,6 +21,8 @@ type pull struct {
 	since, now ledger.Snapshot
 	// changed has, by table id, the held rows of which the device lacks some cells.
 	changed map[int64]*ledger.IDs
+	// uncompared has the tables whose comparison waits for their turn in the page.
+	uncompared map[*tableAccess]*comparedRows
 	// savesSnapshot is set if now is to replace since in the ledger. An idle pull leaves it, and so writes nothing.
 	savesSnapshot bool
 }

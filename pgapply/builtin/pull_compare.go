@@ -33,14 +33,20 @@ func (p *pull) compareTables(ctx context.Context, recent *recentChanges) error {
 			record.ShapeDigest = 0
 		}
 	}
+	p.uncompared = map[*tableAccess]*comparedRows{}
 	// A table with via goes by what was found for its parent, so it comes in a later round.
 	compared, accessDigest := map[*tableAccess]*comparedRows{}, digest(p.tx.Role, p.tx.Caller.AccessKey, p.catalogue.Fingerprint)
 	for depth := 0; len(compared) < len(p.access.tables); depth++ {
 		var round []*comparedRows
 		for _, t := range p.access.tables {
-			if p.subset.depth(t) == depth {
-				compared[t] = p.startComparison(t, recent, accessDigest)
-				round = append(round, compared[t])
+			if p.subset.depth(t) != depth {
+				continue
+			}
+			c := p.startComparison(t, recent, accessDigest)
+			if compared[t] = c; p.canCompareWhileSending(c) {
+				p.uncompared[t] = c
+			} else {
+				round = append(round, c)
 			}
 		}
 		if err := p.compare(ctx, round, compared); err != nil {
@@ -106,10 +112,24 @@ func (p *pull) compare(ctx context.Context, round []*comparedRows, earlier map[*
 // queueComparison finds the rows among some candidates that the device is to hold, and notes those that it lacks. Without
 // candidates it looks at all rows. The result is complete after the next Flush.
 func (p *pull) queueComparison(c *comparedRows, candidates *ledger.IDs) {
+	t, visit := c.table, p.visitorOf(c)
+	switch {
+	case !t.canRead || c.part != nil && c.part.none || candidates != nil && candidates.IsEmpty():
+	case c.part.choosesRows():
+		p.queueSubsetRows(t, c.part, candidates, visit)
+	case candidates != nil:
+		p.tx.QueueRows(t.sql.visibleAmong, []any{idList(candidates)}, visit)
+	default:
+		p.tx.QueueRows(t.sql.visibleAll, nil, visit)
+	}
+}
+
+// visitorOf returns the function that compares the clock of one visible row with the ledger.
+func (p *pull) visitorOf(c *comparedRows) func(fields [][]byte) error {
 	t, cells := c.table, p.subset.cellsOf(c.table)
 	p.changed[t.ID] = c.changed
 	var row clock
-	visit := func(fields [][]byte) error {
+	return func(fields [][]byte) error {
 		if c.part != nil && c.part.via != nil && !p.isInSubset(c.part.via.parent, int8Field(fields[clockFields])) {
 			return nil
 		}
@@ -135,15 +155,6 @@ func (p *pull) queueComparison(c *comparedRows, candidates *ledger.IDs) {
 			c.moved.Add(uint64(id))
 		}
 		return err
-	}
-	switch {
-	case !t.canRead || c.part != nil && c.part.none || candidates != nil && candidates.IsEmpty():
-	case c.part.choosesRows():
-		p.queueSubsetRows(t, c.part, candidates, visit)
-	case candidates != nil:
-		p.tx.QueueRows(t.sql.visibleAmong, []any{idList(candidates)}, visit)
-	default:
-		p.tx.QueueRows(t.sql.visibleAll, nil, visit)
 	}
 }
 

@@ -59,6 +59,12 @@ func (p *pull) prefersListing(t *tableAccess, record *ledger.Table, recent *rece
 	if len(recent.ids[t.ID]) < usualExtraChanges+expected || !t.canRead || p.subset[t].decidingColumns() != nil {
 		return recent.cutOff[t.ID]
 	}
+	p.queueListingPlan(t)
+	return recent.cutOff[t.ID] || !t.listingScans()
+}
+
+// queueListingPlan asks the planner, unless it has said lately how it would list the table.
+func (p *pull) queueListingPlan(t *tableAccess) {
 	if plan := t.listing.Load(); t.rowSecurity && (plan == nil || time.Now().After(plan.expires)) {
 		p.tx.Queue("EXPLAIN (FORMAT JSON) SELECT FROM " + t.sqlName).QueryRow(func(row pgx.Row) error {
 			var explained queryplan.Explained
@@ -67,5 +73,4 @@ func (p *pull) prefersListing(t *tableAccess, record *ledger.Table, recent *rece
 			return err
 		})
 	}
-	return recent.cutOff[t.ID] || !t.listingScans()
 }

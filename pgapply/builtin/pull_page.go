@@ -1,6 +1,7 @@
 package builtin
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -65,9 +66,9 @@ func (b *pageBuilder) finish() *pgapply.Page {
 		if left := record.Owed.OrCardinality(&record.OwedInPart) + record.Leaving.GetCardinality(); left > 0 {
 			more = true
 			if b.offline != nil {
-				b.offline.Remaining += int64(left)
+				b.offline.Remaining, b.offline.ListsRows = b.offline.Remaining+int64(left), true
 			}
-		} else if record.Unconfirmed.IsEmpty() {
+		} else if record.Unconfirmed.IsEmpty() && record.Unstored.IsEmpty() {
 			record.Generation = t.Generation
 		}
 	}
@@ -116,6 +117,9 @@ type fetchedRow struct {
 // fetch reads rows from the start of ids until they would fill what is left of the page. It reads at least one.
 func (b *pageBuilder) fetch(ctx context.Context, t *tableAccess, cells []*column, ids []int64, visit func(fetchedRow)) error {
 	budget, bytes, sql := max(b.page.BytesLeft(), 1), 0, t.sql.rowsByID
+	if len(ids) >= chunkRows {
+		b.page.Reserve()
+	}
 	if len(cells) < len(t.readableCells) {
 		sql = t.rowsByIDStatement(cells)
 	}
@@ -166,32 +170,51 @@ func (b *pageBuilder) fetchUntilFull(ctx context.Context, t *tableAccess, ids *l
 		// These rows are probably still visible, and may be large.
 		cells = nil
 	}
-	rowBytes := 60 * (1 + len(cells))
+	rowBytes, mostRows, inBulk := 60*(1+len(cells)), chunkRows, !options.leaving && b.readsInBulk()
+	if inBulk {
+		mostRows, rowBytes = mostBulkRows, cmp.Or(b.usualRowBytes(t), rowBytes)
+	}
+	// passedOver has the rows that the last read in bulk has left out.
+	var passedOver []int64
 	for !ids.IsEmpty() && !b.page.IsFull() {
-		var from roaring64.IntIterable64 = ids.Iterator()
-		if options.newestFirst {
-			from = ids.ReverseIterator()
+		batch, count := passedOver[:min(len(passedOver), chunkRows)], 0
+		if len(passedOver) == 0 {
+			batch = firstIDs(ids, min(mostRows, 2+max(b.page.BytesLeft(), 0)/rowBytes), options.newestFirst)
 		}
-		var batch []int64
-		for limit := min(chunkRows, 2+max(b.page.BytesLeft(), 0)/rowBytes); from.HasNext() && len(batch) < limit; {
-			batch = append(batch, int64(from.Next()))
-		}
-		if len(batch) == chunkRows {
-			b.page.Reserve()
-		}
-		leftBefore, count := b.page.BytesLeft(), 0
-		err := b.fetch(ctx, t, cells, batch, func(row fetchedRow) {
+		take := func(row fetchedRow) {
 			ids.Remove(uint64(row.id))
 			count++
 			visit(row)
-		})
+		}
+		var err error
+		leftBefore := b.page.BytesLeft()
+		if inBulk && len(passedOver) == 0 && len(batch) >= leastBulkRows {
+			err, passedOver = b.fetchInBulk(ctx, t, batch, take), batch
+		} else {
+			err = b.fetch(ctx, t, cells, batch, take)
+		}
 		if err == nil && options.afterBatch != nil {
 			err = options.afterBatch()
 		}
 		if err != nil {
 			return err
 		}
+		passedOver = slices.DeleteFunc(passedOver, func(id int64) bool { return !ids.Contains(uint64(id)) })
 		rowBytes = max((leftBefore-b.page.BytesLeft())/max(count, 1), 40)
+		if inBulk {
+			b.endBulkRead(t, count, leftBefore, ids)
+		}
 	}
 	return nil
+}
+
+func firstIDs(ids *ledger.IDs, limit int, newestFirst bool) (first []int64) {
+	var from roaring64.IntIterable64 = ids.Iterator()
+	if newestFirst {
+		from = ids.ReverseIterator()
+	}
+	for from.HasNext() && len(first) < limit {
+		first = append(first, int64(from.Next()))
+	}
+	return first
 }

@@ -9,6 +9,11 @@ import (
 
 // sendLiveRows adds the owed and the changed rows of a table to the page.
 func (b *pageBuilder) sendLiveRows(ctx context.Context, t *tableAccess) error {
+	if c := b.uncompared[t]; c != nil {
+		if err := b.compareAndSend(ctx, c); err != nil {
+			return err
+		}
+	}
 	record := b.ledger.Table(t.ID)
 	wanted := roaring64.Or(&record.Owed, &record.OwedInPart)
 	if changed := b.changed[t.ID]; changed != nil {

@@ -125,7 +125,11 @@ func (p *push) applyUntilSettled(ctx context.Context, upserts, deletes []*pendin
 func (p *push) tryAll(ctx context.Context, tables []*pendingRows) (again bool, err error) {
 	landedBefore := p.landed
 	for _, pending := range tables {
-		for rest := pending.rows; len(rest) > 0; {
+		inserted, err := p.insertNewRows(ctx, pending.table, pending.rows)
+		if err != nil {
+			return false, err
+		}
+		for rest := pending.rows[inserted:]; len(rest) > 0; {
 			taken, err := p.applyChunk(ctx, pending.table, rest)
 			if err != nil {
 				return false, err

@@ -28,6 +28,11 @@ func (t *tableAccess) isPredictable(a *attempt) bool {
 	})
 }
 
+// isPredictableInsert is isPredictable for an insert that leaves no column to its default.
+func (t *tableAccess) isPredictableInsert(a *attempt) bool {
+	return a.plan.op == opInsert && len(a.plan.writes) == len(t.cells) && t.isPredictable(a)
+}
+
 // predict returns the row as reading it back would give it.
 func (t *tableAccess) predict(a *attempt, c clock) *storedRow {
 	after := &storedRow{clock: c, visible: true, values: make([]payload.Value, len(t.Columns))}
@@ -105,9 +110,7 @@ func (p *push) skipNewRows(ctx context.Context, t *tableAccess, attempts []*atte
 
 // queueReadback reads the written rows. For predictable inserts of every column, it reads only their new clocks.
 func (p *push) queueReadback(t *tableAccess, attempts []*attempt) {
-	if t.hasSimpleKey() && !p.tx.Careful && !slices.ContainsFunc(attempts, func(a *attempt) bool {
-		return a.plan.op != opInsert || len(a.plan.writes) < len(t.cells) || !t.isPredictable(a)
-	}) {
+	if t.hasSimpleKey() && !p.tx.Careful && !slices.ContainsFunc(attempts, func(a *attempt) bool { return !t.isPredictableInsert(a) }) {
 		p.queueClocks(t, attempts, func(a *attempt, c clock) { a.after = t.predict(a, c) })
 		p.queueStillPlain(t)
 	} else {

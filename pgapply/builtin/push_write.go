@@ -25,11 +25,7 @@ func (p *push) writeAndReadBack(ctx context.Context, t *tableAccess, attempts []
 	if batches == nil {
 		return nil
 	}
-	if len(p.catalogue.schemas) > 1 {
-		// As under PostgREST, the table's triggers and defaults look in its own schema first.
-		p.tx.Queue(schemaFirstSQL, t.Schema)
-		defer p.tx.Queue(schemaFirstSQL, nil)
-	}
+	defer p.putSchemaFirst(t)()
 	defer p.queueAdvanceSequences(t, batches)
 	if p.canUpdateDirectly(t, attempts) {
 		p.queueDirectUpdates(t, batches)
@@ -47,6 +43,15 @@ func (p *push) writeAndReadBack(ctx context.Context, t *tableAccess, attempts []
 		return err
 	}
 	return p.findBadColumns(ctx, t, badValues)
+}
+
+// putSchemaFirst has a table's triggers and defaults look in its own schema first, as under PostgREST.
+func (p *push) putSchemaFirst(t *tableAccess) (undo func()) {
+	if len(p.catalogue.schemas) <= 1 {
+		return func() {}
+	}
+	p.tx.Queue(schemaFirstSQL, t.Schema)
+	return func() { p.tx.Queue(schemaFirstSQL, nil) }
 }
 
 // batchFailure is a row of a batch that PostgreSQL has refused.

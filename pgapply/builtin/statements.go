@@ -20,11 +20,13 @@ var (
 	templates        = sqltemplate.Load(sqlFiles)
 	privilegesSQL    = templates.Render("privileges", nil)
 	verifySQL        = templates.Render("verify_catalogue", nil)
+	setUpPlannerSQL  = templates.Render("set_up_planner", nil)
 	reconcileSQL     = templates.Render("reconcile", nil)
 	stillPlainSQL    = templates.Render("check_still_plain", nil)
 	checkEncodingSQL = templates.Render("check_encoding", nil)
 	prunedRowsSQL    = templates.Render("pruned_rows", nil)
 	clocksByIDSQL    = templates.Render("clocks_by_id", nil)
+	bulkClocksSQL    = templates.Render("bulk_clocks", nil)
 	schemaFirstSQL   = templates.Render("schema_first", nil)
 )
 
@@ -34,6 +36,8 @@ type statements struct {
 	visibleAmong, visibleAll                   string
 	// rowsAfterWrite is rowsByKey without the search for parents.
 	rowsAfterWrite string
+	// These two start a first pull.
+	firstValues, visibleAllWithKeys string
 }
 
 // tableSQL is what every template knows of a table.
@@ -77,8 +81,11 @@ type readSQL struct {
 	Parents         []find
 	LastStep        string
 	DeviceParameter string
-	// Filter is a subset's condition on the row "t", for sql/visible_all.sql.
-	Filter string
+	// These are for sql/visible_all.sql. Filter is a subset's condition on the row "t".
+	Filter   string
+	WithKeys bool
+	// Choice is for sql/bulk_values.sql.
+	Choice rowChoice
 }
 
 // field is the name of a column's value in our queries, where its own name might collide with a clock's.
@@ -104,13 +111,15 @@ func (t *tableAccess) statements() statements {
 	}
 	byKey := withRowFields(t.read(givenKey, append([]output{visible, rowKey, place}, t.readableFields()...)...), t.readableCells, len(t.key)+1)
 	return statements{
-		lockRows:       templates.Render(lockTemplate, lock),
-		rowsByKey:      templates.Render("rows_by_key", t.withParents(byKey, t.parents...)),
-		rowsAfterWrite: templates.Render("rows_by_key", byKey),
-		rowsByID:       t.rowsByIDStatement(t.readableCells),
-		clocksByKey:    templates.Render("clocks_by_key", t.forTemplate()),
-		visibleAmong:   t.visibleAmongStatement("true", nil),
-		visibleAll:     t.visibleAllStatement(""),
+		lockRows:           templates.Render(lockTemplate, lock),
+		rowsByKey:          templates.Render("rows_by_key", t.withParents(byKey, t.parents...)),
+		rowsAfterWrite:     templates.Render("rows_by_key", byKey),
+		rowsByID:           t.rowsByIDStatement(t.readableCells),
+		clocksByKey:        templates.Render("clocks_by_key", t.forTemplate()),
+		visibleAmong:       t.visibleAmongStatement("true", nil),
+		visibleAll:         t.visibleAllStatement(""),
+		firstValues:        t.bulkValuesStatement(t.readableCells, anyRows),
+		visibleAllWithKeys: templates.Render("visible_all", readSQL{tableSQL: t.forTemplate(), WithKeys: true}),
 	}
 }
 
@@ -126,6 +135,15 @@ func (t *tableAccess) readableFields() []output {
 func (t *tableAccess) rowsByIDStatement(cells []*column) string {
 	rows := t.read(t.keyFromClock, append([]output{{"true", "visible"}}, t.readableFields()...)...)
 	return templates.Render("rows_by_id", t.withParents(withRowFields(rows, cells, 3), t.parents...))
+}
+
+func (t *tableAccess) bulkValuesStatement(cells []*column, choice rowChoice) string {
+	rows := withRowFields(t.read(t.keyFromClock, append(t.readableFields(), output{t.KeyExpression, "row_key"})...), cells, 0)
+	rows.LastStep, rows.Choice = "found", choice
+	for i, c := range cells {
+		rows.Sizes[i] = c.Codec.MostSize(c.field())
+	}
+	return templates.Render("bulk_values", t.withParents(rows, t.parents...))
 }
 
 // visibleAmongStatement leaves out the rows that do not pass a filter. With via, it also returns each row's parent.
@@ -267,8 +285,21 @@ func (t *tableAccess) checkRowsStatement(lock bool) string {
 	return templates.Render("check_rows", readSQL{tableSQL: t.forTemplate(), Find: rows})
 }
 
+func (t *table) insertNewRowsStatement(written []*column) string {
+	return templates.Render("insert_new_rows", writeSQL{tableSQL: t.forTemplate(), Cells: forTemplate(slices.Concat(t.key, written))})
+}
+
+// directUpdateStatement keeps the statements for a single column, which most small pushes are.
 func (t *table) directUpdateStatement(written []*column) string {
-	return templates.Render("update_locked_row", writeSQL{tableSQL: t.forTemplate(), Written: forTemplate(written)})
+	render := func() string {
+		return templates.Render("update_locked_row", writeSQL{tableSQL: t.forTemplate(), Written: forTemplate(written)})
+	}
+	if len(written) != 1 {
+		return render()
+	}
+	col := written[0]
+	col.renderUpdate.Do(func() { col.updateSQL = render() })
+	return col.updateSQL
 }
 
 func (c *column) keyCheckStatement() string { return templates.Render("check_keys", c.forTemplate()) }

@@ -22,8 +22,8 @@ type storedRow struct {
 	// parentSpellings has the values of foreign keys whose parent has a keySpelling. SQLite compares them exactly, so a child
 	// that SQL has inserted must be sent with the same spelling.
 	parentSpellings map[*column]payload.Value
-	// bytes is about what the row takes in a page.
-	bytes int
+	// bytes is about what the row takes in a payload, and valueBytes what its values alone do.
+	bytes, valueBytes int
 }
 
 // scanRow reads sql/row_fields.sql, as it was rendered for these cells.
@@ -33,19 +33,24 @@ func (t *tableAccess) scanRow(fields [][]byte, cells []*column) (*storedRow, err
 	if err := row.scan(fields[4:]); err != nil || !row.visible {
 		return row, err
 	}
-	fields = fields[11:]
-	row.values, row.bytes = make([]payload.Value, len(t.Columns)), len(row.key)
+	t.scanValues(row, fields[4+clockFields:], cells)
+	return row, nil
+}
+
+// scanValues reads a visible row's cells, and then sql/parent_fields.sql.
+func (t *tableAccess) scanValues(row *storedRow, fields [][]byte, cells []*column) {
+	row.values = make([]payload.Value, len(t.Columns))
 	for i, c := range cells {
 		row.values[c.index] = c.Codec.Decode(fields[i])
-		row.bytes += 40 + len(row.key) + len(fields[i])
+		row.valueBytes += len(fields[i])
 	}
+	row.bytes = len(row.key) + len(cells)*(40+len(row.key)) + row.valueBytes
 	for i, raw := range fields[len(cells):] {
 		row.parentIDs = append(row.parentIDs, int8Field(raw))
 		if len(raw) > 8 {
 			row.spellLikeParent(t.parents[i], payload.Key(raw[8:]).Values())
 		}
 	}
-	return row, nil
 }
 
 func (r *storedRow) spellLikeParent(ref reference, parentKey []payload.Value) {

@@ -91,7 +91,8 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 		}
 		byRole[s.Caller.Role] = append(byRole[s.Caller.Role], s)
 	}
-	isQuiet := changed.IsEmpty() && len(recent.touched) == 0 && len(recent.members) == 0 && !polling.Recheck
+	hasWrites := !changed.IsEmpty() || len(recent.touched) > 0 || len(recent.members) > 0
+	isQuiet := !hasWrites && !polling.Recheck
 	for role, a := range p.audiences {
 		// It would miss this poll's changes of access.
 		if byRole[role] == nil {
@@ -104,6 +105,12 @@ func (c *catalogue) Poll(ctx context.Context, tx *pgapply.Tx, polling *pgapply.P
 		if err := look.concernRole(ctx, role, streams); err != nil {
 			return err
 		}
+		if p.audiences[role].hasUnprepared {
+			polling.NoteUnfinished()
+		}
+	}
+	if hasWrites {
+		polling.NoteWrites()
 	}
 	return nil
 }

@@ -530,7 +530,10 @@ type ExchangeRequest struct {
 	// The page's size before compression: 2 MiB if unset, 8 MiB at most. A page holds at least one row.
 	MaxBytes int64 `protobuf:"varint,6,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
 	// What the device is to hold. If unset, all that the user may read.
-	Subset        *Subset `protobuf:"bytes,7,opt,name=subset,proto3" json:"subset,omitempty"`
+	Subset *Subset `protobuf:"bytes,7,opt,name=subset,proto3" json:"subset,omitempty"`
+	// The device is still storing the result that cursor is from, and has stored all before it. That result had may_read_ahead.
+	// The request has no upload. If it fails, the device asks again without this once it has stored the result.
+	ReadsAhead    bool `protobuf:"varint,8,opt,name=reads_ahead,json=readsAhead,proto3" json:"reads_ahead,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -614,6 +617,13 @@ func (x *ExchangeRequest) GetSubset() *Subset {
 	return nil
 }
 
+func (x *ExchangeRequest) GetReadsAhead() bool {
+	if x != nil {
+		return x.ReadsAhead
+	}
+	return false
+}
+
 type ExchangeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// An encoded ExchangeResult, and its CRC-32 (IEEE).
@@ -687,7 +697,9 @@ type ExchangeResult struct {
 	// Why the subset cannot be used. The upload has been applied all the same, and the page is empty.
 	SubsetError string `protobuf:"bytes,9,opt,name=subset_error,json=subsetError,proto3" json:"subset_error,omitempty"`
 	// The device's tables that have merging columns, each with just those. The device records its writes to them from now on.
-	Merging       []*DeviceTable `protobuf:"bytes,10,rep,name=merging,proto3" json:"merging,omitempty"`
+	Merging []*DeviceTable `protobuf:"bytes,10,rep,name=merging,proto3" json:"merging,omitempty"`
+	// The device may ask for the next page before it has stored this one.
+	MayReadAhead  bool `protobuf:"varint,11,opt,name=may_read_ahead,json=mayReadAhead,proto3" json:"may_read_ahead,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -790,6 +802,13 @@ func (x *ExchangeResult) GetMerging() []*DeviceTable {
 		return x.Merging
 	}
 	return nil
+}
+
+func (x *ExchangeResult) GetMayReadAhead() bool {
+	if x != nil {
+		return x.MayReadAhead
+	}
+	return false
 }
 
 // StartOver says that the server's record of this site id does not describe this file.
@@ -1146,7 +1165,7 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\vDeviceTable\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acolumns\x18\x02 \x03(\tR\acolumns\x12\x18\n" +
-	"\arefetch\x18\x03 \x01(\bR\arefetch\"\xf4\x01\n" +
+	"\arefetch\x18\x03 \x01(\bR\arefetch\"\x95\x02\n" +
 	"\x0fExchangeRequest\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1f\n" +
@@ -1155,10 +1174,12 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\x06cursor\x18\x04 \x01(\tR\x06cursor\x12+\n" +
 	"\x06upload\x18\x05 \x01(\v2\x13.syncgate.v1.UploadR\x06upload\x12\x1b\n" +
 	"\tmax_bytes\x18\x06 \x01(\x03R\bmaxBytes\x12+\n" +
-	"\x06subset\x18\a \x01(\v2\x13.syncgate.v1.SubsetR\x06subset\"F\n" +
+	"\x06subset\x18\a \x01(\v2\x13.syncgate.v1.SubsetR\x06subset\x12\x1f\n" +
+	"\vreads_ahead\x18\b \x01(\bR\n" +
+	"readsAhead\"F\n" +
 	"\x10ExchangeResponse\x12\x16\n" +
 	"\x06result\x18\x01 \x01(\fR\x06result\x12\x1a\n" +
-	"\bchecksum\x18\x02 \x01(\aR\bchecksum\"\x8b\x03\n" +
+	"\bchecksum\x18\x02 \x01(\aR\bchecksum\"\xb1\x03\n" +
 	"\x0eExchangeResult\x12\x17\n" +
 	"\asite_id\x18\x01 \x01(\fR\x06siteId\x125\n" +
 	"\n" +
@@ -1171,7 +1192,8 @@ const file_syncgate_v1_device_proto_rawDesc = "" +
 	"\rschema_digest\x18\b \x01(\tR\fschemaDigest\x12!\n" +
 	"\fsubset_error\x18\t \x01(\tR\vsubsetError\x122\n" +
 	"\amerging\x18\n" +
-	" \x03(\v2\x18.syncgate.v1.DeviceTableR\amerging\"e\n" +
+	" \x03(\v2\x18.syncgate.v1.DeviceTableR\amerging\x12$\n" +
+	"\x0emay_read_ahead\x18\v \x01(\bR\fmayReadAhead\"e\n" +
 	"\tStartOver\x12'\n" +
 	"\x0fserver_restored\x18\x01 \x01(\bR\x0eserverRestored\x12/\n" +
 	"\x13acknowledged_number\x18\x02 \x01(\x03R\x12acknowledgedNumber\"\xae\x02\n" +

@@ -45,6 +45,6 @@ func TestEnablingALargeTableShowsProgressAndLetsWritesThrough(t *testing.T) {
 	if err != nil || steps < 2 {
 		t.Fatalf("got %d steps of progress and the error %v", steps, err)
 	}
-	db.Expect("SELECT (SELECT count(*) FROM syncgate.clocks WHERE length % 2 = 1) = count(*) FROM notes", "1")
+	db.Expect("SELECT (SELECT count(*) FROM syncgate.clocks WHERE syncgate.is_alive(length)) = count(*) FROM notes", "1")
 	testkit.Settle(db.Serve().Model(alice, testkit.OverConnect))
 }

@@ -7,7 +7,7 @@ WITH dropped AS (
     FROM syncgate.clocks c JOIN syncgate.tables t ON t.id = c.table_id
     WHERE c.id = ANY ($1) AND (c.length % 2 = 0 AND c.deleted_at <= $2 OR t.relation IS NULL AND t.stopped_at <= $2)
     FOR UPDATE OF c SKIP LOCKED))
-  RETURNING length
+  RETURNING coalesce(length, 1) AS length
 ), noted AS (
   -- A row of a table that no longer syncs was alive, and a device may have deleted it since.
   UPDATE syncgate.cluster

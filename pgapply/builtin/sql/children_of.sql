@@ -6,6 +6,6 @@ SELECT clock.id
 FROM children
 CROSS JOIN LATERAL (
   SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(children.child_key) AND c.table_id = {{.Children.TableID}}
+  WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key({{.Children.TableID}}, children.child_key)
   LIMIT 1
 ) AS clock

@@ -4,6 +4,6 @@ SELECT given.n, clock.key_spelling, {{template "clock_fields"}}
 FROM given
 CROSS JOIN LATERAL (
   SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(given.k1) AND c.table_id = {{.ID}}
+  WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key({{.ID}}, given.k1)
   LIMIT 1
 ) AS clock

@@ -9,7 +9,7 @@ SELECT clock.id
 FROM parents
 CROSS JOIN LATERAL (
   SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(parents.child_key) AND c.table_id = {{.ID}}
+  WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key({{.ID}}, parents.child_key)
   LIMIT 1
 ) AS clock
 WHERE NOT coalesce(parents.visible, false)

@@ -2,13 +2,25 @@
 -- What the gateway sends for the table tasks of sample.sql. The templates in ../sql say why each has its shape.
 
 -- visible_all
+WITH visible AS MATERIALIZED (
+  SELECT keys, pg_catalog.pg_relation_size('syncgate.clocks') <= 600::pg_catalog.int8 * pg_catalog.cardinality(keys) AS is_large_share
+  FROM (
+    SELECT ARRAY(
+      SELECT t.id::pg_catalog.text COLLATE pg_catalog."C"
+      FROM "public"."tasks" AS t)
+    OFFSET 0
+  ) AS listed (keys)
+)
 SELECT clock.id, clock.length, clock.stamp, clock.born, clock.writer, clock.generation::pg_catalog.int8, clock.cells::pg_catalog.text
-FROM "public"."tasks" AS t
-CROSS JOIN LATERAL (
-  SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(t.id::pg_catalog.text COLLATE pg_catalog."C") AND c.table_id = 1
-  LIMIT 1
-) AS clock;
+FROM syncgate.gateway_clocks AS clock
+WHERE (SELECT is_large_share FROM visible) AND (clock.table_id = 1 AND clock.key IN (SELECT unnest(keys) FROM visible)) IS TRUE
+UNION ALL (
+  SELECT clock.id, clock.length, clock.stamp, clock.born, clock.writer, clock.generation::pg_catalog.int8, clock.cells::pg_catalog.text
+  FROM syncgate.gateway_clocks AS clock
+  WHERE (SELECT NOT is_large_share FROM visible) AND syncgate.index_key(clock.table_id, clock.key) = ANY (ARRAY(
+    SELECT syncgate.index_key(1, key) FROM (SELECT unnest(keys) FROM visible) AS each (key)))
+  ORDER BY syncgate.index_key(clock.table_id, clock.key)
+);
 
 -- visible_among
 WITH given AS (
@@ -138,13 +150,243 @@ SELECT clock.asked,
   f6::pg_catalog.text,
   f7::pg_catalog.text,
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent1_key) AND parent.table_id = 2),
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(2, clock.parent1_key)),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent2_key) AND parent.table_id = 3),
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(3, clock.parent2_key)),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent3_key) AND parent.table_id = 4)
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(4, clock.parent3_key))
 FROM parent3 AS clock
 ORDER BY clock.n;
+
+-- bulk_values
+WITH found AS (
+  SELECT row_number() OVER () AS n, t."id" AS f0, t."title" AS f1, t."done" AS f2, t."owner" AS f3, t."team" AS f4, t."project" AS f5, t."version" AS f6, t."budget" AS f7, t.id::pg_catalog.text COLLATE pg_catalog."C" AS row_key
+  FROM "public"."tasks" AS t
+  LIMIT $1::pg_catalog.int8
+), parent1 AS (
+  SELECT source.*, r.parent1_key
+  FROM found AS source
+  CROSS JOIN LATERAL (
+    SELECT source.f4::uuid AS v1, source.f5::integer AS v2
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT ARRAY[t.team::pg_catalog.text COLLATE pg_catalog."C", t.number::pg_catalog.text COLLATE pg_catalog."C"]::pg_catalog.text AS parent1_key
+    FROM "public"."projects" AS t
+    WHERE t."team"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
+      AND t."number"::integer OPERATOR(pg_catalog.>=) wanted.v2 AND t."number"::integer OPERATOR(pg_catalog.<=) wanted.v2
+    ORDER BY t."team", t."number"
+    LIMIT 1
+  ) AS r ON true
+  ORDER BY source.n
+), parent2 AS (
+  SELECT source.*, r.parent2_key
+  FROM parent1 AS source
+  FULL JOIN syncgate.locate_rows(:constraint_oid, false, ARRAY(
+    SELECT ARRAY[syncgate.fixed_text(source.f6::numeric) COLLATE "default"]
+    FROM parent1 AS source
+    ORDER BY source.n
+  )) AS located ON located.n = source.n
+  CROSS JOIN LATERAL (
+    SELECT source.f6::numeric AS v1
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT syncgate.fixed_text(t.version) COLLATE pg_catalog."C" AS parent2_key
+    FROM "public"."releases" AS t
+    WHERE t.ctid = located.place
+      AND t."version"::numeric OPERATOR(pg_catalog.=) wanted.v1
+    OFFSET 0
+  ) AS r ON true
+  ORDER BY source.n
+), parent3 AS (
+  SELECT source.*, r.parent3_key
+  FROM parent2 AS source
+  CROSS JOIN LATERAL (
+    SELECT source.f7::numeric AS v1
+    OFFSET 0
+  ) AS wanted
+  FULL JOIN (
+    SELECT t."amount"::numeric AS v1, syncgate.fixed_text(t.amount) COLLATE pg_catalog."C" AS parent3_key
+    FROM "public"."budgets" AS t
+    OFFSET 0
+  ) AS r ON r.v1 OPERATOR(pg_catalog.=) wanted.v1
+  WHERE coalesce(source.n, 0) > 0
+  ORDER BY source.n
+)
+SELECT clock.row_key,
+  f1::pg_catalog.text,
+  f2::pg_catalog.bool::pg_catalog.int4::pg_catalog.int8,
+  f3::pg_catalog.text,
+  f4::pg_catalog.text,
+  f5::pg_catalog.int8,
+  f6::pg_catalog.text,
+  f7::pg_catalog.text,
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(2, clock.parent1_key)),
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(3, clock.parent2_key)),
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(4, clock.parent3_key))
+FROM parent3 AS clock
+WHERE coalesce(clock.row_key IS NOT NULL AND 0::pg_catalog.int8 + coalesce(pg_catalog.octet_length(f1), 0) + coalesce(pg_catalog.pg_column_size(f2), 0) + coalesce(pg_catalog.octet_length(f3), 0) + CASE WHEN pg_catalog.pg_column_compression(f4) IS NULL THEN coalesce(pg_catalog.pg_column_size(f4), 0) ELSE 1 << 30 END + coalesce(pg_catalog.pg_column_size(f5), 0) + CASE WHEN pg_catalog.pg_column_compression(f6) IS NULL THEN coalesce(pg_catalog.pg_column_size(f6), 0) ELSE 1 << 30 END + CASE WHEN pg_catalog.pg_column_compression(f7) IS NULL THEN coalesce(pg_catalog.pg_column_size(f7), 0) ELSE 1 << 30 END <= $2, false);
+
+-- bulk_values
+WITH found AS (
+  SELECT row_number() OVER () AS n, t."id" AS f0, t."title" AS f1, t."done" AS f2, t."owner" AS f3, t."team" AS f4, t."project" AS f5, t."version" AS f6, t."budget" AS f7, t.id::pg_catalog.text COLLATE pg_catalog."C" AS row_key
+  FROM "public"."tasks" AS t
+  WHERE (t.id::pg_catalog.text COLLATE pg_catalog."C" IN (
+    SELECT unnest(ARRAY(SELECT key FROM syncgate.gateway_clocks WHERE id = ANY ($1::pg_catalog.int8[]) ORDER BY id)))) IS TRUE
+), parent1 AS (
+  SELECT source.*, r.parent1_key
+  FROM found AS source
+  CROSS JOIN LATERAL (
+    SELECT source.f4::uuid AS v1, source.f5::integer AS v2
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT ARRAY[t.team::pg_catalog.text COLLATE pg_catalog."C", t.number::pg_catalog.text COLLATE pg_catalog."C"]::pg_catalog.text AS parent1_key
+    FROM "public"."projects" AS t
+    WHERE t."team"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
+      AND t."number"::integer OPERATOR(pg_catalog.>=) wanted.v2 AND t."number"::integer OPERATOR(pg_catalog.<=) wanted.v2
+    ORDER BY t."team", t."number"
+    LIMIT 1
+  ) AS r ON true
+  ORDER BY source.n
+), parent2 AS (
+  SELECT source.*, r.parent2_key
+  FROM parent1 AS source
+  FULL JOIN syncgate.locate_rows(:constraint_oid, false, ARRAY(
+    SELECT ARRAY[syncgate.fixed_text(source.f6::numeric) COLLATE "default"]
+    FROM parent1 AS source
+    ORDER BY source.n
+  )) AS located ON located.n = source.n
+  CROSS JOIN LATERAL (
+    SELECT source.f6::numeric AS v1
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT syncgate.fixed_text(t.version) COLLATE pg_catalog."C" AS parent2_key
+    FROM "public"."releases" AS t
+    WHERE t.ctid = located.place
+      AND t."version"::numeric OPERATOR(pg_catalog.=) wanted.v1
+    OFFSET 0
+  ) AS r ON true
+  ORDER BY source.n
+), parent3 AS (
+  SELECT source.*, r.parent3_key
+  FROM parent2 AS source
+  CROSS JOIN LATERAL (
+    SELECT source.f7::numeric AS v1
+    OFFSET 0
+  ) AS wanted
+  FULL JOIN (
+    SELECT t."amount"::numeric AS v1, syncgate.fixed_text(t.amount) COLLATE pg_catalog."C" AS parent3_key
+    FROM "public"."budgets" AS t
+    OFFSET 0
+  ) AS r ON r.v1 OPERATOR(pg_catalog.=) wanted.v1
+  WHERE coalesce(source.n, 0) > 0
+  ORDER BY source.n
+)
+SELECT clock.row_key,
+  f1::pg_catalog.text,
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(2, clock.parent1_key)),
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(3, clock.parent2_key)),
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(4, clock.parent3_key))
+FROM parent3 AS clock
+WHERE coalesce(clock.row_key IS NOT NULL AND 0::pg_catalog.int8 + coalesce(pg_catalog.octet_length(f1), 0) <= $2, false);
+
+-- bulk_values
+WITH given AS (
+  SELECT ids.n, ids.id AS asked, clock.*, CASE WHEN clock.length % 2 = 1 THEN clock.key END AS live_key
+  FROM unnest($1::pg_catalog.int8[]) WITH ORDINALITY AS ids (id, n)
+  LEFT JOIN LATERAL (SELECT * FROM syncgate.gateway_clocks AS c WHERE c.id = ids.id LIMIT 1) AS clock ON true
+  ORDER BY ids.n
+), found AS (
+  SELECT source.*, r.f0, r.f1, r.f2, r.f3, r.f4, r.f5, r.f6, r.f7, r.row_key
+  FROM given AS source
+  CROSS JOIN LATERAL (
+    SELECT source.live_key::uuid AS v1
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT t."id" AS f0, t."title" AS f1, t."done" AS f2, t."owner" AS f3, t."team" AS f4, t."project" AS f5, t."version" AS f6, t."budget" AS f7, t.id::pg_catalog.text COLLATE pg_catalog."C" AS row_key
+    FROM "public"."tasks" AS t
+    WHERE t."id"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
+    ORDER BY t."id"
+    LIMIT 1
+  ) AS r ON true
+  ORDER BY source.n
+), parent1 AS (
+  SELECT source.*, r.parent1_key
+  FROM found AS source
+  CROSS JOIN LATERAL (
+    SELECT source.f4::uuid AS v1, source.f5::integer AS v2
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT ARRAY[t.team::pg_catalog.text COLLATE pg_catalog."C", t.number::pg_catalog.text COLLATE pg_catalog."C"]::pg_catalog.text AS parent1_key
+    FROM "public"."projects" AS t
+    WHERE t."team"::uuid OPERATOR(pg_catalog.=) ANY (ARRAY[wanted.v1])
+      AND t."number"::integer OPERATOR(pg_catalog.>=) wanted.v2 AND t."number"::integer OPERATOR(pg_catalog.<=) wanted.v2
+    ORDER BY t."team", t."number"
+    LIMIT 1
+  ) AS r ON true
+  ORDER BY source.n
+), parent2 AS (
+  SELECT source.*, r.parent2_key
+  FROM parent1 AS source
+  FULL JOIN syncgate.locate_rows(:constraint_oid, false, ARRAY(
+    SELECT ARRAY[syncgate.fixed_text(source.f6::numeric) COLLATE "default"]
+    FROM parent1 AS source
+    ORDER BY source.n
+  )) AS located ON located.n = source.n
+  CROSS JOIN LATERAL (
+    SELECT source.f6::numeric AS v1
+    OFFSET 0
+  ) AS wanted
+  LEFT JOIN LATERAL (
+    SELECT syncgate.fixed_text(t.version) COLLATE pg_catalog."C" AS parent2_key
+    FROM "public"."releases" AS t
+    WHERE t.ctid = located.place
+      AND t."version"::numeric OPERATOR(pg_catalog.=) wanted.v1
+    OFFSET 0
+  ) AS r ON true
+  ORDER BY source.n
+), parent3 AS (
+  SELECT source.*, r.parent3_key
+  FROM parent2 AS source
+  CROSS JOIN LATERAL (
+    SELECT source.f7::numeric AS v1
+    OFFSET 0
+  ) AS wanted
+  FULL JOIN (
+    SELECT t."amount"::numeric AS v1, syncgate.fixed_text(t.amount) COLLATE pg_catalog."C" AS parent3_key
+    FROM "public"."budgets" AS t
+    OFFSET 0
+  ) AS r ON r.v1 OPERATOR(pg_catalog.=) wanted.v1
+  WHERE coalesce(source.n, 0) > 0
+  ORDER BY source.n
+)
+SELECT clock.row_key,
+  f1::pg_catalog.text,
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(2, clock.parent1_key)),
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(3, clock.parent2_key)),
+  (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(4, clock.parent3_key))
+FROM parent3 AS clock
+WHERE coalesce(clock.row_key IS NOT NULL AND 0::pg_catalog.int8 + coalesce(pg_catalog.octet_length(f1), 0) <= $2, false);
+
+-- bulk_clocks
+SELECT clock.id, clock.length, clock.stamp, clock.born, clock.writer, clock.generation::pg_catalog.int8, clock.cells::pg_catalog.text, clock.key, clock.key_spelling
+FROM syncgate.gateway_clocks AS clock
+WHERE clock.id = ANY ($1::pg_catalog.int8[])
+ORDER BY clock.id;
 
 -- count_children
 WITH given AS (
@@ -186,7 +428,7 @@ SELECT clock.id
 FROM children
 CROSS JOIN LATERAL (
   SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(children.child_key) AND c.table_id = 1
+  WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key(1, children.child_key)
   LIMIT 1
 ) AS clock;
 
@@ -204,7 +446,7 @@ SELECT given.n, clock.key_spelling, clock.id, clock.length, clock.stamp, clock.b
 FROM given
 CROSS JOIN LATERAL (
   SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(given.k1) AND c.table_id = 1
+  WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key(1, given.k1)
   LIMIT 1
 ) AS clock;
 
@@ -266,7 +508,7 @@ WITH given AS (
   ) AS named (key)
   LEFT JOIN LATERAL (
     SELECT * FROM syncgate.gateway_clocks AS c
-    WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = 1
+    WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key(1, named.key)
     LIMIT 1
   ) AS c ON true
   ORDER BY found.n
@@ -336,11 +578,11 @@ SELECT clock.n, clock.place::pg_catalog.text,
   f6::pg_catalog.text,
   f7::pg_catalog.text,
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent1_key) AND parent.table_id = 2),
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(2, clock.parent1_key)),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent2_key) AND parent.table_id = 3),
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(3, clock.parent2_key)),
   (SELECT pg_catalog.int8send(parent.id) || coalesce(parent.key_spelling, '') FROM syncgate.gateway_clocks AS parent
-    WHERE syncgate.index_key(parent.key) = syncgate.index_key(clock.parent3_key) AND parent.table_id = 4)
+    WHERE syncgate.index_key(parent.table_id, parent.key) = syncgate.index_key(4, clock.parent3_key))
 FROM parent3 AS clock;
 
 -- insert_rows
@@ -406,6 +648,14 @@ USING (
   ) AS given
 WHERE t.ctid = given.read_at AND t."id"::uuid OPERATOR(pg_catalog.=) given.v1;
 
+-- insert_new_rows
+INSERT INTO "public"."tasks" ("id", "title", "done", "owner", "team", "project", "version", "budget")
+OVERRIDING SYSTEM VALUE
+SELECT given.c1::uuid, given.c2::character varying, given.c3::boolean, given.c4::text, given.c5::uuid, given.c6::integer, given.c7::numeric, given.c8::numeric
+FROM (
+  SELECT unnest($1::pg_catalog.text[]), unnest($2::pg_catalog.text[]), unnest($3::pg_catalog.text[]), unnest($4::pg_catalog.text[]), unnest($5::pg_catalog.text[]), unnest($6::pg_catalog.text[]), unnest($7::pg_catalog.text[]), unnest($8::pg_catalog.text[])
+) AS given (c1, c2, c3, c4, c5, c6, c7, c8);
+
 -- update_locked_row
 WITH written AS (
   UPDATE "public"."tasks"
@@ -449,7 +699,7 @@ SELECT clock.id
 FROM parents
 CROSS JOIN LATERAL (
   SELECT * FROM syncgate.gateway_clocks AS c
-  WHERE syncgate.index_key(c.key) = syncgate.index_key(parents.child_key) AND c.table_id = 1
+  WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key(1, parents.child_key)
   LIMIT 1
 ) AS clock
 WHERE NOT coalesce(parents.visible, false);
@@ -485,7 +735,7 @@ FROM given AS found
   CROSS JOIN LATERAL (SELECT t.id::pg_catalog.text COLLATE pg_catalog."C" FROM (SELECT found.k1::uuid AS "id") AS t OFFSET 0) AS named (key)
   CROSS JOIN LATERAL (
     SELECT * FROM syncgate.gateway_clocks AS c
-    WHERE syncgate.index_key(c.key) = syncgate.index_key(named.key) AND c.table_id = 1
+    WHERE syncgate.index_key(c.table_id, c.key) = syncgate.index_key(1, named.key)
     LIMIT 1
   ) AS clock;
 

@@ -55,6 +55,8 @@ type body interface {
 	isEmpty() bool
 	size() int
 	reserve(bytes int)
+	// leastSize leaves out the values.
+	leastSize(keyBytes, cells int) int
 	// prepare takes the next row, and returns its size. appendPrepared adds it, once it is known to fit.
 	prepare(row PulledRow) (size int)
 	appendPrepared()
@@ -87,11 +89,19 @@ func (p *Page) IsEmpty() bool { return p.body.isEmpty() }
 // IsFull reports whether a row has not fitted.
 func (p *Page) IsFull() bool { return p.isFull }
 
+// Close makes the page full. It must have a row.
+func (p *Page) Close() { p.isFull = true }
+
 // MaxBytes returns the size that the caller asked for.
 func (p *Page) MaxBytes() int { return p.maxBytes }
 
 // BytesLeft returns the room that is left. It is negative once a row has gone over the limit.
 func (p *Page) BytesLeft() int { return p.maxBytes - p.body.size() }
+
+// LeastSize returns about the least that a whole row takes, given the bytes of its key and of its values.
+func (p *Page) LeastSize(keyBytes, cells, valueBytes int) int {
+	return p.body.leastSize(keyBytes, cells) + valueBytes
+}
 
 // Reserve takes the memory for a full page at once, which saves copying it as it grows.
 func (p *Page) Reserve() { p.body.reserve(p.BytesLeft()) }

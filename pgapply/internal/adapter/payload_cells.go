@@ -19,6 +19,9 @@ func (b *payloadCells) size() int { return b.page.reply.Changes.Size() }
 
 func (b *payloadCells) reserve(bytes int) { b.page.reply.Changes.Grow(bytes) }
 
+// leastSize counts the key, the site id and the clocks, which every change has.
+func (b *payloadCells) leastSize(keyBytes, cells int) int { return max(cells, 1) * (keyBytes + 32) }
+
 func (b *payloadCells) appendPrepared() {
 	reply := &b.page.reply
 	if b.accessLost {

@@ -108,11 +108,23 @@ func (c *Codec) Read(column string) string { return fmt.Sprintf(c.read, column) 
 
 // Size returns SQL for about the bytes that column takes in a payload.
 func (c *Codec) Size(column string) string {
-	if c.SQLiteType == "BLOB" || c.Checked && c.read == readAsText && c.meaning == nil && c.typeName != "uuid" {
-		// Unlike the size on disk, this is the size before compression.
+	if c.hasLength() {
 		return "coalesce(pg_catalog.octet_length(" + column + "), 0)"
 	}
 	return "coalesce(pg_catalog.pg_column_size(" + column + "), 0)"
+}
+
+// hasLength reports whether PostgreSQL can tell a value's size before compression, and not only that on disk.
+func (c *Codec) hasLength() bool {
+	return c.SQLiteType == "BLOB" || c.Checked && c.read == readAsText && c.meaning == nil && c.typeName != "uuid"
+}
+
+// MostSize is like Size, but takes a compressed value of unknown size to be as large as any can be.
+func (c *Codec) MostSize(column string) string {
+	if c.hasLength() || c.SQLiteType != "TEXT" {
+		return c.Size(column)
+	}
+	return "CASE WHEN pg_catalog.pg_column_compression(" + column + ") IS NULL THEN " + c.Size(column) + " ELSE 1 << 30 END"
 }
 
 // Cast returns SQL that turns text from Parse into the type.

@@ -1,8 +1,10 @@
 package codec
 
 import (
+	"math/rand/v2"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgtype"
 
@@ -58,6 +60,17 @@ func TestSameMeaning(t *testing.T) {
 	} {
 		if got := For(c.of).SameMeaning(payload.Text(c.a), payload.Text(c.b)); got != c.same {
 			t.Errorf("%s and %s: got %v", c.a, c.b, got)
+		}
+	}
+}
+
+func TestTheQuickFormOfAnInstantIsTheSameAsTheGeneralOne(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 1000 {
+		unit := []time.Duration{time.Microsecond, time.Millisecond, time.Second}[random.IntN(3)]
+		at := time.Date(random.IntN(10_000), 1, random.IntN(365)+1, 0, 0, random.IntN(86400), random.IntN(1e9), time.UTC).Truncate(unit)
+		if got, want := usualInstant(at, "Z"), For(instant).FromText(at.Format(time.RFC3339Nano)); got != want {
+			t.Fatalf("got %v, want %v", got, want)
 		}
 	}
 }

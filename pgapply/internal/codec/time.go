@@ -163,9 +163,25 @@ func timestampCodec(zone string) Codec {
 		if microseconds == math.MaxInt64 || microseconds == math.MinInt64 {
 			return infinity(microseconds > 0)
 		}
-		return show(time.Unix(postgresEpoch+microseconds/1e6, microseconds%1e6*1e3).UTC())
+		t := time.Unix(postgresEpoch+microseconds/1e6, microseconds%1e6*1e3).UTC()
+		if year := t.Year(); year >= 0 && year <= 9999 {
+			return usualInstant(t, zone)
+		}
+		return show(t)
 	}
 	return c
+}
+
+// usualInstant writes a time whose year has four digits. Formatting with a layout would take a tenth of a first pull.
+func usualInstant(t time.Time, zone string) payload.Value {
+	// This is the one layout for which the package time has a quick way.
+	var buffer [32]byte
+	text := t.AppendFormat(buffer[:0], time.RFC3339)[:len("2006-01-02T15:04:05")]
+	text = append(text, '.')
+	for fraction, unit := t.Nanosecond(), int(1e8); unit >= 1e6 || unit >= 1e3 && t.Nanosecond()%1e6 != 0; unit /= 10 {
+		text = append(text, byte('0'+fraction/unit%10))
+	}
+	return payload.Text(string(append(text, zone...)))
 }
 
 func timeCodec(zoned bool) Codec {
