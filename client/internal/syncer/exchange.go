@@ -13,7 +13,6 @@ import (
 
 const (
 	usualBatchBytes = 16 << 20
-	pageBytes       = 1 << 20
 	// After failuresBeforeDoubt failures of one upload in a row, the upload itself may be the cause.
 	failuresBeforeDoubt = 3
 )
@@ -31,13 +30,13 @@ func (e exchanged) mustSendAgain() bool {
 	return slices.ContainsFunc(e.result.GetOutcomes(), func(o *syncgatev1.RowOutcome) bool { return o.GetLandedWriteIds() != nil })
 }
 
-func (s *Syncer) exchange(ctx context.Context, c *credentials) (exchanged, error) {
+func (s *Syncer) exchange(ctx context.Context, c *credentials, pages *pager) (exchanged, error) {
 	var request file.Request
 	limits := file.Limits{BatchBytes: min(s.batchBytes, c.maxUploadBytes), GatewayBytes: c.maxUploadBytes}
 	if err := s.Store.Write(ctx, func(f *file.File) { request = f.NextRequest(limits) }); err != nil {
 		return exchanged{}, err
 	}
-	result, err := s.send(ctx, c, request, pageBytes)
+	result, err := pages.fetch(ctx, c, request)
 	if err != nil {
 		return exchanged{}, s.splitIfAtFault(ctx, c, request, err)
 	}
@@ -48,11 +47,11 @@ func (s *Syncer) exchange(ctx context.Context, c *credentials) (exchanged, error
 	return exchanged{applied, result, request.HasAll}, err
 }
 
-func (s *Syncer) send(ctx context.Context, c *credentials, request file.Request, maxBytes int64) (*syncgatev1.ExchangeResult, error) {
-	return s.Gateway.Exchange(ctx, c.token, &syncgatev1.ExchangeRequest{
+func messageOf(c *credentials, request file.Request, maxBytes int64) *syncgatev1.ExchangeRequest {
+	return &syncgatev1.ExchangeRequest{
 		SiteId: request.SiteID, Subject: c.subject, DatabaseId: c.databaseID, Cursor: request.Cursor, Upload: request.Upload, MaxBytes: maxBytes,
 		Subset: request.Subset,
-	})
+	}
 }
 
 // splitIfAtFault keeps one bad row from blocking the queue. If the gateway fails a whole upload, and answers the same
@@ -72,7 +71,7 @@ func (s *Syncer) splitIfAtFault(ctx context.Context, c *credentials, request fil
 		}
 	}
 	// This reply is dropped, as if it had been lost. If it says to start over, the upload has been applied after all.
-	probe, err := s.send(ctx, c, file.Request{SiteID: request.SiteID, Cursor: request.Cursor, Subset: request.Subset}, 1)
+	probe, err := s.Gateway.Exchange(ctx, c.token, messageOf(c, file.Request{SiteID: request.SiteID, Cursor: request.Cursor, Subset: request.Subset}, 1))
 	if err != nil || probe.GetStartOver() != nil && !isDefinite {
 		return cmp.Or(err, failure)
 	}

@@ -78,10 +78,12 @@ func (s *Syncer) Round(ctx context.Context, retriesRefused bool) (Leftovers, err
 	if err := s.prepare(ctx, retriesRefused); err != nil {
 		return Leftovers{}, err
 	}
+	pages := &pager{gateway: s.Gateway, pageBytes: firstPageBytes}
+	defer pages.stop()
 	for r := (&round{Syncer: s, hasRetried: retriesRefused}); ; {
 		var e exchanged
 		err := s.withCredentials(ctx, func(c *credentials) (err error) {
-			e, err = s.exchange(ctx, c)
+			e, err = s.exchange(ctx, c, pages)
 			return err
 		})
 		if err != nil {

@@ -34,12 +34,17 @@ export function usualClock(kind: number): number {
 const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
 const encoder = /* @__PURE__ */ new TextEncoder();
 
+const [shortTextBytes, stretchBytes] = [512, 16_384];
+
 export class Reader {
   readonly #data: Uint8Array;
   readonly #view: DataView;
   #at = 0;
   /** Whether to return reals and text in the forms that `Writer` takes back unchanged. */
   readonly #isExact: boolean;
+  /** A stretch of the data from `#asciiStart`, with one character for each byte. */
+  #ascii = '';
+  #asciiStart = 0;
 
   constructor(data: Uint8Array, isExact = false) {
     this.#data = data;
@@ -80,9 +85,24 @@ export class Reader {
       return this.#isExact ? { real } : real;
     }
     if (tag !== Tag.text && tag !== Tag.blob) throw damaged();
-    const bytes = this.#data.subarray(this.#skip(Number(this.#number())), this.#at);
-    if (tag === Tag.blob) return new Uint8Array(bytes);
-    return this.#isExact ? { text: bytes } : decoder.decode(bytes);
+    const start = this.#skip(Number(this.#number()));
+    if (tag === Tag.text && !this.#isExact) return this.#text(start, this.#at);
+    const bytes = this.#data.subarray(start, this.#at);
+    return tag === Tag.blob ? new Uint8Array(bytes) : { text: bytes };
+  }
+
+  /** Each call of the decoder is slow, so short texts in ASCII are cut from a stretch that is decoded at once. */
+  #text(start: number, end: number): string {
+    const data = this.#data;
+    let bits = end - start > shortTextBytes ? 0x80 : 0;
+    for (let i = start; i < end && bits < 0x80; i++) bits |= data[i] as number;
+    if (bits >= 0x80) return decoder.decode(data.subarray(start, end));
+    if (end > this.#asciiStart + this.#ascii.length) {
+      const stretch = new Uint8Array(data.subarray(start, start + stretchBytes));
+      for (let i = 0; i < stretch.length; i++) (stretch[i] as number) &= 0x7f;
+      [this.#ascii, this.#asciiStart] = [decoder.decode(stretch), start];
+    }
+    return this.#ascii.slice(start - this.#asciiStart, end - this.#asciiStart);
   }
 
   /** Reads a zigzag varint. */

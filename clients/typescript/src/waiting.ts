@@ -47,3 +47,9 @@ export function untilAborted<T>(promise: T | Promise<T>, signal: AbortSignal): P
 export function backoff(failures: number, first: number, longest: number): number {
   return Math.min(first * 2 ** failures, longest) * (0.5 + Math.random() / 2);
 }
+
+/** Turns the event loop a few times, so that a request goes out before SQLite blocks this thread. A browser needs none. */
+export async function letRequestLeave(): Promise<void> {
+  const { setImmediate } = globalThis as { setImmediate?: (callback: () => void) => void };
+  for (let turn = 0; setImmediate && turn < 5; turn++) await new Promise<void>((resolve) => setImmediate(resolve));
+}

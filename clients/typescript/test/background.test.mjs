@@ -115,7 +115,7 @@ test('a token that may only read still pulls, and its writes wait', async (t) =>
   assert.deepEqual(await gateway.sql('SELECT id FROM notes'), ['own', 'sql']);
 });
 
-test('a download of 50 pages calls a live query a few times, shows progress, and starves no write', async (t) => {
+test('a download of 40 MB comes in growing pages, calls a live query a few times, shows progress, and starves no write', async (t) => {
   const gateway = await startGateway({
     schema: `${notesSchema} INSERT INTO notes SELECT n, 'ann', repeat('x', 400000) FROM generate_series(1, 100) AS n`,
   });
@@ -127,15 +127,19 @@ test('a download of 50 pages calls a live query a few times, shows progress, and
   );
   db.onStatus(
     (status) =>
-      status.progress?.done === 20 &&
+      status.progress?.done >= 20 &&
       !writes.length &&
-      writes.push(db.execute("INSERT INTO notes (id) VALUES ('own')").then(() => db.status.progress.done)),
+      writes.push(
+        db.execute("INSERT INTO notes (id) VALUES ('own')").then(() => db.status.progress.done - status.progress.done),
+      ),
   );
   const started = performance.now();
   await db.sync();
-  assert.equal(progress.length, 49);
+  // A page has 2 of these rows at first, and at most 10.
+  const pageRows = progress.map(({ done }, at) => done - (progress[at - 1]?.done ?? 0));
+  assert.equal(Math.max(...pageRows), 10, `${pageRows}`);
   assert.deepEqual([progress[0], db.status.progress], [{ done: 2, total: 100 }, undefined]);
-  assert.ok((await writes[0]) <= 22);
+  assert.ok((await writes[0]) <= 10);
   assert.deepEqual(
     counts,
     counts.toSorted((a, b) => a - b),

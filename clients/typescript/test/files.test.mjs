@@ -3,8 +3,9 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { test } from 'node:test';
+import { setImmediate } from 'node:timers/promises';
 import { open } from '@syncgate/client/node';
-import { eventually, newFolder, offline, openFor, startGateway } from './support/gateway.mjs';
+import { eventually, newFolder, notesSchema, offline, openFor, startGateway } from './support/gateway.mjs';
 
 const newFile = () => join(newFolder(), 'app.db');
 
@@ -172,4 +173,26 @@ test('a table of 1,100 columns syncs', async (t) => {
   await db.sync();
   assert.deepEqual(await gateway.sql("SELECT c0, c1099 FROM wide WHERE id = 'a'"), ['first|last']);
   assert.deepEqual(await db.queryArrays("SELECT c700 FROM wide WHERE id = 'b'"), [['middle']]);
+});
+
+test('another connection on the same thread can write throughout a long download', async (t) => {
+  const gateway = await startGateway({
+    schema: `${notesSchema} INSERT INTO notes SELECT n, 'ann', repeat('x', 300) FROM generate_series(1, 15000) AS n`,
+  });
+  const file = newFile();
+  const db = await openFor(t, { ...gateway.options, file, live: false });
+  const own = new DatabaseSync(file);
+  t.after(() => own.close());
+  own.exec('PRAGMA synchronous = OFF; CREATE TABLE log (rows)');
+  let isDone = false;
+  const syncing = db.sync().finally(() => {
+    isDone = true;
+  });
+  // This connection has no busy timeout, so it fails if the client ever yields inside a transaction.
+  while (!isDone) {
+    own.exec('INSERT INTO log SELECT max(rowid) FROM notes');
+    await setImmediate();
+  }
+  await syncing;
+  assert.ok(own.prepare('SELECT count(DISTINCT rows) AS pages FROM log').get().pages >= 2);
 });

@@ -33,7 +33,7 @@ type network struct {
 	// delayed has the requests that are to reach the gateway a second time.
 	delayed                  []func()
 	pulledRows, uploadedRows int
-	startsOver               int
+	startsOver, readAhead    int
 }
 
 func newNetwork(t testing.TB, gateway func() string) *network {
@@ -74,11 +74,18 @@ func (n *network) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		<-r.Context().Done()
 	case limit > 0 && int64(len(body)) > limit:
 		http.Error(w, "Request Entity Too Large", http.StatusRequestEntityTooLarge)
+	case mode == "no-read-ahead" && method == "Exchange" && readsAhead(body):
+		panic(http.ErrAbortHandler)
 	case method == "Exchange":
 		n.exchange(w, r, body)
 	default:
 		n.forward(w, r, body)
 	}
+}
+
+func readsAhead(body []byte) bool {
+	var request syncgatev1.ExchangeRequest
+	return proto.Unmarshal(body, &request) == nil && request.GetReadsAhead()
 }
 
 func (n *network) forward(w http.ResponseWriter, r *http.Request, body []byte) {
@@ -101,6 +108,9 @@ func (n *network) exchange(w http.ResponseWriter, r *http.Request, body []byte) 
 			request.MaxBytes = n.pageBytes
 		}
 		n.uploadedRows += countRows(request.GetUpload().GetRows())
+		if request.GetReadsAhead() {
+			n.readAhead++
+		}
 	})
 	body, _ = proto.Marshal(&request)
 	send := func() *httptest.ResponseRecorder {

@@ -150,7 +150,7 @@ func (d *device) tokens(kinds []string) (tokens []string) {
 func (n *network) set(words []string) (err error) {
 	n.change(func() {
 		switch words[0] {
-		case "up", "down", "portal", "redirect", "empty", "no-streams":
+		case "up", "down", "portal", "redirect", "empty", "no-streams", "no-read-ahead":
 			n.mode = words[0]
 		case "page-bytes":
 			n.pageBytes, err = strconv.ParseInt(words[1], 10, 64)
@@ -181,7 +181,9 @@ func (n *network) awaitHold() error {
 // traffic returns a count since it was last asked for.
 func (n *network) traffic(what string) (rows testkit.Rows) {
 	n.change(func() {
-		count := map[string]*int{"pulled": &n.pulledRows, "uploaded": &n.uploadedRows, "starts-over": &n.startsOver}[what]
+		count := map[string]*int{
+			"pulled": &n.pulledRows, "uploaded": &n.uploadedRows, "read-ahead": &n.readAhead, "starts-over": &n.startsOver,
+		}[what]
 		rows, *count = row(*count), 0
 	})
 	return rows

@@ -13,11 +13,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"connectrpc.com/connect"
 	"github.com/jackc/pgx/v5"
 
-	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
-	"github.com/syncgate/syncgate/internal/clientschema"
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
 
@@ -44,19 +41,7 @@ func (w *world) restoreServer() {
 	w.serve()
 }
 
-func (w *world) tables(user testkit.User) []*syncgatev1.Table {
-	w.t.Helper()
-	reply, err := w.gateway.Load().Client(user).ListTables(w.t.Context(), connect.NewRequest(&syncgatev1.ListTablesRequest{}))
-	testkit.Check(w.t, err)
-	return reply.Msg.GetTables()
-}
-
-// schema returns what `syncgate schema --lang json` would print now.
-func (w *world) schema() json.RawMessage {
-	reader := testkit.User{Subject: "anyone", Role: "authenticated", Claims: map[string]any{"tier": "sql-read"}}
-	schema, _ := clientschema.FromTables(w.tables(reader))
-	return json.RawMessage(schema.JSON())
-}
+func (w *world) schema() json.RawMessage { return w.gateway.Load().ClientSchema() }
 
 // device is a file, and the client that has it open.
 type device struct {
@@ -146,7 +131,7 @@ func (d *device) replaceFiles(files map[string][]byte) {
 
 // differences compares each of the server's tables with the device's, and describes the first that differs.
 func (d *device) differences() error {
-	for _, table := range d.tables(d.user) {
+	for _, table := range d.gateway.Load().Tables(d.user) {
 		var columns []string
 		for _, column := range table.GetColumns() {
 			columns = append(columns, pgx.Identifier{column.GetName()}.Sanitize())

@@ -16,7 +16,8 @@ import (
 type cutter struct {
 	address string
 	armed   atomic.Bool
-	cuts    atomic.Int64
+	// cuts counts the cuts, and bytes all that has been read from either side.
+	cuts, bytes atomic.Int64
 	// left holds the bytes until the next cut, and whoever has taken it may use random.
 	left   chan int
 	random *rand.Rand
@@ -52,6 +53,7 @@ func (c *cutter) relay(from io.Reader, to io.WriteCloser) {
 	defer to.Close()
 	for buffer := make([]byte, 32<<10); ; {
 		read, err := from.Read(buffer)
+		c.bytes.Add(int64(read))
 		allowed := min(read, c.allowance(read))
 		if _, writeErr := to.Write(buffer[:allowed]); err != nil || writeErr != nil || allowed < read {
 			return

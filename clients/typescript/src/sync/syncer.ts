@@ -6,17 +6,16 @@ import * as sql from '../gen/sql.js';
 import type { ExchangeResult } from '../gen/syncgate/v1/device_pb.js';
 import { checkSchema, schemaOf } from '../schema.js';
 import type { Connection } from '../sql/connection.js';
-import { subsetOf } from '../subset.js';
 import type { Status } from '../types.js';
 import { backoff, sleep } from '../waiting.js';
 import { type Applied, type Asked, applyResult, isCurrent } from './apply.js';
 import { type Gateway, isInvalid } from './gateway.js';
 import type { Credentials, Identity } from './identity.js';
+import { Pager } from './pager.js';
 import { adoptRejections } from './start-over.js';
 import { nextUpload, split } from './upload.js';
 
 const usualBatchBytes = 16 << 20;
-const pageBytes = 1n << 20n;
 /** With up to this many refused rows, any change is reason enough to try them again at once. */
 const fewWaiting = 50;
 /** After this many failures of one upload in a row, the upload itself may be the cause. */
@@ -68,8 +67,9 @@ export class Syncer {
     await this.#prepare(retriesRefused);
     let [hasSentAll, hasRetried, wasRefused, mayLandNow] = [false, retriesRefused, false, false];
     let [done, followed, clash]: [number, string?, SyncgateError?] = [0];
+    const pager = new Pager(this.#gateway);
     for (let lateReplies = 0; ; ) {
-      const { applied, result, hasAll } = await this.#identity.use((credentials) => this.#exchange(credentials));
+      const { applied, result, hasAll } = await this.#identity.use((credentials) => this.#exchange(credentials, pager));
       hasSentAll = (hasSentAll || hasAll) && !!applied?.hasPage;
       // Only the server's last answer confirms a page. Two processes that kept in step would get the same page for ever.
       if (applied?.isLate) await sleep(backoff(lateReplies++, 100, 5000));
@@ -126,7 +126,10 @@ export class Syncer {
   }
 
   /** Makes one exchange. It returns no result if the upload had to be split. */
-  async #exchange(credentials: Credentials): Promise<{ applied?: Applied; result?: ExchangeResult; hasAll: boolean }> {
+  async #exchange(
+    credentials: Credentials,
+    pager: Pager,
+  ): Promise<{ applied?: Applied; result?: ExchangeResult; hasAll: boolean }> {
     const limits = {
       batchBytes: Math.min(this.#batchBytes, credentials.maxUploadBytes),
       gatewayBytes: credentials.maxUploadBytes,
@@ -137,7 +140,7 @@ export class Syncer {
     });
     let result: ExchangeResult;
     try {
-      result = await this.#send(credentials, asked, pageBytes);
+      result = await pager.fetch(credentials, asked);
       this.#failures = 0;
     } catch (error) {
       if (!(await this.#splitIfAtFault(credentials, asked, error))) throw error;
@@ -145,20 +148,6 @@ export class Syncer {
     }
     if (result.startOver || !asked.hasAll) this.#observer.onBusy(undefined);
     return { applied: await applyResult(this.#connection, asked, result), result, hasAll: asked.hasAll };
-  }
-
-  async #send(
-    { token, subject, databaseId }: Credentials,
-    { state, upload }: Asked,
-    maxBytes: bigint,
-  ): Promise<ExchangeResult> {
-    const [cursor, subset] = [state.cursor ?? '', subsetOf(state)];
-    const request = { siteId: state.site_id, subject, databaseId, cursor, upload, maxBytes, subset };
-    const bytes = upload?.rows.reduce((sum, run) => sum + run.data.length, 0);
-    return this.#gateway.resultOf(
-      await this.#gateway.call(token, ({ device }) => device.exchange(request), bytes),
-      state.site_id,
-    );
   }
 
   /**
@@ -171,7 +160,7 @@ export class Syncer {
     const isTemporary = this.#gateway.notBefore > Date.now();
     if (!isDefinite && (isTemporary || ++this.#failures < failuresBeforeDoubt)) return false;
     // This reply is dropped, as if it had been lost. If it says to start over, the upload has been applied after all.
-    const probe = await this.#send(credentials, { ...asked, upload: undefined }, 1n);
+    const { result: probe } = await new Pager(this.#gateway).send(credentials, { ...asked, upload: undefined }, 1);
     if (probe.startOver && !isDefinite) return false;
     const why =
       error.code === 'too_large'

@@ -1,4 +1,4 @@
-package clients
+package typescript
 
 import (
 	"bytes"
@@ -12,6 +12,8 @@ import (
 
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
 )
+
+func TestMain(m *testing.M) { testkit.Main(m) }
 
 // TestTypeScriptPackage runs each file of clients/typescript/test with Node's test runner.
 func TestTypeScriptPackage(t *testing.T) {
@@ -72,23 +74,23 @@ func runWithGateways(t *testing.T, cmd *exec.Cmd) {
 	testkit.Check(t, cmd.Start())
 	ended := make(chan error, 1)
 	go func() { ended <- cmd.Wait() }()
-	for worlds := []*world(nil); ; {
+	for databases := []*testkit.Database(nil); ; {
 		select {
 		case o := <-orders:
 			if o.Schema == "" {
-				o.answer <- worlds[o.Gateway].answer(o.SQL)
+				o.answer <- runSQL(databases[o.Gateway], o.SQL)
 				continue
 			}
 			db := testkit.NewDatabase(t)
 			db.Exec(o.Schema)
 			db.Enable(o.Tables...)
-			w := newWorld(t, db, o.Env)
+			gateway := db.Serve(o.Env)
 			tokens := map[string]string{"ann": testkit.NewUser("ann").Token(), "bob": testkit.NewUser("bob").Token()}
 			for _, tier := range []string{"sql-read", "sql-write"} {
 				tokens[tier] = testkit.User{Subject: "ann", Role: "authenticated", Claims: map[string]any{"tier": tier}}.Token()
 			}
-			o.answer <- map[string]any{"id": len(worlds), "url": w.gateway.Load().URL, "schema": w.schema(), "tokens": tokens}
-			worlds = append(worlds, w)
+			o.answer <- map[string]any{"id": len(databases), "url": gateway.URL, "schema": gateway.ClientSchema(), "tokens": tokens}
+			databases = append(databases, db)
 		case err := <-ended:
 			if t.Log("\n", &output); err != nil {
 				t.Fatal(err)
@@ -98,10 +100,10 @@ func runWithGateways(t *testing.T, cmd *exec.Cmd) {
 	}
 }
 
-func (w *world) answer(sql string) []string {
+func runSQL(db *testkit.Database, sql string) []string {
 	if !strings.HasPrefix(sql, "SELECT") {
-		w.db.Exec(sql)
+		db.Exec(sql)
 		return nil
 	}
-	return append([]string{}, w.db.Query(sql).Lines()...)
+	return append([]string{}, db.Query(sql).Lines()...)
 }
