@@ -44,6 +44,8 @@ func newItems(owner string, count int) (r items) {
 
 const cellsPerRow = 7
 
+var itemColumns = [cellsPerRow]string{"owner", "title", "notes", "count", "score", "done", "updated"}
+
 // payload returns the rows as a SQLite device sends them.
 func (r items) payload() *payload.Payload {
 	p := payload.New()
@@ -52,7 +54,7 @@ func (r items) payload() *payload.Payload {
 			payload.Text(r.owners[n]), payload.Text(r.titles[n]), payload.Text(r.notes[n]), payload.Integer(r.counts[n]),
 			payload.Float(r.scores[n]), payload.Integer(int64(1 - n%2)), payload.Text(r.updated[n].Format("2006-01-02T15:04:05.000Z")),
 		}
-		for i, column := range [cellsPerRow]string{"owner", "title", "notes", "count", "score", "done", "updated"} {
+		for i, column := range itemColumns {
 			p.Append(cell(id, column, values[i], 1))
 		}
 	}
@@ -73,7 +75,8 @@ type device struct {
 	cursor, token      string
 	version, pageBytes int64
 	// received counts the bytes of the payloads pulled.
-	received int
+	received    int
+	refusesGzip bool
 }
 
 var httpClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
@@ -88,6 +91,9 @@ func (s *stage) newDevice(user string) *device {
 // Do implements [connect.HTTPClient].
 func (d *device) Do(request *http.Request) (*http.Response, error) {
 	request.Header.Set("Authorization", "Bearer "+d.token)
+	if d.refusesGzip {
+		request.Header.Set("Accept-Encoding", "identity")
+	}
 	return httpClient.Do(request)
 }
 

@@ -15,6 +15,8 @@ import (
 type goProcess struct {
 	*childproc.Process
 	file string
+	// opening is how many milliseconds that took.
+	opening float64
 }
 
 // goClient measures the Go client, which is also what `syncgate replica` runs.
@@ -22,20 +24,22 @@ func (b *bench) goClient() {
 	s := b.newStage("builtin", ownerPolicy)
 	defer s.close()
 	s.goFirstSync(b.count(100_000), b.runs, true, 0)
+	s.goLocalWrites()
+	s.goLiveQuery()
 	s.goBacklog(b.count(100_000))
 	// This takes minutes, and its memory varies little.
 	s.goFirstSync(b.count(1_000_000), 1, false, 150)
 }
 
 // openWithGo opens a file in a new process, so that its peak of memory is its own. An empty name is for a new file.
-func (s *stage) openWithGo(user, file string) goProcess {
+func (s *stage) openWithGo(user, file string, isLive bool) goProcess {
 	if file == "" {
 		file = filepath.Join(must(os.MkdirTemp(s.dir, "device-")), "bench.db")
 	}
-	d, p := s.newDevice(user), goProcess{must(childproc.Start(s.ctx, goDeviceRole, nil, os.Stderr)), file}
-	task := goTask{Name: "open", File: file, URL: s.gateway.URL, Token: d.token}
+	d, p := s.newDevice(user), goProcess{Process: must(childproc.Start(s.ctx, goDeviceRole, nil, os.Stderr)), file: file}
+	task := goTask{Name: "open", File: file, URL: s.gateway.URL, Token: d.token, IsLive: isLive}
 	check(json.Unmarshal([]byte(d.schema().JSON()), &task.Schema))
-	p.run(task)
+	p.opening = p.run(task).Milliseconds
 	return p
 }
 
@@ -62,20 +66,44 @@ func (s *stage) goFirstSync(rows, runs int, hasYardstick bool, memoryTarget floa
 	s.exec("VACUUM ANALYZE")
 	var measured, against, memory samples
 	for range runs {
-		p := s.openWithGo(user, "")
+		p := s.openWithGo(user, "", false)
 		result := p.run(goTask{Name: "sync"})
 		expect("rows synced", result.Rows, rows)
-		if measured, memory = append(measured, result.Milliseconds), append(memory, p.peakMiB()); hasYardstick {
+		if measured, memory = append(measured, p.opening+result.Milliseconds), append(memory, p.peakMiB()); hasYardstick {
 			against = append(against, milliseconds(func() { sql.selectAll(user, rows) })+p.run(goTask{Name: "bareInserts"}).Milliseconds)
 		}
 		p.close()
 	}
 	if name := fmt.Sprintf("Go client: first sync of %d rows", rows); hasYardstick {
-		s.compare(name+", against SELECT * and bare inserts", measured, against, 0)
+		s.compare(name+", against SELECT * and bare inserts", measured, against, 1.5)
 	} else {
 		s.row(name, figure(measured.median())+" ms", "", "", "")
 	}
 	s.state("Go client: memory for that", memory.median(), memoryTarget, " MiB")
+}
+
+func (s *stage) goLocalWrites() {
+	user, writes := s.newUser(), s.count(1000)
+	s.fill("items", user, s.count(10_000), 1)
+	p := s.openWithGo(user, "", false)
+	defer p.close()
+	p.run(goTask{Name: "sync"})
+	p.run(goTask{Name: "bareInserts"})
+	measured, against := s.alternate(func() float64 {
+		defer p.run(goTask{Name: "sync"})
+		return p.run(goTask{Name: "localWrites", Rows: writes}).Milliseconds
+	}, func() float64 { return p.run(goTask{Name: "bareWrites", Rows: writes}).Milliseconds })
+	s.compare("Go client: a local write, against bare SQLite", measured, against, 2)
+}
+
+func (s *stage) goLiveQuery() {
+	user, commits := s.newUser(), s.count(200)
+	s.fill("items", user, 1, 1)
+	p := s.openWithGo(user, "", true)
+	defer p.close()
+	p.run(goTask{Name: "watch"})
+	s.commitTimes(user, commits, commitGap, "items")
+	s.reportDelays("Go client", s.delaysOf(p.run(goTask{Name: "delays"}).Delays, commits))
 }
 
 // goBacklog uploads rows that were written offline: first a tenth as many, to show how memory grows, then all of them,
@@ -83,10 +111,10 @@ func (s *stage) goFirstSync(rows, runs int, hasYardstick bool, memoryTarget floa
 func (s *stage) goBacklog(rows int) {
 	writeOffline := func(rows int) (user string, p goProcess) {
 		user = s.newUser()
-		writer := s.openWithGo(user, "")
+		writer := s.openWithGo(user, "", false)
 		writer.run(goTask{Name: "write", Owner: user, Rows: rows})
 		writer.Stop()
-		return user, s.openWithGo(user, writer.file)
+		return user, s.openWithGo(user, writer.file, false)
 	}
 	for _, rows := range []int{max(rows/10, 1), rows} {
 		user, p := writeOffline(rows)
@@ -107,7 +135,7 @@ func (s *stage) goBacklog(rows int) {
 	p.Kill()
 	syncing.Wait()
 	landed := s.countItems(user)
-	p = s.openWithGo(user, p.file)
+	p = s.openWithGo(user, p.file, false)
 	defer p.close()
 	left := p.run(goTask{Name: "sync"}).PendingBefore
 	expect("rows uploaded", s.countItems(user), rows)

@@ -9,7 +9,9 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"regexp"
+	"strings"
 	"syscall"
 
 	"github.com/syncgate/syncgate/internal/childproc"
@@ -21,6 +23,7 @@ type options struct {
 	scale, runs    int
 	only, patterns *regexp.Regexp
 	chart, profile string
+	zeroDir        string
 	statements     bool
 }
 
@@ -29,8 +32,11 @@ var workloads = []struct {
 	name string
 	run  func(*bench)
 }{
-	{"core", (*bench).core},
 	{"capture", (*bench).capture},
+	{"pgbench", (*bench).pgbench},
+	{"core/pull", core(basicJobs.firstPull)},
+	{"core/push", core(basicJobs.bulkPush)},
+	{"core/cells", core(basicJobs.oneCellPushes)},
 	{"crowd", (*bench).crowd},
 	{"waiting", (*bench).waiting},
 	{"scaling", (*bench).scaling},
@@ -45,6 +51,7 @@ var workloads = []struct {
 	{"extension", (*bench).extension},
 	{"client", (*bench).offlineClient},
 	{"golang", (*bench).goClient},
+	{"zero", (*bench).zero},
 }
 
 func main() {
@@ -68,17 +75,32 @@ func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("syncbench", flag.ContinueOnError)
 	flags.IntVar(&o.scale, "scale", 1, "divide every count by this, for a quick run")
 	flags.IntVar(&o.runs, "runs", 3, "how many times each measurement is taken")
-	only := flags.String("only", "", "run the workloads that match this pattern: core, capture, crowd, waiting, scaling, watch, teams, ceiling, "+
-		"restart, memory, trips, membership, trigger, extension, client, golang")
+	var names []string
+	for _, w := range workloads {
+		names = append(names, w.name)
+	}
+	only := flags.String("only", "", "run the workloads that match this pattern: "+strings.Join(names, ", "))
 	patterns := flags.String("policies", "", "in the workload teams, run the policies whose names match this pattern")
 	flags.StringVar(&o.chart, "chart", "", "draw the ratios into this SVG `file`")
 	flags.StringVar(&o.profile, "profile", "", "write the last gateway's CPU profile to this `file`")
+	flags.StringVar(&o.zeroDir, "zero", "", "compare with Zero, which npm has installed in this `folder`")
 	flags.BoolVar(&o.statements, "statements", false, "show where PostgreSQL spent its time, which slows it down; needs pg_stat_statements")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
 	if o.scale < 1 || o.runs < 1 {
 		return o, errors.New("-scale and -runs must be 1 or more")
+	}
+	if o.zeroDir != "" {
+		if o.zeroDir, err = filepath.Abs(o.zeroDir); err != nil {
+			return o, err
+		}
+		if _, err := os.Stat(filepath.Join(o.zeroDir, "node_modules", "@rocicorp", "zero")); err != nil {
+			return o, fmt.Errorf("-zero: %w; run `npm install --ignore-scripts @rocicorp/zero@1.11.3` in that folder", err)
+		}
+		if err := requireOnlyLoopback(); err != nil {
+			return o, err
+		}
 	}
 	if o.patterns, err = regexp.Compile(*patterns); err != nil {
 		return o, err
@@ -97,12 +119,7 @@ func run(ctx context.Context, args []string, out io.Writer) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	settings := map[string]string{"shared_buffers": "1GB", "max_wal_size": "4GB"}
-	if o.statements {
-		settings["shared_preload_libraries"] = "pg_stat_statements"
-		settings["pg_stat_statements.track"], settings["pg_stat_statements.track_planning"] = "all", "on"
-	}
-	postgres, err := localpg.Start(ctx, localpg.Options{Dir: dir, Durable: true, Settings: settings})
+	postgres, err := localpg.Start(ctx, localpg.Options{Dir: dir, Durable: true, Settings: o.postgresSettings("replica")})
 	if err != nil {
 		return err
 	}
@@ -127,6 +144,15 @@ func run(ctx context.Context, args []string, out io.Writer) (err error) {
 		return os.WriteFile(o.chart, drawChart(b.ratios), 0o644)
 	}
 	return nil
+}
+
+func (o options) postgresSettings(walLevel string) map[string]string {
+	settings := map[string]string{"shared_buffers": "1GB", "max_wal_size": "4GB", "wal_level": walLevel}
+	if o.statements {
+		settings["shared_preload_libraries"] = "pg_stat_statements"
+		settings["pg_stat_statements.track"], settings["pg_stat_statements.track_planning"] = "all", "on"
+	}
+	return settings
 }
 
 // failure ends the run: no figure is worth anything after an error.

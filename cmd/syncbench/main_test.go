@@ -21,10 +21,13 @@ func TestMain(m *testing.M) {
 func TestBenchmarkRuns(t *testing.T) {
 	var report strings.Builder
 	chart := filepath.Join(t.TempDir(), "chart.svg")
-	if err := run(t.Context(), []string{"-scale", "500", "-runs", "1", "-only", "core|watch|teams|restart|trips|golang", "-policies", "forced", "-chart", chart}, &report); err != nil {
+	if err := run(t.Context(), []string{"-scale", "500", "-runs", "1", "-only", "capture|core|watch|teams|restart|trips|golang", "-policies", "forced", "-chart", chart}, &report); err != nil {
 		t.Fatalf("%v, after:\n%s", err, &report)
 	}
-	for _, work := range []string{"Push 20 new rows", "First pull", "One-cell", "Watch", "Teams", "After a restart", "Round trips", "first sync of 200 rows", "sent twice"} {
+	for _, work := range []string{
+		"One-row UPDATE", "Push 20 new rows", "packed pages", "stock routes", "One-cell", "Watch", "Teams", "After a restart", "Round trips",
+		"first sync of 200 rows", "a local write", "sent twice",
+	} {
 		if !strings.Contains(report.String(), work) {
 			t.Errorf("the report lacks %q:\n%s", work, &report)
 		}

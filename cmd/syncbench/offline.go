@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -66,7 +65,11 @@ func (p platform) firstSync(user string, rows int) {
 		}
 		c.stop()
 	}
-	p.report(fmt.Sprintf("first sync of %d rows", rows), "SELECT * and bare inserts", measured, against)
+	target := 0.0
+	if rows == p.count(100_000) {
+		target = 1.5
+	}
+	p.report(fmt.Sprintf("first sync of %d rows", rows), "SELECT * and bare inserts", measured, against, target)
 	p.state(fmt.Sprintf("Client, %s: memory for that", p.name), memory.median(), 0, " MiB")
 }
 
@@ -88,8 +91,8 @@ func (p platform) localWrites() {
 		expect("rows left to upload", int(uploaded[1]), 0)
 		uploads = append(uploads, uploaded[0])
 	}
-	p.report("a local write", "bare SQLite", measured, against)
-	p.report(fmt.Sprintf("upload of %d edited rows", writes), "", uploads, nil)
+	p.report("a local write", "bare SQLite", measured, against, 2)
+	p.report(fmt.Sprintf("upload of %d edited rows", writes), "", uploads, nil, 0)
 	if p.browser != "" {
 		sizes := c.run("size", nil)
 		p.state("Client: our JavaScript for a browser, gzipped", sizes[0]/1000, 50, " KB")
@@ -98,27 +101,20 @@ func (p platform) localWrites() {
 }
 
 func (p platform) liveQuery() {
-	user, commits := p.newUser(), max(p.count(200), 3)
+	user, commits := p.newUser(), p.count(200)
 	p.fill("items", user, 1, 1)
 	c := p.start()
 	defer c.stop()
 	c.run("watch", p.options(user))
-	for range commits {
-		// The random part keeps the commits from falling in step with the gateway's poll.
-		time.Sleep(150*time.Millisecond + rand.N(50*time.Millisecond))
-		p.exec("UPDATE items SET count = $1 WHERE owner = $2", time.Now().UnixMicro(), user)
-	}
-	time.Sleep(time.Second)
-	delays := samples(c.run("delays", nil))
-	p.row(fmt.Sprintf("Client, %s: commit in SQL to a live query", p.name),
-		fmt.Sprintf("%s ms at p50, %s ms at p95", figure(delays.median()), figure(delays.quantile(0.95))), "", "", "")
+	p.commitTimes(user, commits, commitGap, "items")
+	p.reportDelays("Client, "+p.name, p.delaysOf(c.run("delays", nil), commits))
 }
 
-func (p platform) report(work, yardstick string, measured, against samples) {
+func (p platform) report(work, yardstick string, measured, against samples, target float64) {
 	if name := fmt.Sprintf("Client, %s: %s", p.name, work); against == nil {
 		p.row(name, measured.String(), "", "", "")
 	} else {
-		p.compare(name+", against "+yardstick, measured, against, 0)
+		p.compare(name+", against "+yardstick, measured, against, target)
 	}
 }
 
@@ -134,15 +130,17 @@ func (d *device) schema() clientschema.Schema {
 	return schema
 }
 
-// clientProcess is clients/typescript/bench/main.mjs, running.
+// clientProcess is a program of clients/typescript/bench, running.
 type clientProcess struct {
 	cmd    *exec.Cmd
 	input  io.WriteCloser
 	output *json.Decoder
 }
 
-func (p platform) start() clientProcess {
-	cmd := p.node.Command(p.ctx, p.dir, "node", "--no-warnings", filepath.Join("bench", "main.mjs"), p.browser)
+func (p platform) start() clientProcess { return p.startScript("main.mjs", p.browser) }
+
+func (p platform) startScript(name, argument string) clientProcess {
+	cmd := p.node.Command(p.ctx, p.dir, "node", "--no-warnings", filepath.Join("bench", name), argument)
 	cmd.Stderr = os.Stderr
 	c := clientProcess{cmd, must(cmd.StdinPipe()), json.NewDecoder(must(cmd.StdoutPipe()))}
 	// At the end of its input the program closes its browser, which a kill would leave running.

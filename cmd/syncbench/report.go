@@ -20,6 +20,9 @@ func (s samples) quantile(q float64) float64 {
 func (s samples) median() float64 { return s.quantile(0.5) }
 
 func (s samples) String() string {
+	if len(s) == 1 {
+		return figure(s[0]) + " ms"
+	}
 	return fmt.Sprintf("%s ms (%s–%s)", figure(s.median()), figure(s.quantile(0)), figure(s.quantile(1)))
 }
 
@@ -93,28 +96,4 @@ func (b *bench) verdict(value, target float64, unit string) string {
 		return figure(target) + unit + ": **missed**"
 	}
 	return figure(target) + unit + ": met"
-}
-
-// drawChart has a bar for each ratio and a tick at its target.
-func drawChart(ratios []ratio) []byte {
-	const left, width, step, top = 400, 360, 30, 44
-	largest := 1.0
-	for _, r := range ratios {
-		largest = max(largest, r.value, r.target)
-	}
-	svg := fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="820" height="%d" font-family="sans-serif" font-size="13" fill="#222">
-<rect width="100%%" height="100%%" fill="#fff"/>
-<text x="12" y="24" font-weight="bold">Cost as a multiple of the yardstick. Shorter is better; the tick is the target.</text>
-`, top+step*len(ratios)+8)
-	for i, r := range ratios {
-		y, bar, tick, colour := top+step*i, r.value/largest*width, r.target/largest*width, "#2a7f62"
-		if r.value > r.target {
-			colour = "#c2571a"
-		}
-		svg = fmt.Appendf(svg, `<text x="%d" y="%d" text-anchor="end">%s</text>`, left-10, y+14, r.name)
-		svg = fmt.Appendf(svg, `<rect x="%d" y="%d" width="%.0f" height="18" fill="%s"/>`, left, y, bar, colour)
-		svg = fmt.Appendf(svg, `<rect x="%.0f" y="%d" width="2" height="24"/>`, left+tick, y-3)
-		svg = fmt.Appendf(svg, `<text x="%.0f" y="%d">%.1f×</text>`+"\n", left+max(bar, tick)+8, y+14, r.value)
-	}
-	return append(svg, "</svg>\n"...)
 }

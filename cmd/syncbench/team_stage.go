@@ -8,12 +8,15 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/syncgate/syncgate/internal/packed"
 	"github.com/syncgate/syncgate/internal/tables"
 )
 
@@ -74,7 +77,7 @@ func (b *bench) newTeamStage(p pattern, users int) *teamStage {
 	s.writers = must(pgxpool.NewWithConfig(s.ctx, config))
 	s.devices = make([]*liveDevice, s.teams*teamSize)
 	s.forEachDevice(8, func(i int) (err error) {
-		s.devices[i], err = s.newLiveDevice(fmt.Sprint("member", i), s.noteArrival)
+		s.devices[i], err = s.newDevice(fmt.Sprint("member", i)).goLive(teamTables, s.noteArrival)
 		return err
 	})
 	s.connectAll(8)
@@ -113,10 +116,21 @@ func (s *teamStage) connectAll(atOnce int) {
 	})
 }
 
-func (s *teamStage) noteArrival(write int, at time.Time) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.arrivals[write] = append(s.arrivals[write], at)
+// writePrefix starts the title of each timed write, and is followed by the write's number.
+const writePrefix = "write "
+
+func (s *teamStage) noteArrival(row packed.Row) error {
+	for _, cell := range row.Cells {
+		if text, isTimed := strings.CutPrefix(cell.Value.Data(), writePrefix); isTimed {
+			write, err := strconv.Atoi(text)
+			at := time.Now()
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.arrivals[write] = append(s.arrivals[write], at)
+			return err
+		}
+	}
+	return nil
 }
 
 // write makes inserts and edits in turn, in random teams, at a steady rate. It returns the delay to each reader's device, and

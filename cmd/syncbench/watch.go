@@ -57,4 +57,11 @@ func (b *bench) watch() {
 	}
 	b.state(fmt.Sprintf("Watch, %d users, %.0f inserts a second: commit to notice at p95", users, rate), delays.quantile(0.95), 250, " ms")
 	b.state("Memory for each stream", (s.gateway.Memory("VmRSS")-before)/1000/float64(users), 100, " KB")
+
+	// The gateway polls more often for some seconds after a write.
+	quiet := 15 * time.Second / time.Duration(b.scale)
+	time.Sleep(quiet)
+	used := s.gateway.ProcessorTime()
+	time.Sleep(quiet)
+	b.state("The gateway's use of one core while those streams are idle", 100*(s.gateway.ProcessorTime()-used).Seconds()/quiet.Seconds(), 0, "%")
 }

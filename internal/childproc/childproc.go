@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"regexp"
 	"strconv"
+	"time"
 )
 
 const roleVariable = "CHILD_PROCESS_ROLE"
@@ -76,6 +77,19 @@ func (p *Process) Stop() {
 func (p *Process) Kill() {
 	_ = p.cmd.Process.Kill() // It fails only if the process has already gone.
 	p.Stop()
+}
+
+// ProcessorTime returns how long the process has run on any core, to 10 ms. It is zero on a system without /proc/PID/stat.
+func (p *Process) ProcessorTime() time.Duration {
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
+	// The times in user and kernel mode are the twelfth and thirteenth fields after the program's name.
+	found := regexp.MustCompile(`.*\)(?: \S+){11} (\d+) (\d+)`).FindSubmatch(stat)
+	if found == nil {
+		return 0
+	}
+	user, _ := strconv.Atoi(string(found[1]))
+	kernel, _ := strconv.Atoi(string(found[2]))
+	return time.Duration(user+kernel) * 10 * time.Millisecond
 }
 
 // Memory returns a figure of /proc/PID/status, such as VmHWM, in bytes. It is zero on a system without that file.

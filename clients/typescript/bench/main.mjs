@@ -1,10 +1,11 @@
 // The client's side of `syncbench`. It runs a task for each line of input, and prints the numbers that it returns.
 // With a browser's path as its argument it runs them there, and otherwise in this process.
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { peakMemory } from './memory.mjs';
 
 const scratch = mkdtempSync(join(tmpdir(), 'syncbench-client-'));
 process.chdir(scratch);
@@ -15,10 +16,10 @@ async function underNode() {
   await import('./tasks.mjs');
   let bare;
   Object.assign(tasks, {
-    memory: () => [process.resourceUsage().maxRSS * 1024],
+    memory: () => [peakMemory()],
     // The yardsticks: the same work on a table with the same index, in SQLite alone.
     async bareInserts() {
-      const rows = await db.queryArrays('SELECT * FROM items ORDER BY rowid');
+      const rows = await db.queryArrays('SELECT * FROM items ORDER BY count');
       const definitions = await db.queryArrays(
         "SELECT sql FROM sqlite_master WHERE tbl_name = 'items' AND type <> 'trigger' AND sql NOT NULL",
       );
@@ -50,13 +51,10 @@ async function inBrowser(path) {
   await tab.addScriptTag({ path: fileURLToPath(new URL('tasks.mjs', import.meta.url)) });
   const own = {
     size: () => gzippedSizes(join(scratch, 'size')),
-    // The peak of the process that has the page and its worker, which is the largest renderer. It is read on Linux only.
+    // The peak of the process that has the page and its worker, which is the largest renderer.
     async memory() {
       const { processInfo } = await (await browser.target().createCDPSession()).send('SystemInfo.getProcessInfo');
-      const peak = ({ id }) => 1024 * /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${id}/status`, 'utf8'))[1];
-      return [
-        process.platform === 'linux' ? Math.max(...processInfo.filter(({ type }) => type === 'renderer').map(peak)) : 0,
-      ];
+      return [Math.max(...processInfo.filter(({ type }) => type === 'renderer').map(({ id }) => peakMemory(id)))];
     },
   };
   return {

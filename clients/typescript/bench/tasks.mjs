@@ -22,13 +22,17 @@ globalThis.tasks = {
     return [performance.now() - started, db.status.pending];
   },
 
-  /** Starts a live query on a row whose count is the time of its commit, in microseconds. */
+  /** Starts a live query on all rows, whose highest count is the time of its commit, in microseconds. */
   async watch(options) {
     globalThis.db = await syncgate.open(options);
     await db.sync();
     globalThis.delays = [];
-    const onRows = ([{ count }]) => count > 1e15 && delays.push(Date.now() + 0.5 - count / 1000);
-    db.watch('SELECT max(count) AS count FROM items', [], onRows);
+    let newest;
+    db.watch('SELECT * FROM items', [], (rows) => {
+      const count = rows.reduce((most, row) => Math.max(most, row.count), 0);
+      if (count > newest) delays.push(Date.now() + 0.5 - count / 1000);
+      newest = count;
+    });
     return [];
   },
 

@@ -4,9 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"strconv"
-	"strings"
-	"time"
 
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
@@ -16,32 +13,43 @@ import (
 	"github.com/syncgate/syncgate/internal/packed"
 )
 
-// writePrefix starts the title of each timed write, and is followed by the write's number.
-const writePrefix = "write "
-
 // liveDevice makes the requests of one of our clients, and keeps no file. So thousands fit in one process.
 type liveDevice struct {
 	*device
 	request *syncgatev1.ExchangeRequest
-	// arrived is called for each timed write that a page brings.
-	arrived func(write int, at time.Time)
+	// visit is called for each row that a page brings.
+	visit func(packed.Row) error
 }
 
-func (s *stage) newLiveDevice(user string, arrived func(int, time.Time)) (*liveDevice, error) {
-	d := &liveDevice{device: s.newDevice(user), arrived: arrived}
-	found, err := d.service().Identify(s.ctx, connect.NewRequest(&syncgatev1.IdentifyRequest{SiteIds: [][]byte{d.site}}))
+var (
+	itemTables = []*syncgatev1.DeviceTable{{Name: "items", Columns: itemColumns[:]}}
+	teamTables = []*syncgatev1.DeviceTable{
+		{Name: "tasks", Columns: []string{"team", "owner", "title", "notes"}}, {Name: "shares", Columns: []string{"owner"}},
+	}
+)
+
+// pullPacked makes a first sync as our clients do, and checks that it brings this many rows.
+func (d *device) pullPacked(rows int) {
+	got := 0
+	check(must(d.goLive(itemTables, func(row packed.Row) error {
+		got += len(row.Cells)
+		return nil
+	})).sync(d.ctx))
+	// The extension engine sends a row cell by cell.
+	expect("cells pulled", got, rows*cellsPerRow)
+}
+
+func (d *device) goLive(tables []*syncgatev1.DeviceTable, visit func(packed.Row) error) (*liveDevice, error) {
+	live := &liveDevice{device: d, visit: visit}
+	found, err := live.service().Identify(d.ctx, connect.NewRequest(&syncgatev1.IdentifyRequest{SiteIds: [][]byte{d.site}}))
 	if err != nil {
 		return nil, err
 	}
-	d.request = &syncgatev1.ExchangeRequest{
+	live.request = &syncgatev1.ExchangeRequest{
 		SiteId: d.site, Subject: found.Msg.GetSubject(), DatabaseId: found.Msg.GetDatabaseId(),
-		Upload: &syncgatev1.Upload{Id: []byte(rand.Text()[:16]), Number: 1, FileId: d.site, Schema: &syncgatev1.DeviceSchema{
-			Tables: []*syncgatev1.DeviceTable{
-				{Name: "tasks", Columns: []string{"team", "owner", "title", "notes"}}, {Name: "shares", Columns: []string{"owner"}},
-			},
-		}},
+		Upload: &syncgatev1.Upload{Id: []byte(rand.Text()[:16]), Number: 1, FileId: d.site, Schema: &syncgatev1.DeviceSchema{Tables: tables}},
 	}
-	return d, nil
+	return live, nil
 }
 
 func (d *liveDevice) service() syncgatev1connect.DeviceServiceClient {
@@ -60,22 +68,12 @@ func (d *liveDevice) sync(ctx context.Context) error {
 			return errors.Join(err, errors.New("a device got no page"))
 		}
 		for _, run := range result.GetRows() {
-			if err := packed.Read(run, d.noteWrites); err != nil {
+			d.received += len(run.GetData())
+			if err := packed.Read(run, d.visit); err != nil {
 				return err
 			}
 		}
 		d.request.Cursor, d.request.Upload, more = result.GetCursor(), nil, result.GetMore()
-	}
-	return nil
-}
-
-func (d *liveDevice) noteWrites(row packed.Row) error {
-	for _, cell := range row.Cells {
-		if text, isTimed := strings.CutPrefix(cell.Value.Data(), writePrefix); isTimed {
-			write, err := strconv.Atoi(text)
-			d.arrived(write, time.Now())
-			return err
-		}
 	}
 	return nil
 }
