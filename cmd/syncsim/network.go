@@ -15,8 +15,11 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/syncgate/syncgate/cmd/syncsim/internal/oracle"
+	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
+	"github.com/syncgate/syncgate/gen/syncgate/v1/syncgatev1connect"
 )
 
 // maxBytesField is the number of ExchangeRequest.max_bytes.
@@ -29,7 +32,8 @@ type network struct {
 	server  *httptest.Server
 	proxy   *httputil.ReverseProxy
 	// isCalm ends the faults.
-	isCalm atomic.Bool
+	isCalm        atomic.Bool
+	hasSmallPages atomic.Bool
 	// late counts the copies of requests that are still to arrive.
 	late sync.WaitGroup
 
@@ -100,10 +104,14 @@ func (n *network) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(answer.Body.Bytes())
 }
 
-// drawFault also makes some pages small. Of two values for a field, protobuf takes the last.
+// drawFault also makes some pages small. It does so in spells, since a device only reads ahead after several pages in a row.
+// Of two values for a field, protobuf takes the last.
 func (n *network) drawFault(request []byte) (fault string, changed []byte) {
-	if n.roll(4) == 0 {
-		request = protowire.AppendVarint(protowire.AppendTag(request, maxBytesField, protowire.VarintType), uint64(1+n.roll(1000)))
+	if n.roll(10) == 0 {
+		n.hasSmallPages.Store(n.roll(2) == 0)
+	}
+	if n.hasSmallPages.Load() {
+		request = protowire.AppendVarint(protowire.AppendTag(request, maxBytesField, protowire.VarintType), 1<<n.roll(10))
 	}
 	if faults, at := []string{"lost requests", "lost replies", "lost replies", "repeated requests", "late copies of requests"}, n.roll(50); at < len(faults) {
 		fault = faults[at]
@@ -119,12 +127,25 @@ func (n *network) send(path string, header http.Header, body []byte) *httptest.R
 	answer, request := httptest.NewRecorder(), httptest.NewRequestWithContext(n.history.ctx, http.MethodPost, path, bytes.NewReader(body))
 	request.Header = header
 	n.proxy.ServeHTTP(answer, request)
-	// The client would set the row at fault apart and report it, which would hide from the oracle that it has sent nonsense.
-	if answer.Code == http.StatusBadRequest {
+	switch isAhead := readsAhead(path, body); {
+	case isAhead && answer.Code == http.StatusOK:
+		n.history.count("pages read ahead")
+	case isAhead && bytes.Contains(answer.Body.Bytes(), []byte("ask again without reads_ahead")):
+		// A copy of a request, or a restore, has come between. The device cannot know that, and asks again as usual.
+		n.history.count("refusals to read ahead")
+	case answer.Code == http.StatusBadRequest:
+		// The client would set the row at fault apart and report it, which would hide from the oracle that it has sent nonsense.
 		n.history.fail(fmt.Errorf("%s has sent an invalid request: %s", n.device, answer.Body))
 	}
 	if tokens := oracle.Token.FindAllString(answer.Body.String(), -1); tokens != nil {
 		n.history.record(n.device, oracle.Received{Tokens: tokens})
 	}
 	return answer
+}
+
+// readsAhead reports whether a request is a well-formed one for the page after that which the device is storing.
+func readsAhead(path string, body []byte) bool {
+	var request syncgatev1.ExchangeRequest
+	return path == syncgatev1connect.DeviceServiceExchangeProcedure && proto.Unmarshal(body, &request) == nil &&
+		request.GetReadsAhead() && request.GetUpload() == nil
 }
