@@ -1,8 +1,11 @@
 // One device, for the scenarios and the random histories. It takes a command on each line, and answers on a line.
+import { flushCompileCache } from 'node:module';
 import { createInterface } from 'node:readline';
 import { importExpoClient } from './expo-stand-in.mjs';
 
 const { open } = process.argv[2] === 'expo' ? await importExpoClient() : await import('@syncgate/client/node');
+// Node.js saves compiled code as it exits, but the tests kill a device. Saving it now lets the next one start sooner.
+flushCompileCache();
 
 let db;
 let tokens = [];
