@@ -798,7 +798,9 @@ BEGIN
       SET length = coalesce(length, 1) + 1, stamp = $4, born = NULL, writer = NULL, cells = NULL, policy_hashes = NULL, deleted_at = now()
       WHERE table_id = $1 AND syncgate.is_alive(length)$sql$;
     RETURN;
-  ELSIF v_key IS NULL THEN
+  END IF;
+  PERFORM syncgate.require_present_key(p_relation);
+  IF v_key IS NULL THEN
     -- The table is not served without a key, and is scanned again when it has one.
     RETURN;
   ELSIF p_operation = 'UPDATE' THEN
@@ -841,7 +843,11 @@ DECLARE
   v_root CONSTANT oid := coalesce(pg_partition_root(p_relation), p_relation);
 BEGIN
   -- No policy binds what a trigger is handed. So it notes what the owner could not read later, as under FORCE ROW LEVEL SECURITY.
-  IF row_security_active(v_root) THEN
+  IF NOT row_security_active(v_root) THEN
+    RETURN 'NULL::jsonb';
+  END IF;
+  -- An old snapshot can show a policy on a column that has since been renamed or dropped.
+  IF syncgate.policy_columns(v_root) <@ ARRAY(SELECT attname FROM syncgate.present_columns(v_root)) THEN
     RETURN syncgate.hashes_expression(v_root);
   END IF;
   RETURN 'NULL::jsonb';
@@ -2807,6 +2813,28 @@ END $_$;
 
 COMMENT ON FUNCTION syncgate.policy_hashes(p_table integer, p_ids bigint[]) IS 'The hashes of what the read policies read, for those of some rows where that can be told.';
 
+CREATE FUNCTION syncgate.present_columns(p_relation oid) RETURNS TABLE(attnum smallint, attname name)
+    LANGUAGE plpgsql STABLE
+    AS $$
+BEGIN
+  IF current_setting('transaction_isolation') = 'read committed' THEN
+    RETURN QUERY SELECT a.attnum, a.attname FROM pg_attribute a WHERE a.attrelid = p_relation AND a.attnum > 0 AND NOT a.attisdropped;
+    RETURN;
+  END IF;
+  attnum := 0;
+  LOOP
+    attnum := attnum + 1;
+    attname := (pg_identify_object_as_address('pg_class'::regclass, p_relation, attnum)).object_names[3];
+    EXIT WHEN attname IS NULL;
+    -- A dropped column keeps a name, but has no privileges to ask about.
+    IF has_column_privilege(p_relation, attnum, 'SELECT') IS NOT NULL THEN
+      RETURN NEXT;
+    END IF;
+  END LOOP;
+END $$;
+
+COMMENT ON FUNCTION syncgate.present_columns(p_relation oid) IS 'The columns that a table has now, however old the snapshot is.';
+
 CREATE FUNCTION syncgate.reached_code(p_relation oid) RETURNS TABLE(relation oid, function oid, source text, is_named boolean)
     LANGUAGE sql STABLE
     SET jit TO 'off'
@@ -3179,6 +3207,35 @@ BEGIN
       HINT = pg_catalog.format('To make it one: GRANT EXECUTE ON FUNCTION syncgate.gateway() TO %I;', SESSION_USER);
   END IF;
 END $$;
+
+CREATE FUNCTION syncgate.require_present_key(p_relation oid) RETURNS void
+    LANGUAGE plpgsql STABLE
+    AS $$
+DECLARE
+  v_root        CONSTANT oid := coalesce(pg_partition_root(p_relation), p_relation);
+  v_is_outdated boolean;
+BEGIN
+  IF current_setting('transaction_isolation') = 'read committed' THEN
+    RETURN;
+  END IF;
+  -- Another key, or another type of one of its columns, takes another index. The old one then has no definition.
+  SELECT bool_or(pg_get_indexdef(conindid, place::integer, true) IS DISTINCT FROM quote_ident(attname))
+  INTO v_is_outdated
+  FROM pg_constraint, unnest(conkey) WITH ORDINALITY AS part (number, place), pg_attribute
+  WHERE conrelid = v_root AND contype = 'p' AND attrelid = conrelid AND attnum = part.number;
+  -- The snapshot shows no key. The table may be newer than it, or have got a key since.
+  IF v_is_outdated IS NULL THEN
+    v_is_outdated := NOT EXISTS (SELECT FROM pg_class WHERE oid = v_root)
+      OR pg_get_replica_identity_index(v_root) IS NOT NULL
+        AND NOT EXISTS (SELECT FROM pg_index WHERE indexrelid = pg_get_replica_identity_index(v_root));
+  END IF;
+  IF v_is_outdated THEN
+    RAISE EXCEPTION 'syncgate cannot record this write, because the primary key of % is newer than the transaction''s snapshot', v_root::regclass
+      USING ERRCODE = 'serialization_failure', HINT = 'Run the transaction again.';
+  END IF;
+END $$;
+
+COMMENT ON FUNCTION syncgate.require_present_key(p_relation oid) IS 'Fails if the snapshot shows another primary key than the table has now.';
 
 CREATE FUNCTION syncgate.require_row_security(p_role name, p_tables oid[]) RETURNS void
     LANGUAGE plpgsql STABLE
@@ -3816,15 +3873,16 @@ DECLARE
 BEGIN
   -- A trigger cannot read a virtual column, so that counts as written whenever one of its inputs is.
   -- Comparing images works for types that have no equality, and tells 1.0 from 1.00.
-  SELECT string_agg(format('t.%I AS c%s', attname, attnum), ', ') FILTER (WHERE attgenerated <> 'v'),
+  SELECT string_agg(format('t.%I AS c%s', attname, attnum), ', ') FILTER (WHERE NOT is_virtual),
     string_agg(format('CASE WHEN record_image_eq(ROW(%s), ROW(%s)) THEN ''{}'' ELSE jsonb_build_object(%L, $5) END',
       format(compared, 'o'), format(compared, 'n'), attname), ' || ')
   INTO v_columns, v_writes
   FROM (
-    SELECT attname, attnum, attgenerated, CASE WHEN attgenerated <> 'v' THEN '%1$s.c' || attnum ELSE (
+    SELECT present.attname, present.attnum, a.attnum IS NOT NULL AS is_virtual, CASE WHEN a.attnum IS NULL THEN '%1$s.c' || present.attnum ELSE (
       SELECT coalesce(string_agg('%1$s.c' || input.attnum, ', '), '') FROM pg_attribute input
       WHERE input.attrelid = p_relation AND input.attname = ANY (syncgate.virtual_inputs(p_relation, a.attname))) END AS compared
-    FROM pg_attribute a WHERE attrelid = p_relation AND attnum > 0 AND NOT attisdropped) AS columns;
+    FROM syncgate.present_columns(p_relation) AS present
+    LEFT JOIN pg_attribute a ON a.attrelid = p_relation AND a.attnum = present.attnum AND a.attgenerated = 'v') AS columns;
   -- A changed key finds no partner, and so counts as a delete and an insert.
   RETURN format($sql$
     SELECT * FROM (
@@ -4055,7 +4113,7 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
 );
 
 CREATE TABLE syncgate.schema_version (
-    version integer DEFAULT 35 NOT NULL
+    version integer DEFAULT 36 NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
@@ -4321,6 +4379,8 @@ REVOKE ALL ON FUNCTION syncgate.place_of(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.policy_columns(p_relation oid) FROM PUBLIC;
 
+REVOKE ALL ON FUNCTION syncgate.present_columns(p_relation oid) FROM PUBLIC;
+
 REVOKE ALL ON FUNCTION syncgate.reached_code(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], OUT functions oid[], OUT opaque boolean) FROM PUBLIC;
@@ -4336,6 +4396,8 @@ REVOKE ALL ON FUNCTION syncgate.repair_clocks(p_table integer, p_source text) FR
 REVOKE ALL ON FUNCTION syncgate.repair_table(p_relation regclass) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.replacement(p_table syncgate.tables) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.require_present_key(p_relation oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.rescan(p_table integer, p_relation regclass) FROM PUBLIC;
 

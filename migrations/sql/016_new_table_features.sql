@@ -50,15 +50,16 @@ DECLARE
 BEGIN
   -- A trigger cannot read a virtual column, so that counts as written whenever one of its inputs is.
   -- Comparing images works for types that have no equality, and tells 1.0 from 1.00.
-  SELECT string_agg(format('t.%I AS c%s', attname, attnum), ', ') FILTER (WHERE attgenerated <> 'v'),
+  SELECT string_agg(format('t.%I AS c%s', attname, attnum), ', ') FILTER (WHERE NOT is_virtual),
     string_agg(format('CASE WHEN record_image_eq(ROW(%s), ROW(%s)) THEN ''{}'' ELSE jsonb_build_object(%L, $5) END',
       format(compared, 'o'), format(compared, 'n'), attname), ' || ')
   INTO v_columns, v_writes
   FROM (
-    SELECT attname, attnum, attgenerated, CASE WHEN attgenerated <> 'v' THEN '%1$s.c' || attnum ELSE (
+    SELECT present.attname, present.attnum, a.attnum IS NOT NULL AS is_virtual, CASE WHEN a.attnum IS NULL THEN '%1$s.c' || present.attnum ELSE (
       SELECT coalesce(string_agg('%1$s.c' || input.attnum, ', '), '') FROM pg_attribute input
       WHERE input.attrelid = p_relation AND input.attname = ANY (syncgate.virtual_inputs(p_relation, a.attname))) END AS compared
-    FROM pg_attribute a WHERE attrelid = p_relation AND attnum > 0 AND NOT attisdropped) AS columns;
+    FROM syncgate.present_columns(p_relation) AS present
+    LEFT JOIN pg_attribute a ON a.attrelid = p_relation AND a.attnum = present.attnum AND a.attgenerated = 'v') AS columns;
   -- A changed key finds no partner, and so counts as a delete and an insert.
   RETURN format($sql$
     SELECT * FROM (

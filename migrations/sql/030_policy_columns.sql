@@ -48,7 +48,11 @@ DECLARE
   v_root CONSTANT oid := coalesce(pg_partition_root(p_relation), p_relation);
 BEGIN
   -- No policy binds what a trigger is handed. So it notes what the owner could not read later, as under FORCE ROW LEVEL SECURITY.
-  IF row_security_active(v_root) THEN
+  IF NOT row_security_active(v_root) THEN
+    RETURN 'NULL::jsonb';
+  END IF;
+  -- An old snapshot can show a policy on a column that has since been renamed or dropped.
+  IF syncgate.policy_columns(v_root) <@ ARRAY(SELECT attname FROM syncgate.present_columns(v_root)) THEN
     RETURN syncgate.hashes_expression(v_root);
   END IF;
   RETURN 'NULL::jsonb';

@@ -47,7 +47,9 @@ BEGIN
       SET length = coalesce(length, 1) + 1, stamp = $4, born = NULL, writer = NULL, cells = NULL, policy_hashes = NULL, deleted_at = now()
       WHERE table_id = $1 AND syncgate.is_alive(length)$sql$;
     RETURN;
-  ELSIF v_key IS NULL THEN
+  END IF;
+  PERFORM syncgate.require_present_key(p_relation);
+  IF v_key IS NULL THEN
     -- The table is not served without a key, and is scanned again when it has one.
     RETURN;
   ELSIF p_operation = 'UPDATE' THEN
