@@ -12,7 +12,8 @@ export function openDatabase(user: User): Promise<Database> {
     url: `${location.origin}/sync`,
     token: () => getToken(user),
     schema,
-    subset: subsetFor(chosenList(user)),
+    // A new file starts with no items. Any other keeps its subset, since the list that was last chosen may be gone.
+    subset: chosenList(user) ? undefined : subsetFor(null),
     fetch: networkOf(user).fetch,
   });
 }

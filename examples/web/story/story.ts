@@ -145,8 +145,13 @@ async function unsharingRefusesOfflineEdits(alice: Tab, bob: Tab): Promise<void>
 }
 
 async function signingOutAsksBeforeLosingEdits(bob: Tab): Promise<void> {
+  // Bob's last choice was a list that he has since lost. A new tab must not ask for that, which would drop the items he sees.
+  const lost = await bob.page.evaluate(() => localStorage.getItem('open-list:bob') ?? '');
+  const requestsForLost: string[] = [];
+  context.on('request', (request) => request.postData()?.includes(lost) && requestsForLost.push(request.url()));
   const secondTab = await signIn('Bob');
   await secondTab.sees({ status, ...hardware });
+  assert.deepEqual([...requestsForLost], []);
   await secondTab.switchNetwork('off');
   await bob.noticesNetworkOff();
   await secondTab.press('Remove Light bulbs');
