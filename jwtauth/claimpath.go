@@ -1,6 +1,7 @@
 package jwtauth
 
 import (
+	"encoding/json"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -14,11 +15,14 @@ type ClaimPath struct {
 	text string
 	// steps holds a string for each member and an int for each index.
 	steps []any
+	// isList is set for a path that ends in [*], which stands for every item of a list.
+	isList bool
 }
 
 func claimNamed(name string) ClaimPath { return ClaimPath{text: name, steps: []any{name}} }
 
 // ParseClaimPath reads a claim's name, or a path such as .realm_access.roles[0] or ."https://example.com/role".
+// A role's path may end in [*], as in .realm_access.roles[*].
 func ParseClaimPath(text string) (ClaimPath, error) {
 	if text != "" && text[0] != '.' {
 		if strings.ContainsAny(text, `["`) {
@@ -27,10 +31,11 @@ func ParseClaimPath(text string) (ClaimPath, error) {
 		return claimNamed(text), nil
 	}
 	path := ClaimPath{text: text}
-	for rest := text; rest != ""; {
+	rest, isList := strings.CutSuffix(text, "[*]")
+	for path.isList = isList; rest != ""; {
 		step := pathStep.FindStringSubmatch(rest)
 		if step == nil {
-			return ClaimPath{}, fmt.Errorf(`cannot read the path at %s: each step is .name, ."name" or [0]`, rest)
+			return ClaimPath{}, fmt.Errorf(`cannot read the path at %s: each step is .name, ."name" or [0], and the last may be [*]`, rest)
 		}
 		if index, err := strconv.Atoi(step[3]); err == nil {
 			path.steps = append(path.steps, index)
@@ -67,10 +72,24 @@ func (p ClaimPath) valueIn(claims map[string]any) any {
 	return value
 }
 
+// nameIn returns the text or the number at the path, and "" for anything else.
+func (p ClaimPath) nameIn(claims map[string]any) string {
+	switch value := p.valueIn(claims).(type) {
+	case string:
+		return value
+	case json.Number:
+		return value.String()
+	}
+	return ""
+}
+
 // Set puts value at the path, making the objects and arrays that lead to it.
 //
 // Only syncgate's own packages need it.
 func (p ClaimPath) Set(claims map[string]any, value any) {
+	if p.isList {
+		value = []any{value}
+	}
 	for i := len(p.steps) - 1; i > 0; i-- {
 		switch step := p.steps[i].(type) {
 		case string:

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"time"
 )
 
@@ -30,6 +31,12 @@ type Config struct {
 
 	// Audiences, if there are any, must include one of a token's.
 	Audiences []string
+	// AudienceClaim, if set, holds a token's audience in place of aud.
+	AudienceClaim ClaimPath
+	// AllowPending accepts a token whose claim sts is "pending", which Clerk gives to a user who has not finished signing in.
+	AllowPending bool
+	// VolatileClaims names more claims that change with each token, and that no read policy depends on.
+	VolatileClaims []string
 	// Leeway is the clock difference allowed for exp and nbf.
 	Leeway time.Duration
 	// Exchange, if it has a URL, trades each verified token for the one that supplies the claims.
@@ -47,6 +54,8 @@ type Config struct {
 	RoleFromScope bool
 	// TiersClaim, if set, lists the caller's tiers.
 	TiersClaim ClaimPath
+	// DatabaseClaim, if set, supplies Identity.Database.
+	DatabaseClaim ClaimPath
 }
 
 func (c Config) check() error {
@@ -59,6 +68,11 @@ func (c Config) check() error {
 	}
 	for _, role := range c.AllowedRoles {
 		faults = append(faults, CheckRoleName(role))
+	}
+	for _, name := range c.VolatileClaims {
+		if slices.Contains([]string{"iss", "sub", "userId", "projectId", "role"}, name) {
+			faults = append(faults, fmt.Errorf("the claim %s says who the caller is, so it cannot be among the volatile claims", name))
+		}
 	}
 	if c.Exchange.URL != "" {
 		faults = append(faults, CheckURL(c.Exchange.URL, c.AllowHTTP))

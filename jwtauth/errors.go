@@ -1,6 +1,9 @@
 package jwtauth
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // The reasons to refuse a caller. Their own text is all that the caller may learn; what wraps them is for the log.
 var (
@@ -9,4 +12,6 @@ var (
 	ErrExpiredToken = errors.New("the token has expired")
 	ErrForbidden    = errors.New("permission denied")
 	ErrUnavailable  = errors.New("the token cannot be checked right now; try again")
+	// ErrTooManyExchanges is an ErrUnavailable that concerns one subject only.
+	ErrTooManyExchanges = fmt.Errorf("this caller has sent too many tokens to exchange, so %w", ErrUnavailable)
 )

@@ -12,9 +12,15 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
+
+	"github.com/syncgate/syncgate/internal/ratelimit"
 )
 
-const maxCachedExchanges = 10_000
+const (
+	maxCachedExchanges = 10_000
+	// These bound the exchanges of one subject. The endpoint sees only the gateway, and may lock it out for one caller's flood.
+	exchangesPerSecond, exchangesAtOnce = 2, 20
+)
 
 // Only an error code is safe to log: a description may quote the token.
 var oauthErrorCode = regexp.MustCompile(`^[a-z_]{1,40}$`)
@@ -30,16 +36,17 @@ type exchanger struct {
 	config  ExchangeConfig
 	verify  func(ctx context.Context, token string) (verified, error)
 	results *lru.Cache[string, verified]
+	limits  *ratelimit.Limits
 	running singleflight.Group
 }
 
 func newExchanger(config ExchangeConfig, verify func(context.Context, string) (verified, error)) *exchanger {
 	results, _ := lru.New[string, verified](maxCachedExchanges) // It fails only for a size below one.
-	return &exchanger{config: config, verify: verify, results: results}
+	return &exchanger{config: config, verify: verify, results: results, limits: ratelimit.New(exchangesPerSecond, exchangesAtOnce)}
 }
 
 // trade returns what token is exchanged for. The claims are shared between callers and must not be changed.
-func (e *exchanger) trade(ctx context.Context, token string) (verified, error) {
+func (e *exchanger) trade(ctx context.Context, subject, token string) (verified, error) {
 	key := digest([]byte(token))
 	if result, found := e.cached(key); found {
 		return result, nil
@@ -47,6 +54,9 @@ func (e *exchanger) trade(ctx context.Context, token string) (verified, error) {
 	answer := e.running.DoChan(key, func() (any, error) {
 		if result, found := e.cached(key); found {
 			return result, nil
+		}
+		if !e.limits.Take(subject) {
+			return nil, fmt.Errorf("%w: the subject is %.200q", ErrTooManyExchanges, subject)
 		}
 		// Others may be waiting for this answer, so it outlives the caller that asked first.
 		ctx := context.WithoutCancel(ctx)
@@ -116,7 +126,11 @@ func issuedToken(status int, body []byte) (string, error) {
 	code, refusal := oauthErrorCode.FindString(answer.Code), ErrUnavailable
 	if status < http.StatusInternalServerError {
 		switch code {
-		case "invalid_request", "invalid_grant", "invalid_token":
+		case "invalid_request":
+			// RFC 8693 has this one code for a wrong request and for a token that is turned down. We have verified the token.
+			return "", fmt.Errorf("%w: the exchange answered invalid_request to a token that is valid here; "+
+				"check that it lets the gateway's client exchange this token", ErrUnavailable)
+		case "invalid_grant", "invalid_token":
 			refusal = ErrInvalidToken
 		case "access_denied":
 			refusal = ErrForbidden

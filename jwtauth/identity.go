@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,7 +32,13 @@ type Identity struct {
 	ExpiresAt time.Time
 	// UserID is the claim userId, else sub. ProjectID is the claim projectId. Either may be empty.
 	UserID, ProjectID string
+	// Database is the name that the token or service key gives to the caller's database, or empty.
+	Database string
 }
+
+// volatileClaims change when a token is refreshed: the standard ones, Clerk's minutes since the last sign-in, and Entra's ids.
+// The function syncgate.read_dependencies has the same list, to find a policy that reads one all the same.
+var volatileClaims = []string{"exp", "iat", "nbf", "jti", "fva", "uti", "aio", "rh"}
 
 // Require fails with ErrForbidden unless the caller holds the tier needed or a higher one.
 func (i Identity) Require(needed Tier) error {
@@ -58,7 +65,7 @@ func (i Identity) ClaimTexts() map[string]string {
 	return texts
 }
 
-func newIdentity(role string, claims map[string]any) (Identity, error) {
+func newIdentity(role string, claims map[string]any, alsoVolatile ...string) (Identity, error) {
 	// Encoding again, instead of passing on the token's text, gives SQL the same reading of a repeated name as ours.
 	all, err := json.Marshal(claims)
 	if err != nil {
@@ -68,7 +75,7 @@ func newIdentity(role string, claims map[string]any) (Identity, error) {
 		return Identity{}, fmt.Errorf("%w: a claim holds a NUL character, which PostgreSQL cannot read", ErrInvalidToken)
 	}
 	lasting := maps.Clone(claims)
-	for _, name := range []string{"exp", "iat", "nbf", "jti"} {
+	for _, name := range slices.Concat(volatileClaims, alsoVolatile) {
 		delete(lasting, name)
 	}
 	access, err := json.Marshal(lasting)

@@ -27,6 +27,8 @@ type issuerKeys struct {
 	source     keySource
 	onRefresh  func(issuer string, err error)
 	firstFetch chan struct{}
+	// mayBeEmpty is set while a set without keys is no failure: there is a secret, and the issuer has never had a key.
+	mayBeEmpty bool
 	// requests carries a channel to close once a new fetch has ended.
 	requests chan chan struct{}
 
@@ -34,6 +36,8 @@ type issuerKeys struct {
 	keys    keyfunc.Keyfunc
 	failure error
 	asked   refreshRequest
+	// fetchingSince is zero unless a fetch is running.
+	fetchingSince time.Time
 }
 
 type refreshRequest struct {
@@ -47,6 +51,7 @@ func newIssuerKeys(issuer string, config Config) *issuerKeys {
 		source:     keySource{issuer: issuer, jwksURL: config.JWKSURL, allowHTTP: config.AllowHTTP},
 		onRefresh:  config.OnKeyRefresh,
 		firstFetch: make(chan struct{}),
+		mayBeEmpty: len(config.Secret) > 0,
 		requests:   make(chan chan struct{}, 1),
 		failure:    errors.New("the first fetch has not ended"),
 	}
@@ -76,8 +81,15 @@ func (k *issuerKeys) keepFresh(ctx context.Context) {
 }
 
 func (k *issuerKeys) refresh(ctx context.Context) (succeeded bool) {
-	keys, err := k.source.fetch(ctx)
 	k.mu.Lock()
+	k.fetchingSince = time.Now()
+	k.mu.Unlock()
+	keys, err := k.source.fetch(ctx)
+	if k.mayBeEmpty = k.mayBeEmpty && err != nil; k.mayBeEmpty && errors.Is(err, errEmptySet) {
+		keys, err = keySet(ctx, nil)
+	}
+	k.mu.Lock()
+	k.fetchingSince = time.Time{}
 	if k.failure = err; err == nil {
 		k.keys = keys
 	}
@@ -107,9 +119,24 @@ func (k *issuerKeys) keyFor(ctx context.Context, token *jwt.Token) (any, error) 
 		key, err = k.lookUp(ctx, token, k.askFor(keyID))
 	}
 	if errors.Is(err, jwkset.ErrKeyNotFound) {
-		return nil, fmt.Errorf("%s publishes no usable key with the kid %.200q", k.source.issuer, keyID)
+		return nil, k.explainUnknown(keyID)
 	}
 	return key, err
+}
+
+// explainUnknown blames the token only if the set is up to date. Otherwise its key may be a new one, and to call the token
+// invalid would sign its user out.
+func (k *issuerKeys) explainUnknown(keyID string) error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	failure := k.failure
+	if failure == nil && !k.fetchingSince.IsZero() && time.Since(k.fetchingSince) > keyWait/2 {
+		failure = errors.New("it is slow to answer")
+	}
+	if failure != nil {
+		return fmt.Errorf("%w: the kid %.200q is unknown, and the keys of %s cannot be fetched: %w", ErrUnavailable, keyID, k.source.issuer, failure)
+	}
+	return fmt.Errorf("%s publishes no usable key with the kid %.200q", k.source.issuer, keyID)
 }
 
 // lookUp first gives the fetch, if there is one, a moment to end.

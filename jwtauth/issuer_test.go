@@ -48,7 +48,7 @@ func TestEachFetchIsReportedAndAnOversizedSetIsAFailure(t *testing.T) {
 	}
 
 	padding.Store(1 << 20)
-	if err := present("unknown"); !errors.Is(err, jwtauth.ErrInvalidToken) {
+	if err := present("unknown"); !errors.Is(err, jwtauth.ErrUnavailable) {
 		t.Fatalf("an unknown key: %v", err)
 	}
 	if err := <-fetches; err == nil || !strings.Contains(err.Error(), "more than") {

@@ -2,6 +2,7 @@ package jwtauth
 
 import (
 	"context"
+	"crypto/rsa"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,6 +15,9 @@ import (
 )
 
 const maxRedirects = 5
+
+// errEmptySet is how Supabase answers for a project that signs with a secret.
+var errEmptySet = errors.New("the set is empty; if tokens are signed with a secret, give the gateway that")
 
 // keySource finds and reads the keys that an issuer publishes.
 type keySource struct {
@@ -59,7 +63,10 @@ func (s keySource) keysAt(ctx context.Context, address string) (keyfunc.Keyfunc,
 		return nil, err
 	}
 	var usable []jwkset.JWK
-	skipped := errors.New("the set is empty")
+	skipped := errEmptySet
+	if set.Keys == nil {
+		skipped = errors.New(`it has no member "keys"`)
+	}
 	for _, raw := range set.Keys {
 		if key, err := signingKey(raw); err != nil {
 			skipped = err
@@ -70,8 +77,12 @@ func (s keySource) keysAt(ctx context.Context, address string) (keyfunc.Keyfunc,
 	if len(usable) == 0 {
 		return nil, fmt.Errorf("%s has no usable key: %w", shown(address), skipped)
 	}
+	return keySet(ctx, usable)
+}
+
+func keySet(ctx context.Context, keys []jwkset.JWK) (keyfunc.Keyfunc, error) {
 	storage := jwkset.NewMemoryStorage()
-	if err := storage.KeyReplaceAll(ctx, usable); err != nil {
+	if err := storage.KeyReplaceAll(ctx, keys); err != nil {
 		return nil, err
 	}
 	return keyfunc.New(keyfunc.Options{Storage: storage})
@@ -92,7 +103,11 @@ func signingKey(raw json.RawMessage) (jwkset.JWK, error) {
 	}
 	// The set is trusted for where it came from, so a flaw in an attached certificate should not cost the key.
 	key.X5C, key.X5T, key.X5TS256, key.X5U = nil, "", "", ""
-	return jwkset.NewJWKFromMarshal(key, jwkset.JWKMarshalOptions{}, jwkset.JWKValidateOptions{})
+	parsed, err := jwkset.NewJWKFromMarshal(key, jwkset.JWKMarshalOptions{}, jwkset.JWKValidateOptions{})
+	if public, isRSA := parsed.Key().(*rsa.PublicKey); err == nil && isRSA {
+		err = checkRSASize(public)
+	}
+	return parsed, err
 }
 
 func (s keySource) getJSON(ctx context.Context, address string, into any) error {

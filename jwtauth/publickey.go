@@ -40,14 +40,21 @@ func ParsePublicKey(text string) (crypto.PublicKey, error) {
 	}
 	switch key := keyInDER(der).(type) {
 	case *rsa.PublicKey:
-		if key.N.BitLen() < minRSABits {
-			return nil, fmt.Errorf("the RSA key has %d bits and needs at least %d", key.N.BitLen(), minRSABits)
+		if err := checkRSASize(key); err != nil {
+			return nil, err
 		}
 		return key, nil
 	case *ecdsa.PublicKey, ed25519.PublicKey:
 		return key, nil
 	}
 	return nil, errors.New("it holds no RSA, ECDSA or Ed25519 public key; a part may have been lost in copying")
+}
+
+func checkRSASize(key *rsa.PublicKey) error {
+	if key.N.BitLen() < minRSABits {
+		return fmt.Errorf("the RSA key has %d bits and needs at least %d", key.N.BitLen(), minRSABits)
+	}
+	return nil
 }
 
 func keyInDER(der []byte) crypto.PublicKey {

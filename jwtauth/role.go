@@ -31,10 +31,13 @@ func (c Config) roleOf(claims map[string]any) (string, error) {
 
 func (c Config) claimedRole(claims map[string]any) (string, error) {
 	value := c.RoleClaim.valueIn(claims)
+	if c.RoleClaim.isList {
+		return c.listedRole(namesIn(value))
+	}
 	role, isText := value.(string)
 	switch {
 	case value != nil && !isText:
-		return "", fmt.Errorf("%w: the role claim (%s) is not a string", ErrInvalidToken, c.RoleClaim)
+		return "", fmt.Errorf("%w: the role claim (%s) is not a string; for a list, end its path in [*]", ErrInvalidToken, c.RoleClaim)
 	case role == "" && c.DefaultRole == "":
 		return "", fmt.Errorf("%w: the role claim (%s) is missing, and no default role is set", ErrInvalidToken, c.RoleClaim)
 	case role == "":
@@ -47,4 +50,17 @@ func (c Config) claimedRole(claims map[string]any) (string, error) {
 		return role, fmt.Errorf("%w: the role %q is not among the allowed roles %q", ErrForbidden, role, c.AllowedRoles)
 	}
 	return role, nil
+}
+
+// listedRole goes by the order of the allowed roles, because providers promise none for a user's groups.
+func (c Config) listedRole(listed []string) (string, error) {
+	for _, role := range c.AllowedRoles {
+		if slices.Contains(listed, role) {
+			return role, nil
+		}
+	}
+	if c.DefaultRole == "" {
+		return "", fmt.Errorf("%w: the role claim (%s) lists none of the allowed roles %q, and no default role is set", ErrForbidden, c.RoleClaim, c.AllowedRoles)
+	}
+	return c.DefaultRole, nil
 }

@@ -21,11 +21,14 @@ var (
 type ServiceKey struct {
 	Name string
 	Tier Tier
+	// Database is the one database that the key is for, where a gateway has several.
+	Database string
 	// Digests have one length, so comparing them does not reveal the secret's.
 	digest [sha256.Size]byte
 }
 
-// ParseServiceKeys reads entries of the form name:tier:secret. Its errors quote no part, since any may be a secret.
+// ParseServiceKeys reads entries of the form name:tier:secret or database/name:tier:secret. Its errors quote no part, since
+// any may be a secret.
 func ParseServiceKeys(entries []string) ([]ServiceKey, error) {
 	var keys []ServiceKey
 	for i, entry := range entries {
@@ -35,9 +38,12 @@ func ParseServiceKeys(entries []string) ([]ServiceKey, error) {
 		}
 		secret := strings.TrimSpace(parts[2])
 		key := ServiceKey{Name: strings.TrimSpace(parts[0]), Tier: tierNamed(strings.TrimSpace(parts[1])), digest: sha256.Sum256([]byte(secret))}
+		if database, name, found := strings.Cut(key.Name, "/"); found && keyName.MatchString(database) {
+			key.Database, key.Name = database, name
+		}
 		switch {
 		case !keyName.MatchString(key.Name):
-			return nil, fmt.Errorf("key %d needs a name of up to 64 letters, digits and _.@-", i+1)
+			return nil, fmt.Errorf("key %d needs a name of up to 64 letters, digits and _.@-, which may follow a database's name and a slash", i+1)
 		case key.Tier == TierNone:
 			return nil, fmt.Errorf("key %d needs one of the tiers %q", i+1, tierNames[TierRead:])
 		case len(secret) < minServiceSecretBytes:
@@ -71,7 +77,7 @@ func (s *Service) Authenticate(ctx context.Context, token string) (Identity, err
 	}
 	if key := s.keyWith(token); key != nil {
 		identity, err := newIdentity(s.Role, map[string]any{"role": s.Role})
-		identity.Subject, identity.Shared, identity.Tier = "#key:"+key.Name, false, key.Tier
+		identity.Subject, identity.Shared, identity.Tier, identity.Database = "#key:"+key.Name, false, key.Tier, key.Database
 		return identity, err
 	}
 	if s.Tokens == nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -23,6 +24,26 @@ type verified struct {
 	expiresAt time.Time
 }
 
+// verifyPresented verifies the token that a caller has sent.
+func (v *Verifier) verifyPresented(ctx context.Context, token string) (verified, error) {
+	claim, allowed := v.config.AudienceClaim, v.config.Audiences
+	if claim.IsZero() || len(allowed) == 0 {
+		return v.verify(ctx, token, allowed)
+	}
+	presented, err := v.verify(ctx, token, nil)
+	if err != nil {
+		return verified{}, err
+	}
+	named := []string{claim.nameIn(presented.claims)}
+	if list, isList := claim.valueIn(presented.claims).([]any); isList {
+		named = namesIn(list)
+	}
+	if !slices.ContainsFunc(named, func(name string) bool { return name != "" && slices.Contains(allowed, name) }) {
+		return verified{}, fmt.Errorf("%w: its %s is %.200q, and the allowed audiences are %q", ErrInvalidToken, claim, named, allowed)
+	}
+	return presented, nil
+}
+
 func (v *Verifier) verify(ctx context.Context, token string, audiences []string) (verified, error) {
 	if token == "" {
 		return verified{}, ErrNoToken
@@ -40,6 +61,8 @@ func (v *Verifier) verify(ctx context.Context, token string, audiences []string)
 	})
 	expiry, _ := claims.GetExpirationTime() // The parser has reported any fault.
 	switch {
+	case err == nil && claims["sts"] == "pending" && !v.config.AllowPending:
+		err = errors.New(`its sts is "pending", so the user has not finished signing in`)
 	case err == nil:
 		return verified{claims: claims, expiresAt: expiry.Time}, nil
 	case errors.Is(keyErr, ErrUnavailable):

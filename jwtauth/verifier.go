@@ -54,7 +54,7 @@ func (v *Verifier) Start(ctx context.Context) {
 	}
 }
 
-// Ready fails with ErrUnavailable while an issuer has given no keys yet.
+// Ready fails with ErrUnavailable while an issuer has given no keys yet. Beside a secret, an empty set will do.
 func (v *Verifier) Ready(context.Context) error {
 	var faults []error
 	for _, issuer := range v.config.Issuers {
@@ -76,7 +76,7 @@ func (v *Verifier) WaitForKeys(ctx context.Context) error {
 }
 
 // Authenticate verifies token, which is empty if the request had none. Each error wraps one of this package's.
-// With ErrForbidden, the Identity holds only what is known of the caller's Subject and Role, for the audit log.
+// With ErrForbidden, the Identity holds only what is known of the caller's Subject, Role and Database, for the audit log.
 func (v *Verifier) Authenticate(ctx context.Context, token string) (Identity, error) {
 	if token == "" && v.config.AnonRole != "" {
 		return v.identify(v.config.AnonRole, verified{claims: map[string]any{"role": v.config.AnonRole}}, nil)
@@ -101,14 +101,15 @@ func (v *Verifier) Authenticate(ctx context.Context, token string) (Identity, er
 
 // resolve verifies token and exchanges it if need be. Both tokens must pass admit.
 func (v *Verifier) resolve(ctx context.Context, token string, admit func(claims map[string]any) error) (verified, error) {
-	presented, err := v.verify(ctx, token, v.config.Audiences)
+	presented, err := v.verifyPresented(ctx, token)
 	if err == nil {
 		err = admit(presented.claims)
 	}
 	if err != nil || v.exchange == nil {
 		return presented, err
 	}
-	exchanged, err := v.exchange.trade(ctx, token)
+	subject, _ := subjectOf("", presented.claims)
+	exchanged, err := v.exchange.trade(ctx, subject, token)
 	if err != nil {
 		return presented, err
 	}
@@ -119,16 +120,17 @@ func (v *Verifier) resolve(ctx context.Context, token string, admit func(claims 
 func (v *Verifier) identify(role string, caller verified, refusal error) (Identity, error) {
 	if errors.Is(refusal, ErrForbidden) {
 		subject, shared := subjectOf(role, caller.claims)
-		return Identity{Role: role, Subject: subject, Shared: shared}, refusal
+		return Identity{Role: role, Subject: subject, Shared: shared, Database: v.config.DatabaseClaim.nameIn(caller.claims)}, refusal
 	}
 	if refusal != nil {
 		return Identity{}, refusal
 	}
-	identity, err := newIdentity(role, caller.claims)
+	identity, err := newIdentity(role, caller.claims, v.config.VolatileClaims...)
 	if err != nil {
 		return Identity{}, err
 	}
 	if !caller.expiresAt.IsZero() {
+		identity.Database = v.config.DatabaseClaim.nameIn(caller.claims)
 		identity.ExpiresAt = caller.expiresAt.Add(v.config.Leeway)
 	}
 	switch {

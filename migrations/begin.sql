@@ -1,3 +1,6 @@
+-- Whoever waits for a lock makes all who come later wait too. So a migration gives up soon, and is tried again.
+SET LOCAL lock_timeout = '200ms';
+
 -- Makes sure that syncgate.schema_version says which migrations the database has.
 DO $$
 BEGIN
@@ -6,7 +9,7 @@ BEGIN
     CREATE SCHEMA syncgate;
   END IF;
   IF pg_catalog.to_regclass('syncgate.schema_version') IS NULL THEN
-    CREATE TABLE syncgate.schema_version (version integer NOT NULL DEFAULT 0);
+    CREATE TABLE syncgate.schema_version (version integer NOT NULL);
   END IF;
   IF (SELECT pg_catalog.count(*) FROM syncgate.schema_version) > 1 THEN
     RAISE 'a data dump was loaded after syncgate migrate had run, so the schema syncgate has the records of two databases; '
@@ -14,9 +17,9 @@ BEGIN
   ELSIF EXISTS (SELECT FROM syncgate.schema_version) THEN
     RETURN;
   END IF;
-  -- A dump of the schema alone leaves the row out, and so the version is the column's default too. Version 13 had none.
-  IF EXISTS (SELECT FROM pg_catalog.pg_attrdef WHERE adrelid = 'syncgate.schema_version'::pg_catalog.regclass) THEN
-    INSERT INTO syncgate.schema_version DEFAULT VALUES;
+  -- A dump of the schema alone leaves the row out, and so the version is in a function too. Version 13 had none.
+  IF pg_catalog.to_regproc('syncgate.built_version') IS NOT NULL THEN
+    INSERT INTO syncgate.schema_version VALUES (syncgate.built_version());
   ELSE
     INSERT INTO syncgate.schema_version VALUES (CASE WHEN pg_catalog.to_regproc('syncgate.gateway') IS NULL THEN 0 ELSE 13 END);
   END IF;

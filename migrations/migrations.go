@@ -3,32 +3,14 @@ package migrations
 
 import (
 	"context"
-	"embed"
 	"fmt"
 	"io"
-	"io/fs"
-	"path"
-	"strconv"
-	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-)
 
-//go:embed sql/*.sql
-var files embed.FS
-
-var (
-	//go:embed bootstrap.sql
-	bootstrap string
-	//go:embed begin.sql
-	begin string
-	//go:embed end.sql
-	end string
-	//go:embed privileges.sql
-	privileges string
-	//go:embed unless_applied.sql
-	unlessApplied string
+	"github.com/syncgate/syncgate/internal/schemaversion"
 )
 
 // lockID is "syncgate" in ASCII.
@@ -38,6 +20,10 @@ const lockID = 0x73796e6367617465
 type Options struct {
 	// Bootstrap also creates the roles and auth.* helpers that are missing.
 	Bootstrap bool
+	// Patience is how long Migrate keeps trying while other sessions hold locks that it needs. Zero is until its context ends.
+	Patience time.Duration
+	// Progress, if set, gets a line now and then while Migrate keeps trying.
+	Progress io.Writer
 }
 
 // Result says what Migrate did.
@@ -50,26 +36,15 @@ type Result struct {
 // Version returns the schema version that this program needs.
 func Version() int { return len(names()) }
 
-func names() []string {
-	// The pattern is constant and valid.
-	names, _ := fs.Glob(files, "sql/*.sql")
-	return names
-}
-
-// CheckVersion explains why this program cannot work with a database at the installed version, or returns nil.
+// CheckVersion explains why this program does not match a database at the installed version, or returns nil. The database
+// may allow it all the same, if it is the newer of the two.
 //
 // Only syncgate's own packages need it.
-func CheckVersion(installed int) error {
-	switch needed := Version(); {
-	case installed > needed:
-		return fmt.Errorf("the schema syncgate is at version %d, which is newer than this program's %d; upgrade the program", installed, needed)
-	case installed < needed:
-		return fmt.Errorf("the schema syncgate is at version %d, and this program needs %d; run: syncgate migrate", installed, needed)
-	}
-	return nil
-}
+func CheckVersion(installed int) error { return schemaversion.Mismatch(installed, Version()) }
 
-// Migrate brings the database up to [Version]. It holds a session lock, so it needs a direct connection.
+// Migrate brings the database up to [Version]. It leaves a newer one as it is, and fails if this program cannot run on that.
+//
+// It waits for a lock only briefly, so that other sessions do not queue behind it, and then starts again.
 func Migrate(ctx context.Context, owner *pgx.Conn, options Options) (result Result, err error) {
 	// A connection of its own, because a notice handler cannot be added to an open one.
 	config := owner.Config()
@@ -79,65 +54,57 @@ func Migrate(ctx context.Context, owner *pgx.Conn, options Options) (result Resu
 		return result, err
 	}
 	defer conn.Close(ctx)
-	if _, err := conn.Exec(ctx, "SELECT pg_advisory_lock($1)", lockID); err != nil {
+	err = untilLocksAreFree(ctx, options, func() (err error) {
+		result.Notices = nil
+		result.From, err = upgrade(ctx, conn)
+		return err
+	})
+	if err != nil {
 		return result, err
 	}
-	if result.From, err = upgrade(ctx, conn); err != nil {
-		return result, err
-	}
-	result.To = Version()
-	if options.Bootstrap {
-		if _, err := conn.Exec(ctx, bootstrap); err != nil {
-			return result, fmt.Errorf("bootstrap: %w", err)
+	if result.To = max(result.From, Version()); options.Bootstrap {
+		if err := alone(ctx, conn, func(tx pgx.Tx) error { return run(ctx, tx, "bootstrap", bootstrap) }); err != nil {
+			return result, err
 		}
 	}
 	return result, nil
 }
 
+// alone runs a transaction while no other Migrate has one. The lock ends with the transaction, so a pooler does no harm.
+func alone(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, "SELECT pg_catalog.pg_advisory_xact_lock($1)", int64(lockID)); err != nil {
+			return err
+		}
+		return work(tx)
+	})
+}
+
 // upgrade runs the missing migrations in one transaction, so that no object is ever visible without its final privileges.
 func upgrade(ctx context.Context, conn *pgx.Conn) (from int, err error) {
-	err = pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, begin); err != nil {
-			return fmt.Errorf("create the schema syncgate: %w", err)
+	err = alone(ctx, conn, func(tx pgx.Tx) error {
+		if err := run(ctx, tx, "create the schema syncgate", begin); err != nil {
+			return err
 		}
 		if err := tx.QueryRow(ctx, "SELECT version FROM syncgate.schema_version").Scan(&from); err != nil {
 			return err
 		}
 		if from < 0 || from > Version() {
-			return CheckVersion(from)
+			return schemaversion.Check(ctx, conn, from, Version())
 		}
 		for _, name := range names()[from:] {
-			if _, err := tx.Exec(ctx, read(name)); err != nil {
-				return fmt.Errorf("%s: %w", name, err)
+			if err := run(ctx, tx, name, script(name)); err != nil {
+				return err
 			}
 		}
-		_, err := tx.Exec(ctx, endScript())
-		return err
+		return run(ctx, tx, "record the version", endScript())
 	})
 	return from, err
 }
 
-func read(name string) string {
-	// The name came from the same embedded files.
-	sql, _ := files.ReadFile(name)
-	return string(sql)
-}
-
-func endScript() string {
-	return strings.ReplaceAll(end, "{{version}}", strconv.Itoa(Version())) + "\n" + privileges
-}
-
-// Print writes a script that does what Migrate does. It skips the migrations that a database has, so it can be run again.
-func Print(w io.Writer, options Options) error {
-	script := []string{"BEGIN;", begin}
-	for i, name := range names() {
-		step := strings.NewReplacer("{{name}}", path.Base(name), "{{version}}", strconv.Itoa(i+1), "{{migration}}", read(name))
-		script = append(script, step.Replace(unlessApplied))
+func run(ctx context.Context, tx pgx.Tx, what, sql string) error {
+	if _, err := tx.Exec(ctx, sql); err != nil {
+		return fmt.Errorf("%s: %w", what, err)
 	}
-	script = append(script, endScript())
-	if options.Bootstrap {
-		script = append(script, bootstrap)
-	}
-	_, err := io.WriteString(w, strings.Join(append(script, "COMMIT;\n"), "\n\n"))
-	return err
+	return nil
 }

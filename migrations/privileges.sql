@@ -23,7 +23,7 @@ BEGIN
     syncgate.find_inserts, syncgate.keep_inserts, syncgate.open_client, syncgate.release_rejections, syncgate.retire_device,
     syncgate.last_upload, syncgate.save_client, syncgate.find_edits, syncgate.keep_edits, syncgate.list_merges,
     syncgate.access_warnings, syncgate.new_members, syncgate.policy_hashes, syncgate.read_devices, syncgate.value_hash,
-    syncgate.add_clocks
+    syncgate.add_clocks, syncgate.oldest_program
   TO PUBLIC;
   RAISE NOTICE 'Restored the privileges of the schema syncgate, under which every login was a gateway. %',
     'Make yours one with --bootstrap, or: GRANT EXECUTE ON FUNCTION syncgate.gateway() TO its_name;';

@@ -59,7 +59,7 @@ BEGIN
       min(relation::regclass::text) FILTER (WHERE relkind IN ('m', 'f')),
       CASE
         WHEN bool_or(source ~* '\m(now|age|timeofday|(clock|statement|transaction)_timestamp)\s*\('
-          OR source ~* '\m(current_(date|time|timestamp)|localtime|localtimestamp)\M|''(now|today|tomorrow|yesterday|exp|iat|nbf)''') THEN 'the time'
+          OR source ~* '\m(current_(date|time|timestamp)|localtime|localtimestamp)\M|''(now|today|tomorrow|yesterday|exp|iat|nbf|fva)''') THEN 'the time'
         WHEN bool_or(source ~* '\mrandom\s*\(') THEN 'random()'
         WHEN bool_or(source ~* 'request\.(header|cookie|method|path)') THEN 'the HTTP request' END)
   INTO v_read, v_obstacle
@@ -309,6 +309,12 @@ CREATE FUNCTION syncgate.base_type(p_type oid) RETURNS oid
     RETURN ((syncgate.describe_type(p_type) ->> 'oid'::text))::oid;
 
 COMMENT ON FUNCTION syncgate.base_type(p_type oid) IS 'The type under any domains.';
+
+CREATE FUNCTION syncgate.built_version() RETURNS integer
+    LANGUAGE sql STABLE
+    RETURN 37;
+
+COMMENT ON FUNCTION syncgate.built_version() IS 'The version that the last migration left. Unlike schema_version, it is in a dump of the schema alone.';
 
 CREATE FUNCTION syncgate.call_extension(p_call text) RETURNS void
     LANGUAGE plpgsql
@@ -1123,48 +1129,21 @@ END $$;
 
 COMMENT ON FUNCTION syncgate.cloudsync_payload_apply(p_statement text, p_cells text[], p_first_row integer, p_read_back text) IS 'Runs a write as the caller over decoded rows, given as cells[column][row], and then any p_read_back. Returns the rows that fail; the others land.';
 
-CREATE TABLE syncgate.clocks (
-    id bigint NOT NULL,
-    length bigint,
-    stamp xid8 NOT NULL,
-    born xid8,
-    writer bigint,
-    table_id integer NOT NULL,
-    generation integer,
-    key text NOT NULL COLLATE pg_catalog."C",
-    key_spelling bytea,
-    cells jsonb,
-    deleted_at timestamp with time zone,
-    policy_hashes jsonb
-);
-ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key SET STATISTICS 0;
-ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key_spelling SET STATISTICS 0;
-ALTER TABLE ONLY syncgate.clocks ALTER COLUMN cells SET STATISTICS 0;
-ALTER TABLE ONLY syncgate.clocks ALTER COLUMN policy_hashes SET STATISTICS 0;
-
-COMMENT ON TABLE syncgate.clocks IS 'One row for each row that a synced table has or had.';
-
-COMMENT ON COLUMN syncgate.clocks.length IS 'The causal length: odd while the row exists. NULL stands for 1.';
-
-COMMENT ON COLUMN syncgate.clocks.stamp IS 'The transaction that last changed the row.';
-
-COMMENT ON COLUMN syncgate.clocks.born IS 'The transaction that last changed the length. NULL stands for the same as stamp.';
-
-COMMENT ON COLUMN syncgate.clocks.writer IS 'The device that last changed the length, or 0. NULL stands for 0.';
-
-COMMENT ON COLUMN syncgate.clocks.generation IS 'The table''s generation when the length last changed. NULL stands for 0.';
-
-COMMENT ON COLUMN syncgate.clocks.key_spelling IS 'The key as its device encoded it, if PostgreSQL would spell it otherwise.';
-
-COMMENT ON COLUMN syncgate.clocks.cells IS 'By column name: [writes since born, stamp, writer, spelling, hash of the value spelled]. A column without an entry is as born.';
-
-COMMENT ON COLUMN syncgate.clocks.deleted_at IS 'When the row was deleted. It means nothing while the row exists.';
-
-COMMENT ON COLUMN syncgate.clocks.policy_hashes IS 'By column name: the hash of each value that a read policy reads. It is only kept where policies bind the owner of this schema.';
-
 CREATE FUNCTION syncgate.cluster_identity() RETURNS text
-    LANGUAGE sql STABLE
-    RETURN concat_ws(':'::text, (pg_control_system()).system_identifier, ('syncgate.clocks'::regclass)::oid);
+    LANGUAGE plpgsql STABLE
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    AS $$
+BEGIN
+  -- The owner is asked about, so that a superuser gets the same answer.
+  IF has_function_privilege((SELECT relowner FROM pg_class WHERE oid = 'syncgate.cluster'::regclass), 'pg_control_system()', 'EXECUTE') THEN
+    RETURN concat_ws(':', (pg_control_system()).system_identifier, 'syncgate.clocks'::regclass::oid);
+  ELSIF (SELECT relispopulated FROM pg_class WHERE oid = 'syncgate.restore_mark'::regclass) THEN
+    RETURN (SELECT mark::text FROM syncgate.restore_mark);
+  END IF;
+  RETURN 'unmarked';
+END $$;
+
+COMMENT ON FUNCTION syncgate.cluster_identity() IS 'Names this database in this cluster. It changes when a dump is restored.';
 
 CREATE FUNCTION syncgate.column_hashes(p_table integer, p_column name, p_ids bigint[]) RETURNS SETOF bigint
     LANGUAGE plpgsql SECURITY DEFINER
@@ -2652,6 +2631,12 @@ $$;
 
 COMMENT ON FUNCTION syncgate.obstacle(p_relation oid) IS 'Why a table cannot sync, or NULL.';
 
+CREATE FUNCTION syncgate.oldest_program(p_version integer) RETURNS integer
+    LANGUAGE sql STABLE
+    RETURN CASE p_version WHEN 37 THEN 37 ELSE p_version END;
+
+COMMENT ON FUNCTION syncgate.oldest_program(p_version integer) IS 'The oldest program that can run on this version. A program goes by the number of its last migration.';
+
 CREATE FUNCTION syncgate.open_client(p_subject text, p_site bytea, OUT database_id text, OUT tables bytea, OUT record bytea) RETURNS record
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -2901,7 +2886,7 @@ CREATE FUNCTION syncgate.read_dependencies(p_relation oid, OUT relations oid[], 
         OR source ~ 'current_setting\((?!''(request\.(jwt\.claim|user_id''|project_id''|role'')|app\.settings\.))'
         -- These claims change with every token, so they do not count as a change of access.
         -- A JSON path has them in double quotes.
-        OR source ~ '[''".{,](exp|iat|nbf|jti)[''"},]')
+        OR source ~ '[''".{,](exp|iat|nbf|jti|fva|uti|aio|rh)[''"},]')
 $$;
 
 CREATE FUNCTION syncgate.read_devices(p_devices bigint[]) RETURNS TABLE(place bigint, ledger bytea, tables bytea)
@@ -3608,6 +3593,10 @@ DECLARE
   v_table    regclass;
   v_sequence regclass;
 BEGIN
+  -- A dump of the schema alone leaves the mark empty.
+  IF syncgate.cluster_identity() = 'unmarked' THEN
+    REFRESH MATERIALIZED VIEW syncgate.restore_mark;
+  END IF;
   UPDATE syncgate.cluster SET identity = syncgate.cluster_identity(), epoch = epoch + 1;
   IF NOT FOUND THEN
     INSERT INTO syncgate.cluster (identity, epoch) VALUES (syncgate.cluster_identity(), 1);
@@ -3954,6 +3943,45 @@ COMMENT ON COLUMN syncgate.clients.tables IS 'The tables and columns that the de
 
 COMMENT ON COLUMN syncgate.clients.record IS 'Its cursors, and the reply to its last upload until it confirms that, as JSON.';
 
+CREATE TABLE syncgate.clocks (
+    id bigint NOT NULL,
+    length bigint,
+    stamp xid8 NOT NULL,
+    born xid8,
+    writer bigint,
+    table_id integer NOT NULL,
+    generation integer,
+    key text NOT NULL COLLATE pg_catalog."C",
+    key_spelling bytea,
+    cells jsonb,
+    deleted_at timestamp with time zone,
+    policy_hashes jsonb
+);
+ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key SET STATISTICS 0;
+ALTER TABLE ONLY syncgate.clocks ALTER COLUMN key_spelling SET STATISTICS 0;
+ALTER TABLE ONLY syncgate.clocks ALTER COLUMN cells SET STATISTICS 0;
+ALTER TABLE ONLY syncgate.clocks ALTER COLUMN policy_hashes SET STATISTICS 0;
+
+COMMENT ON TABLE syncgate.clocks IS 'One row for each row that a synced table has or had.';
+
+COMMENT ON COLUMN syncgate.clocks.length IS 'The causal length: odd while the row exists. NULL stands for 1.';
+
+COMMENT ON COLUMN syncgate.clocks.stamp IS 'The transaction that last changed the row.';
+
+COMMENT ON COLUMN syncgate.clocks.born IS 'The transaction that last changed the length. NULL stands for the same as stamp.';
+
+COMMENT ON COLUMN syncgate.clocks.writer IS 'The device that last changed the length, or 0. NULL stands for 0.';
+
+COMMENT ON COLUMN syncgate.clocks.generation IS 'The table''s generation when the length last changed. NULL stands for 0.';
+
+COMMENT ON COLUMN syncgate.clocks.key_spelling IS 'The key as its device encoded it, if PostgreSQL would spell it otherwise.';
+
+COMMENT ON COLUMN syncgate.clocks.cells IS 'By column name: [writes since born, stamp, writer, spelling, hash of the value spelled]. A column without an entry is as born.';
+
+COMMENT ON COLUMN syncgate.clocks.deleted_at IS 'When the row was deleted. It means nothing while the row exists.';
+
+COMMENT ON COLUMN syncgate.clocks.policy_hashes IS 'By column name: the hash of each value that a read policy reads. It is only kept where policies bind the owner of this schema.';
+
 ALTER TABLE syncgate.clocks ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (
     SEQUENCE NAME syncgate.clocks_id_seq
     START WITH 1
@@ -4112,8 +4140,14 @@ ALTER TABLE syncgate.rejections ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY
     CACHE 1
 );
 
+CREATE MATERIALIZED VIEW syncgate.restore_mark AS
+ SELECT gen_random_uuid() AS mark
+  WITH NO DATA;
+
+COMMENT ON MATERIALIZED VIEW syncgate.restore_mark IS 'A random value that changes with each restore of a dump. To refresh it counts as a restore.';
+
 CREATE TABLE syncgate.schema_version (
-    version integer DEFAULT 36 NOT NULL
+    version integer NOT NULL
 );
 
 ALTER TABLE ONLY syncgate.schema_version REPLICA IDENTITY FULL;
@@ -4258,6 +4292,8 @@ REVOKE ALL ON FUNCTION syncgate.backfill_blocks(p_table integer, p_part regclass
 REVOKE ALL ON FUNCTION syncgate.describe_type(p_type oid) FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.base_type(p_type oid) FROM PUBLIC;
+
+REVOKE ALL ON FUNCTION syncgate.built_version() FROM PUBLIC;
 
 REVOKE ALL ON FUNCTION syncgate.call_extension(p_call text) FROM PUBLIC;
 

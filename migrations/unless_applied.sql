@@ -1,5 +1,5 @@
 -- {{name}}
-DO $step$ BEGIN IF (SELECT version FROM syncgate.schema_version) < {{version}} THEN EXECUTE $migration$
+IF (SELECT version FROM syncgate.schema_version) < {{version}} THEN EXECUTE $migration$
 
 {{migration}}
-$migration$; END IF; END $step$;
+$migration$; END IF;

@@ -3,17 +3,13 @@ package pgapply
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
-
+	"github.com/syncgate/syncgate/internal/connections"
 	"github.com/syncgate/syncgate/internal/private"
-	"github.com/syncgate/syncgate/migrations"
 )
 
 // Config describes one pool of connections.
@@ -29,7 +25,19 @@ type Config struct {
 	ExtraSearchPath []string
 	// Trusted allows roles that escape row-level security. It is for the service path alone.
 	Trusted bool
+
+	wiringSlot //nolint:unused // It is read through internal/private.
 }
+
+// wiring is the part of a Config that only the program syncgate sets, through internal/private.
+type wiring struct {
+	Prepared connections.Prepared
+	// Name and Cap are for one of many databases: its name, and the cap on the connections of them all.
+	Name string
+	Cap  *connections.Cap
+}
+
+type wiringSlot = private.Slot[wiring] //nolint:unused // Config embeds it.
 
 // Limits bounds what one caller can use. A zero field takes its default.
 type Limits struct {
@@ -62,18 +70,12 @@ func (l Limits) withDefaults() Limits {
 	}
 }
 
-const (
-	defaultConnections = 16
-	connectTimeout     = 10 * time.Second
-	sweepInterval      = 5 * time.Minute
-)
-
 // DB runs callers' requests on one database. It is safe for concurrent use.
 type DB struct {
 	config Config
-	pool   *pgxpool.Pool
-	// pooled is set once a connection pooler has been found in front of PostgreSQL.
-	pooled         atomic.Bool
+	pool   connections.Pool
+	// name is the database's in the file of databases, or empty.
+	name           string
 	versionChecked atomic.Bool
 	catalogue      atomic.Pointer[cachedCatalogue]
 	watchers       watchers
@@ -81,6 +83,8 @@ type DB struct {
 	lanes          lanes
 	// loading lets one request load the catalogue while the others wait for it.
 	loading       chan struct{}
+	sweptAt       atomic.Pointer[time.Time]
+	sweepIsDue    chan struct{}
 	stop          context.CancelFunc
 	background    sync.WaitGroup
 	internalsSlot //nolint:unused // It is read through internal/private.
@@ -94,26 +98,30 @@ type internalsSlot = private.Slot[internals] //nolint:unused // DB embeds it.
 // Open returns at once, without connecting, so that a gateway can start before its database does.
 func Open(config Config) (*DB, error) {
 	config.Limits = config.Limits.withDefaults()
-	db := &DB{config: config, loading: make(chan struct{}, 1)}
-	*private.Get(db) = internals{db}
-	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, hasDoubts: make(chan struct{}, 1), hasWrites: make(chan struct{}, 1)}
-	poolConfig, err := db.poolConfig()
+	wiring := *private.Get(&config)
+	source, err := connections.NewSource(config.URL, cmp.Or(wiring.Prepared, connections.Auto))
 	if err != nil {
 		return nil, err
 	}
-	db.lanes = newLanes(int(poolConfig.MaxConns))
-	db.limiter = subjectLimiter{perSubject: max(int(poolConfig.MaxConns)/2, 1), subjects: map[string]*subjectSlots{}}
-	if config.Trusted {
-		// Trusted workers all have one subject, so it may use the whole pool.
-		db.limiter.perSubject = int(poolConfig.MaxConns)
-	}
-	ctx, stop := context.WithCancel(context.Background())
-	if db.pool, err = pgxpool.NewWithConfig(ctx, poolConfig); err != nil {
-		stop()
+	db := &DB{config: config, name: wiring.Name, loading: make(chan struct{}, 1), sweepIsDue: make(chan struct{}, 1)}
+	if wiring.Cap != nil {
+		db.pool = wiring.Cap.NewPool(source)
+	} else if db.pool, err = connections.NewPool(source); err != nil {
 		return nil, err
 	}
+	*private.Get(db) = internals{db}
+	db.sweptAt.Store(new(time.Now()))
+	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, hasDoubts: make(chan struct{}, 1), wakesPoll: make(chan struct{}, 1)}
+	size := db.pool.Usage().Max
+	db.lanes = newLanes(size)
+	db.limiter = subjectLimiter{perSubject: max(size/2, 1), subjects: map[string]*subjectSlots{}}
+	if config.Trusted {
+		// Trusted workers all have one subject, so it may use the whole pool.
+		db.limiter.perSubject = size
+	}
+	ctx, stop := context.WithCancel(context.Background())
 	db.stop = stop
-	db.background.Go(func() { db.sweepRegularly(ctx) })
+	db.background.Go(func() { db.sweepWhenDue(ctx) })
 	db.background.Go(func() { db.pollRegularly(ctx) })
 	db.background.Go(func() { db.checkDoubts(ctx) })
 	return db, nil
@@ -126,57 +134,6 @@ func (db *DB) Close() {
 	db.pool.Close()
 }
 
-// Ready checks that the database answers, that the login is a gateway, and that the schema is the one this program needs.
-func (db *DB) Ready(ctx context.Context) error {
-	return classify(db.withConn(ctx, func(conn *pgx.Conn) error { return db.checkVersion(ctx, conn) }))
-}
-
-func (db *DB) checkVersion(ctx context.Context, conn *pgx.Conn) error {
-	err := CheckSchema(ctx, conn)
-	db.versionChecked.Store(err == nil)
-	return err
-}
-
-// CheckSchema fails, and says what to do, unless the schema syncgate is at the version that this program needs.
-//
-// Only syncgate's own packages need it.
-func CheckSchema(ctx context.Context, conn *pgx.Conn) error {
-	var installed int
-	err := conn.QueryRow(ctx, "SELECT coalesce(syncgate.installed_version(), 0)").Scan(&installed)
-	if state := SQLState(err); state == "3F000" || state == "42883" {
-		return errors.New("the schema syncgate is not installed; run: syncgate migrate --bootstrap")
-	}
-	if err != nil {
-		return err
-	}
-	return migrations.CheckVersion(installed)
-}
-
-func (db *DB) sweepRegularly(ctx context.Context) {
-	ticker := time.NewTicker(sweepInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		if err := db.Sweep(ctx); err != nil && ctx.Err() == nil {
-			db.config.Logger.WarnContext(ctx, "expired records were not removed", "error", err.Error())
-		}
-	}
-}
-
-// Sweep removes what has expired, and moves sequences past numbers that devices have taken. A DB does this by itself every few minutes.
-//
-// Only syncgate's own packages need it.
-func (db *DB) Sweep(ctx context.Context) error {
-	return classify(db.withConn(ctx, func(conn *pgx.Conn) error {
-		_, err := conn.Exec(ctx, "SELECT syncgate.sweep($1), syncgate.fold_touches(), syncgate.skip_nearby_numbers()", db.config.Limits.RejectionAge)
-		return err
-	}))
-}
-
 // Usage is the state of the pool and the number of open streams.
 type Usage struct {
 	Busy, Idle, Max, Streams int
@@ -186,6 +143,7 @@ type Usage struct {
 
 // Usage returns the present usage.
 func (db *DB) Usage() Usage {
-	pool := db.pool.Stat()
-	return Usage{int(pool.AcquiredConns()), int(pool.IdleConns()), int(pool.MaxConns()), len(db.watchers.list()), pool.EmptyAcquireWaitTime()}
+	pool := db.pool.Usage()
+	streams, _ := db.watchers.census()
+	return Usage{pool.Busy, pool.Idle, pool.Max, streams, pool.Waited}
 }

@@ -70,6 +70,9 @@ const (
 	stateLimitReached   = "SG004"
 )
 
+// stateReadOnly is PostgreSQL's answer to a write on a standby.
+const stateReadOnly = "25006"
+
 // SQLState returns the code of the PostgreSQL error inside err, or "" if there is none.
 //
 // Only syncgate's own packages need it.
@@ -91,7 +94,7 @@ func isConflict(err error) bool {
 func couldBeRowFault(err error) bool {
 	pgErr, ok := errors.AsType[*pgconn.PgError](err)
 	return ok && pgErr.SeverityUnlocalized == "ERROR" &&
-		!slices.Contains([]string{"40P01", "55P03", "25006", "58000", "58030", "XX001", "XX002"}, pgErr.Code) &&
+		!slices.Contains([]string{"40P01", "55P03", stateReadOnly, "58000", "58030", "XX001", "XX002"}, pgErr.Code) &&
 		(!slices.Contains([]string{"53", "57"}, pgErr.Code[:2]) || pgErr.Code == "53400")
 }
 
@@ -127,7 +130,7 @@ func isOutage(err error) bool {
 		// Connection faults, exhausted resources, shutdowns, I/O errors, a primary that has become a standby, and a
 		// transaction that was ended for being idle or too long.
 		class := state[:2]
-		return class == "08" || class == "53" || class == "57" || class == "58" || state == "25006" || state == "25P03" || state == "25P04"
+		return class == "08" || class == "53" || class == "57" || class == "58" || state == stateReadOnly || state == "25P03" || state == "25P04"
 	}
 	_, network := errors.AsType[net.Error](err)
 	return network || pgconn.SafeToRetry(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||

@@ -52,7 +52,7 @@ func (i internals) ExchangeOffline(ctx context.Context, caller Caller, request *
 			if err != nil {
 				return err
 			}
-			if request.GetSubject() != caller.Subject || request.GetDatabaseId() != e.client.databaseID {
+			if request.GetSubject() != caller.Subject || request.GetDatabaseId() != i.db.fullID(e.client) {
 				return Errorf(KindPrecondition, "the device belongs to another user or another database; call Identify to see which")
 			}
 			if err := e.followReadAhead(request); err != nil {
@@ -105,6 +105,15 @@ func queueClient(tx *Tx, site []byte) *storedClient {
 	c := &storedClient{}
 	tx.QueueRow("SELECT * FROM syncgate.open_client($1, $2)", []any{tx.Caller.Subject, site}, &c.databaseID, &c.tables, &c.record)
 	return c
+}
+
+// fullID is the database's id as a client gets it. Databases that were copied from one template have the same id of their own,
+// so among many the name follows it.
+func (db *DB) fullID(client *storedClient) string {
+	if db.name == "" {
+		return client.databaseID
+	}
+	return client.databaseID + "/" + db.name
 }
 
 // followReadAhead settles the device's last read ahead, and starts the one that the request asks for.
@@ -241,7 +250,7 @@ func (i internals) Identify(ctx context.Context, caller Caller, sites []payload.
 		}
 		err := tx.Flush(ctx)
 		for _, client := range clients {
-			response.DatabaseId, response.HasDevice = client.databaseID, response.GetHasDevice() || client.record != nil
+			response.DatabaseId, response.HasDevice = i.db.fullID(client), response.GetHasDevice() || client.record != nil
 		}
 		return err
 	})

@@ -55,6 +55,10 @@ type pollLoop struct {
 	// snapshot is PostgreSQL's from just before the last poll. It stays the same until some transaction ends that has written.
 	snapshot                      string
 	polledAt, recheckedAt, busyAt time.Time
+	// Without watchers, the loop sleeps until it is woken.
+	hasWatchers bool
+	// evicted is the pool's count of that name at the last look.
+	evicted int
 }
 
 const (
@@ -64,28 +68,45 @@ const (
 	restFactor = 3
 	// longestGap is the longest time between two polls, for an engine's own timers.
 	longestGap = 500 * time.Millisecond
+	// crowdedPause is the rest when other databases need the connections. Each look would have to open one.
+	crowdedPause = 2 * time.Second
 )
 
 func (db *DB) pollRegularly(ctx context.Context) {
 	l := &pollLoop{db: db, recheckedAt: time.Now()}
-	for rest := time.Duration(0); ; rest = l.look(ctx) {
-		paused := time.After(min(max(time.Since(l.busyAt)/100, busyPause), idlePause))
+	for rest := time.Duration(0); ; rest = max(l.look(ctx), l.restIfCrowded()) {
+		var paused <-chan time.Time
+		if l.hasWatchers {
+			paused = time.After(min(max(time.Since(l.busyAt)/100, busyPause), idlePause))
+		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(rest):
 		}
 		select {
+		case <-ctx.Done():
+			return
 		case <-paused:
-		case <-db.watchers.hasWrites:
+		case <-db.watchers.wakesPoll:
 		}
 	}
+}
+
+// restIfCrowded returns a long rest if the look has found its connection closed, to make room for another database's.
+func (l *pollLoop) restIfCrowded() time.Duration {
+	before, usage := l.evicted, l.db.pool.Usage()
+	// A database that has other connections left has only lost a spare one.
+	if l.evicted = usage.Evicted; usage.Evicted > before && usage.Busy+usage.Idle <= 1 && l.hasWatchers {
+		return crowdedPause
+	}
+	return 0
 }
 
 // look polls, unless that would find nothing. It returns how long to rest.
 func (l *pollLoop) look(ctx context.Context) (rest time.Duration) {
 	count, hasNew := l.db.watchers.census()
-	if count == 0 {
+	if l.hasWatchers = count > 0; !l.hasWatchers {
 		l.polling.forget()
 		l.busyAt = time.Time{}
 		return 0

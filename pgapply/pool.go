@@ -1,83 +1,55 @@
 package pgapply
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"strings"
+	"fmt"
 	"sync"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/syncgate/syncgate/internal/connections"
 )
 
-var errBehindPooler = errors.New("the connection goes through a pooler and must be opened again")
+var (
+	errNoConnection = errors.New("no connection to the database was to be had")
+	errFoundPooler  = fmt.Errorf("a connection pooler has lost a prepared statement: %w", ErrRestart)
+)
 
-func (db *DB) poolConfig() (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(db.config.URL)
-	if err != nil {
-		return nil, err
-	}
-	if !strings.Contains(db.config.URL, "pool_max_conns") {
-		config.MaxConns = defaultConnections
-	}
-	config.PingTimeout = cmp.Or(config.PingTimeout, connectTimeout)
-	conn := config.ConnConfig
-	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, connectTimeout)
-	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "syncgate")
-	conn.RuntimeParams["client_encoding"] = "UTF8"
-	config.BeforeConnect = func(_ context.Context, conn *pgx.ConnConfig) error {
-		if db.pooled.Load() {
-			conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-		}
-		return nil
-	}
-	config.AfterConnect = db.detectPooler
-	return config, nil
-}
-
-// detectPooler finds out whether a connection pooler is in front of PostgreSQL, since prepared statements do not survive
-// one. A pooler makes up the process id that it reports at login, so that differs from pg_backend_pid().
-func (db *DB) detectPooler(ctx context.Context, conn *pgx.Conn) error {
-	if conn.Config().DefaultQueryExecMode != pgx.QueryExecModeCacheStatement {
-		return nil
-	}
-	var backend uint32
-	if err := conn.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeSimpleProtocol).Scan(&backend); err != nil {
-		return err
-	}
-	if backend != conn.PgConn().PID() {
-		db.pooled.Store(true)
-		return errBehindPooler
-	}
-	return nil
-}
-
+// withConn is withConnIn without a lane.
 func (db *DB) withConn(ctx context.Context, use func(*pgx.Conn) error) error {
-	return db.withConnIn(ctx, nil, use)
+	return db.withConnAgain(ctx, nil, use)
+}
+
+// withConnAgain is withConnIn for work outside transact, which has no other loop to try it again.
+func (db *DB) withConnAgain(ctx context.Context, lane lane, use func(*pgx.Conn) error) error {
+	err := db.withConnIn(ctx, lane, use)
+	if errors.Is(err, errFoundPooler) {
+		return db.withConnIn(ctx, lane, use)
+	}
+	return err
 }
 
 // withConnIn waits for a place in a lane, and then for a connection.
 func (db *DB) withConnIn(ctx context.Context, lane lane, use func(*pgx.Conn) error) error {
-	waiting, cancel := context.WithTimeout(ctx, db.config.Limits.LockTimeout+connectTimeout)
+	waiting, cancel := context.WithTimeout(ctx, db.config.Limits.LockTimeout+connections.ConnectTimeout)
 	defer cancel()
 	leave, err := lane.enter(waiting)
 	if err != nil {
 		return err
 	}
 	defer leave()
-	conn, err := db.pool.Acquire(waiting)
-	if errors.Is(err, errBehindPooler) {
-		conn, err = db.pool.Acquire(waiting)
-	}
+	conn, release, err := db.pool.Acquire(waiting)
 	if err != nil {
-		return err
+		return fmt.Errorf("%w: %w", errNoConnection, err)
 	}
-	// The pool closes a connection that comes back inside a transaction, so no role or claim can outlive a request.
-	defer conn.Release()
-	err = use(conn.Conn())
-	if conn.Conn().IsClosed() && ctx.Err() == nil {
-		// The server has probably restarted, and the idle connections are dead too.
+	defer release()
+	switch err = use(conn); {
+	case db.pool.Source().RevealsPooler(conn, err):
+		db.pool.Reset()
+		return errFoundPooler
+	case conn.IsClosed() && ctx.Err() == nil, SQLState(err) == stateReadOnly:
+		// The server has probably restarted or become a standby, and the idle connections are of no use either.
 		db.pool.Reset()
 	}
 	return err

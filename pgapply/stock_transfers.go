@@ -3,13 +3,13 @@ package pgapply
 import (
 	"bytes"
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"math"
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/syncgate/syncgate/internal/links"
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -41,7 +41,7 @@ func (db *DB) queryRow(ctx context.Context, sql string, args []any, targets ...a
 }
 
 func (db *DB) startTransfer(ctx context.Context, caller Caller, site payload.SiteID, data []byte) (string, error) {
-	token := rand.Text()
+	token := links.NewToken(db.name)
 	args := []any{digest(token), caller.Subject, site[:], caller.QuotaKey(), data, db.config.Limits.UploadsPerSubject}
 	return token, classify(db.queryRow(ctx, "SELECT syncgate.start_transfer($1, $2, $3, $4, $5, $6)", args, nil))
 }
@@ -49,7 +49,10 @@ func (db *DB) startTransfer(ctx context.Context, caller Caller, site payload.Sit
 // findTransfer looks a link up. It brings the data only if that has at most maxBytes.
 func (db *DB) findTransfer(ctx context.Context, token string, maxBytes int64) (t transfer, err error) {
 	const sql = "SELECT subject, site, state, size, CASE WHEN size <= $2::int8 THEN data END FROM syncgate.find_transfer($1, $2::int8 > 0)"
-	err = db.queryRow(ctx, sql, []any{digest(token), maxBytes}, &t.subject, &t.site, &t.state, &t.size, &t.data)
+	// A link takes no login, so a flood of them must not take the whole pool.
+	err = db.withConnAgain(ctx, db.lanes.others, func(conn *pgx.Conn) error {
+		return conn.QueryRow(ctx, sql, digest(token), maxBytes).Scan(&t.subject, &t.site, &t.state, &t.size, &t.data)
+	})
 	if errors.Is(err, pgx.ErrNoRows) {
 		return t, errUnknownLink
 	}

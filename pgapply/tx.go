@@ -146,6 +146,7 @@ func (db *DB) transactWith(ctx context.Context, options txOptions, caller Caller
 	var immediate []string
 	var reloaded, careful, checksReads bool
 	arrivedAt := time.Now()
+	db.noteUse()
 	for attempt := 1; ; attempt++ {
 		tx := &Tx{
 			Caller: caller, Careful: careful, ChecksReads: checksReads, PreRequest: db.config.PreRequest != "",
@@ -220,7 +221,7 @@ func (db *DB) attempt(ctx context.Context, conn *pgx.Conn, tx *Tx, work func(*Tx
 		return commitError{err}
 	}
 	if tx.wrote {
-		signal(db.watchers.hasWrites)
+		signal(db.watchers.wakesPoll)
 	}
 	if tx.Caller.Role != "" && tx.Role == tx.Caller.Role {
 		cached.admitted.LoadOrStore(tx.Role, true)

@@ -73,8 +73,9 @@ type watchers struct {
 	// doubts has the watchers that were given PokeLater, oldest first. hasDoubts wakes the loop that checks them.
 	doubts    []*Watcher
 	hasDoubts chan struct{}
-	// hasWrites wakes the loop that polls, after a push on this replica. hasNew is set while that has not had every watcher.
-	hasWrites chan struct{}
+	// wakesPoll wakes the loop that polls, after a push on this replica and for the first stream. hasNew is set while that loop
+	// has not had every watcher.
+	wakesPoll chan struct{}
 	hasNew    bool
 }
 
@@ -84,7 +85,9 @@ func (h *watchers) add(w *Watcher, limit int) error {
 	if h.perKey[w.Caller.QuotaKey()] >= limit {
 		return Errorf(KindTooMany, "this caller has %d open streams, which is the limit", limit)
 	}
-	h.all[w], h.hasNew = true, true
+	if h.all[w], h.hasNew = true, true; len(h.all) == 1 {
+		signal(h.wakesPoll)
+	}
 	h.perKey[w.Caller.QuotaKey()]++
 	return nil
 }

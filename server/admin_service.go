@@ -28,15 +28,16 @@ type carefulAdmin interface {
 	ForgetSettledDevice(ctx context.Context, id int64) error
 }
 
-type adminService struct{ Admin }
+// adminService implements AdminService, on each call's database.
+type adminService struct{}
 
 func note(ctx context.Context, details ...any) {
 	c := callOf(ctx)
 	c.details = append(c.details, details...)
 }
 
-func (s adminService) ListEnabledTables(ctx context.Context, _ *connect.Request[syncgatev1.ListEnabledTablesRequest]) (*connect.Response[syncgatev1.ListEnabledTablesResponse], error) {
-	tables, err := s.EnabledTables(ctx)
+func (adminService) ListEnabledTables(ctx context.Context, _ *connect.Request[syncgatev1.ListEnabledTablesRequest]) (*connect.Response[syncgatev1.ListEnabledTablesResponse], error) {
+	tables, err := callOf(ctx).admin.EnabledTables(ctx)
 	response := &syncgatev1.ListEnabledTablesResponse{}
 	for _, t := range tables {
 		response.Tables = append(response.Tables, &syncgatev1.EnabledTable{
@@ -46,19 +47,19 @@ func (s adminService) ListEnabledTables(ctx context.Context, _ *connect.Request[
 	return connect.NewResponse(response), err
 }
 
-func (s adminService) EnableTable(ctx context.Context, r *connect.Request[syncgatev1.EnableTableRequest]) (*connect.Response[syncgatev1.EnableTableResponse], error) {
+func (adminService) EnableTable(ctx context.Context, r *connect.Request[syncgatev1.EnableTableRequest]) (*connect.Response[syncgatev1.EnableTableResponse], error) {
 	note(ctx, "tables", []string{r.Msg.GetTable()})
-	warnings, err := s.Admin.EnableTable(ctx, r.Msg.GetTable())
+	warnings, err := callOf(ctx).admin.EnableTable(ctx, r.Msg.GetTable())
 	return connect.NewResponse(&syncgatev1.EnableTableResponse{Warnings: warnings}), err
 }
 
-func (s adminService) DisableTable(ctx context.Context, r *connect.Request[syncgatev1.DisableTableRequest]) (*connect.Response[syncgatev1.DisableTableResponse], error) {
+func (adminService) DisableTable(ctx context.Context, r *connect.Request[syncgatev1.DisableTableRequest]) (*connect.Response[syncgatev1.DisableTableResponse], error) {
 	note(ctx, "tables", []string{r.Msg.GetTable()})
-	return connect.NewResponse(&syncgatev1.DisableTableResponse{}), s.Admin.DisableTable(ctx, r.Msg.GetTable())
+	return connect.NewResponse(&syncgatev1.DisableTableResponse{}), callOf(ctx).admin.DisableTable(ctx, r.Msg.GetTable())
 }
 
-func (s adminService) ListDevices(ctx context.Context, r *connect.Request[syncgatev1.ListDevicesRequest]) (*connect.Response[syncgatev1.ListDevicesResponse], error) {
-	devices, next, err := s.Devices(ctx, r.Msg.GetSubject(), r.Msg.GetAfterId())
+func (adminService) ListDevices(ctx context.Context, r *connect.Request[syncgatev1.ListDevicesRequest]) (*connect.Response[syncgatev1.ListDevicesResponse], error) {
+	devices, next, err := callOf(ctx).admin.Devices(ctx, r.Msg.GetSubject(), r.Msg.GetAfterId())
 	response := &syncgatev1.ListDevicesResponse{NextAfterId: next}
 	for _, d := range devices {
 		response.Devices = append(response.Devices, &syncgatev1.Device{
@@ -69,14 +70,14 @@ func (s adminService) ListDevices(ctx context.Context, r *connect.Request[syncga
 	return connect.NewResponse(response), err
 }
 
-func (s adminService) ForgetDevice(ctx context.Context, r *connect.Request[syncgatev1.ForgetDeviceRequest]) (*connect.Response[syncgatev1.ForgetDeviceResponse], error) {
+func (adminService) ForgetDevice(ctx context.Context, r *connect.Request[syncgatev1.ForgetDeviceRequest]) (*connect.Response[syncgatev1.ForgetDeviceResponse], error) {
 	note(ctx, "device", r.Msg.GetId())
 	if err := checkKnownFields("the request", r.Msg); err != nil {
 		return nil, pgapply.Errorf(pgapply.KindInvalid, "%v", err)
 	}
-	forget := s.Admin.ForgetDevice
+	forget := callOf(ctx).admin.ForgetDevice
 	if r.Msg.GetKeepIfWaiting() {
-		careful, ok := s.Admin.(carefulAdmin)
+		careful, ok := callOf(ctx).admin.(carefulAdmin)
 		if !ok {
 			return nil, pgapply.Errorf(pgapply.KindPrecondition, "this gateway cannot check for waiting rows; leave keep_if_waiting out")
 		}
@@ -85,9 +86,9 @@ func (s adminService) ForgetDevice(ctx context.Context, r *connect.Request[syncg
 	return connect.NewResponse(&syncgatev1.ForgetDeviceResponse{}), forget(ctx, r.Msg.GetId())
 }
 
-func (s adminService) ListKeptRejections(ctx context.Context, r *connect.Request[syncgatev1.ListKeptRejectionsRequest]) (*connect.Response[syncgatev1.ListKeptRejectionsResponse], error) {
+func (adminService) ListKeptRejections(ctx context.Context, r *connect.Request[syncgatev1.ListKeptRejectionsRequest]) (*connect.Response[syncgatev1.ListKeptRejectionsResponse], error) {
 	filter := pgapply.RejectionFilter{Subject: r.Msg.GetSubject(), Site: r.Msg.GetSiteId(), Table: r.Msg.GetTable(), After: r.Msg.GetAfterId()}
-	kept, next, err := s.Rejections(ctx, filter)
+	kept, next, err := callOf(ctx).admin.Rejections(ctx, filter)
 	response := &syncgatev1.ListKeptRejectionsResponse{NextAfterId: next}
 	for _, k := range kept {
 		response.Rejections = append(response.Rejections, messages.KeptRejection(k))
@@ -95,8 +96,8 @@ func (s adminService) ListKeptRejections(ctx context.Context, r *connect.Request
 	return connect.NewResponse(response), err
 }
 
-func (s adminService) DropRejections(ctx context.Context, r *connect.Request[syncgatev1.DropRejectionsRequest]) (*connect.Response[syncgatev1.DropRejectionsResponse], error) {
-	dropped, err := s.Admin.DropRejections(ctx, r.Msg.GetIds())
+func (adminService) DropRejections(ctx context.Context, r *connect.Request[syncgatev1.DropRejectionsRequest]) (*connect.Response[syncgatev1.DropRejectionsResponse], error) {
+	dropped, err := callOf(ctx).admin.DropRejections(ctx, r.Msg.GetIds())
 	note(ctx, "counts", map[string]int64{"dropped": dropped})
 	return connect.NewResponse(&syncgatev1.DropRejectionsResponse{Dropped: dropped}), err
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -28,6 +29,9 @@ func (s *server) finish(ctx context.Context, c *call) {
 	code := "ok"
 	defer func() { s.observe(c, code, outcome) }()
 	attributes := []any{"request_id", c.id, "subject", c.identity.Subject, "role", c.identity.Role, "address", c.address, "action", c.action}
+	if name := cmp.Or(c.database.name, c.identity.Database); name != "" {
+		attributes = append(attributes, "database", name[:min(len(name), 2*auditedNameBytes)])
+	}
 	if c.err != nil {
 		f := failureOf(c.err)
 		switch {
@@ -41,7 +45,7 @@ func (s *server) finish(ctx context.Context, c *call) {
 		code = f.code.String()
 		attributes = append(attributes, "code", code, "reason", c.err.Error())
 	}
-	if audited := outcome == "refused" || c.details != nil || s.Admin != nil && c.identity.Role != ""; !audited {
+	if audited := outcome == "refused" || c.details != nil || s.isService() && c.identity.Role != ""; !audited {
 		if event = "request " + outcome; c.err == nil {
 			return
 		}
@@ -76,7 +80,7 @@ func (c *call) auditRequest(request pgapply.Request) {
 // auditResponse notes the counts of a push, or of a pull on the service path.
 func (s *server) auditResponse(c *call, request pgapply.Request, response pgapply.Response) {
 	if request.Push == nil {
-		if s.Admin != nil {
+		if s.isService() {
 			c.details = append(c.details, "site", request.Site.String(), "tables", tablesIn(response.Page.Changes),
 				slog.Group("counts", "pulled_cells", response.Page.Changes.Len()))
 		}

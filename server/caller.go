@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"crypto/rand"
-	"net"
 	"net/http"
 	"regexp"
 	"strings"
@@ -27,6 +26,8 @@ type call struct {
 	cleanups []func()
 	identity jwtauth.Identity
 	caller   pgapply.Caller
+	// database is set once the caller is known.
+	database
 	// details go into the audit log. A call that has any is logged even if it succeeds.
 	details []any
 	// decoded is set once an RPC's request has been read, and so has reached our code.
@@ -40,8 +41,8 @@ var requestIDForm = regexp.MustCompile(`^[\w.:=/+-]{1,128}$`)
 
 // begin starts a call, which finish must end, and returns the request with the call in its context.
 func (s *server) begin(w http.ResponseWriter, r *http.Request, action string) (*call, *http.Request) {
-	c := &call{action: action, id: r.Header.Get(requestIDHeader), started: time.Now()}
-	if c.address, _, _ = net.SplitHostPort(r.RemoteAddr); !requestIDForm.MatchString(c.id) {
+	c := &call{action: action, id: r.Header.Get(requestIDHeader), address: s.callerAddress(r), started: time.Now()}
+	if !requestIDForm.MatchString(c.id) {
 		c.id = rand.Text()
 	}
 	w.Header().Set(requestIDHeader, c.id)
@@ -70,7 +71,10 @@ func (s *server) authorize(c *call, r *http.Request, needs jwtauth.Tier) (err er
 		Settings:  s.requestSettings(r, c.identity),
 		ReadOnly:  c.identity.Require(jwtauth.TierWrite) != nil,
 	}
-	return s.rates.admit(c.caller)
+	if err := s.openDatabase(c, c.identity.Database); err != nil {
+		return err
+	}
+	return s.limitRate(c)
 }
 
 // bearerToken returns a header of another scheme whole, so that it counts as a bad token and not as an absent one.

@@ -2,7 +2,10 @@ package server
 
 import (
 	"bytes"
+	"encoding/binary"
 	"io"
+	"net/http"
+	"strings"
 
 	"github.com/klauspost/compress/gzip"
 )
@@ -67,3 +70,33 @@ func (g *cappedGzip) Read(p []byte) (int, error) {
 
 // Close has nothing to release, and Read has already reported any damage.
 func (g *cappedGzip) Close() error { return nil }
+
+// mayBeGzipped goes by the headers of Connect's unary calls, and of gRPC and gRPC-Web.
+func mayBeGzipped(header http.Header) bool {
+	return header.Get("Content-Encoding") == "gzip" || header.Get("Grpc-Encoding") == "gzip"
+}
+
+// inflatedSize returns what a body that may be gzipped grows to, or something over the limit. Connect reports any damage later.
+func inflatedSize(header http.Header, body []byte, limit int64) (size int64) {
+	measure := func(compressed []byte) int64 {
+		reader, err := gzip.NewReader(bytes.NewReader(compressed))
+		if err != nil {
+			return 0
+		}
+		inflated, _ := io.CopyN(io.Discard, reader, limit+1)
+		return inflated
+	}
+	if !strings.HasPrefix(strings.ToLower(header.Get("Content-Type")), "application/grpc") {
+		return measure(body)
+	}
+	// A gRPC message starts with a byte of flags and its length. Connect reads a second one, to see that there is none.
+	const prefixBytes, compressedFlag, messagesRead = 5, 1, 2
+	for read := 0; read < messagesRead && len(body) >= prefixBytes; read++ {
+		end := min(prefixBytes+int64(binary.BigEndian.Uint32(body[1:])), int64(len(body)))
+		if body[0]&compressedFlag != 0 {
+			size += measure(body[prefixBytes:end])
+		}
+		body = body[end:]
+	}
+	return size
+}

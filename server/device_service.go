@@ -22,10 +22,10 @@ import (
 )
 
 // deviceService implements DeviceService. That needs more than [Backend] has, so it is only served on a *pgapply.DB.
-type deviceService struct {
-	*server
-	db *pgapply.DB
-}
+type deviceService struct{ *server }
+
+// db returns the database of a call to DeviceService.
+func (c *call) db() *pgapply.DB { return c.backend.(*pgapply.DB) }
 
 func (s deviceService) Identify(ctx context.Context, r *connect.Request[syncgatev1.IdentifyRequest]) (*connect.Response[syncgatev1.IdentifyResponse], error) {
 	if count := len(r.Msg.GetSiteIds()); count < 1 || count > 2 {
@@ -40,7 +40,7 @@ func (s deviceService) Identify(ctx context.Context, r *connect.Request[syncgate
 		sites = append(sites, site)
 	}
 	caller := callOf(ctx).caller
-	response, err := private.Get(s.db).Identify(ctx, caller, sites)
+	response, err := private.Get(callOf(ctx).db()).Identify(ctx, caller, sites)
 	response.Subject, response.MaxUploadBytes = messages.ValidText(caller.Subject), s.MaxPayloadBytes
 	return connect.NewResponse(response), err
 }
@@ -52,7 +52,7 @@ func (s deviceService) Retire(ctx context.Context, r *connect.Request[syncgatev1
 	}
 	c := callOf(ctx)
 	c.details = append(c.details, "site", site.String())
-	return connect.NewResponse(&syncgatev1.RetireResponse{}), private.Get(s.db).Retire(ctx, c.caller, site)
+	return connect.NewResponse(&syncgatev1.RetireResponse{}), private.Get(c.db()).Retire(ctx, c.caller, site)
 }
 
 func (s deviceService) Exchange(ctx context.Context, r *connect.Request[syncgatev1.ExchangeRequest]) (*connect.Response[syncgatev1.ExchangeResponse], error) {
@@ -73,7 +73,7 @@ func (s deviceService) Exchange(ctx context.Context, r *connect.Request[syncgate
 	}
 	c.auditRequest(audited)
 	ctx, span := trace.SpanFromContext(ctx).TracerProvider().Tracer("syncgate").Start(ctx, "transaction")
-	result, pushed, err := private.Get(s.db).ExchangeOffline(ctx, c.caller, r.Msg, upload)
+	result, pushed, err := private.Get(c.db()).ExchangeOffline(ctx, c.caller, r.Msg, upload)
 	span.End()
 	if err != nil {
 		return nil, err
@@ -88,12 +88,12 @@ func (s deviceService) Exchange(ctx context.Context, r *connect.Request[syncgate
 
 // auditResult notes a device that starts over, and on the service path what it has pulled.
 func (s deviceService) auditResult(c *call, site payload.SiteID, result *syncgatev1.ExchangeResult) {
-	if c.details == nil && (result.GetStartOver() != nil || s.Admin != nil) {
+	if c.details == nil && (result.GetStartOver() != nil || s.isService()) {
 		c.details = append(c.details, "site", site.String())
 	}
 	if startOver := result.GetStartOver(); startOver != nil {
 		c.details = append(c.details, slog.Group("starts_over", "server_restored", startOver.GetServerRestored()))
-	} else if s.Admin != nil {
+	} else if s.isService() {
 		var tables []string
 		for _, run := range result.GetRows() {
 			if len(tables) < auditedTables && !slices.Contains(tables, run.GetTable()) {

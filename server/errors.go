@@ -44,6 +44,8 @@ func failureOf(err error) failure {
 		kind, message = known.Kind, known.Message
 	case errors.Is(err, jwtauth.ErrForbidden):
 		kind, message = pgapply.KindDenied, jwtauth.ErrForbidden.Error()
+	case errors.Is(err, jwtauth.ErrTooManyExchanges):
+		kind, message = pgapply.KindTooMany, jwtauth.ErrTooManyExchanges.Error()
 	case errors.Is(err, jwtauth.ErrUnavailable):
 		kind, message = pgapply.KindUnavailable, jwtauth.ErrUnavailable.Error()
 	case errors.Is(err, payload.ErrDamaged):

@@ -12,7 +12,7 @@ import (
 func (s *server) exchange(ctx context.Context, c *call, request pgapply.Request) (pgapply.Response, error) {
 	c.auditRequest(request)
 	ctx, span := trace.SpanFromContext(ctx).TracerProvider().Tracer("syncgate").Start(ctx, "transaction")
-	response, err := s.Backend.Exchange(ctx, c.caller, request)
+	response, err := c.backend.Exchange(ctx, c.caller, request)
 	span.End()
 	if err == nil {
 		s.auditResponse(c, request, response)

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -12,9 +13,9 @@ import (
 )
 
 const (
-	headerTimeout  = 10 * time.Second
-	idleTimeout    = 2 * time.Minute
-	maxHeaderBytes = 64 << 10
+	headerTimeout      = 10 * time.Second
+	defaultIdleTimeout = 2 * time.Minute
+	maxHeaderBytes     = 64 << 10
 )
 
 // Listener serves one handler on one address, over HTTP/1.1 and HTTP/2, with TLS or without.
@@ -25,8 +26,22 @@ type Listener struct {
 	failed  chan error
 }
 
-// Listen binds address and serves in the background until Shutdown. secure may be nil.
+// ListenConfig adjusts a Listener. Only Logger is required.
+type ListenConfig struct {
+	Logger *slog.Logger
+	TLS    *tls.Config
+	// IdleTimeout is how long a connection stays open without a request. It defaults to two minutes.
+	IdleTimeout time.Duration
+}
+
+// Listen is [ListenConfig.Listen] with the default timeout. secure may be nil.
 func Listen(ctx context.Context, address string, handler http.Handler, secure *tls.Config, logger *slog.Logger) (*Listener, error) {
+	return ListenConfig{Logger: logger, TLS: secure}.Listen(ctx, address, handler)
+}
+
+// Listen binds address and serves in the background until Shutdown.
+func (c ListenConfig) Listen(ctx context.Context, address string, handler http.Handler) (*Listener, error) {
+	secure := c.TLS
 	socket, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
@@ -43,9 +58,9 @@ func Listen(ctx context.Context, address string, handler http.Handler, secure *t
 			Handler:           handler,
 			Protocols:         &protocols,
 			ReadHeaderTimeout: headerTimeout,
-			IdleTimeout:       idleTimeout,
+			IdleTimeout:       cmp.Or(c.IdleTimeout, defaultIdleTimeout),
 			MaxHeaderBytes:    maxHeaderBytes,
-			ErrorLog:          slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
+			ErrorLog:          slog.NewLogLogger(c.Logger.Handler(), slog.LevelWarn),
 		},
 	}
 	serve := l.http.Serve

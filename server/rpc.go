@@ -11,7 +11,6 @@ import (
 
 	"github.com/syncgate/syncgate/gen/syncgate/v1/syncgatev1connect"
 	"github.com/syncgate/syncgate/jwtauth"
-	"github.com/syncgate/syncgate/pgapply"
 )
 
 const (
@@ -48,13 +47,13 @@ var tiers = map[string]jwtauth.Tier{
 }
 
 func (s *server) mountServices(mux *http.ServeMux) {
-	mount := func(prefix string, handler http.Handler) { mux.Handle(prefix+"{method}", s.admit(handler)) }
+	mount := func(prefix string, handler http.Handler) { mux.Handle(prefix+"{method}", s.admit(withAdvice(handler))) }
 	mount(syncgatev1connect.NewSyncServiceHandler(syncService{s}, s.rpcOptions()...))
-	if db, isOurs := s.Backend.(*pgapply.DB); isOurs {
-		mount(syncgatev1connect.NewDeviceServiceHandler(deviceService{s, db}, s.rpcOptions()...))
+	if s.hasOurBackend() {
+		mount(syncgatev1connect.NewDeviceServiceHandler(deviceService{s}, s.rpcOptions()...))
 	}
-	if s.Admin != nil {
-		mount(syncgatev1connect.NewAdminServiceHandler(adminService{s.Admin}, s.rpcOptions()...))
+	if s.isService() {
+		mount(syncgatev1connect.NewAdminServiceHandler(adminService{}, s.rpcOptions()...))
 	}
 }
 
@@ -92,11 +91,13 @@ func (s *server) admit(next http.Handler) http.Handler {
 		if c.err = s.authorize(c, r, needs); c.err == nil && r.ContentLength > limit {
 			c.err = tooLarge("request", limit)
 		}
+		if c.err == nil {
+			r.Body, c.err = s.budgetedRPC(r, limit)
+		}
 		if c.err != nil {
 			_ = errorWriter.Write(w, r, failureOf(c.err).rpcError())
 			return
 		}
-		r.Body = s.budgeted(r, limit)
 		http.MaxBytesHandler(next, limit).ServeHTTP(w, r)
 		if !c.decoded {
 			// Connect has answered. Its own message is not logged, because it may quote the body.

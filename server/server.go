@@ -7,6 +7,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"path"
 	"time"
 
@@ -14,6 +15,8 @@ import (
 	"github.com/rs/cors"
 	"go.opentelemetry.io/otel/trace"
 
+	"github.com/syncgate/syncgate/internal/private"
+	"github.com/syncgate/syncgate/internal/ratelimit"
 	"github.com/syncgate/syncgate/jwtauth"
 	"github.com/syncgate/syncgate/payload"
 	"github.com/syncgate/syncgate/pgapply"
@@ -72,6 +75,10 @@ type Config struct {
 	LegacyClaimSettings bool
 	// Admin makes this the service listener, which has AdminService and audits every call.
 	Admin Admin
+	// TrustedProxies has the addresses whose X-Forwarded-For and X-Forwarded-Host are believed.
+	TrustedProxies []netip.Prefix
+	// Stopping, if set, ends when the listener must turn unready. It goes on serving, and asks callers to connect anew.
+	Stopping context.Context
 	// Draining, if set, ends when open streams must end, so that they do not hold up a shutdown.
 	Draining context.Context
 	// The limits are off where they are zero.
@@ -84,23 +91,43 @@ type Config struct {
 	Tracer   trace.Tracer
 	// AlsoReady, if set, must pass too for the listener to be ready.
 	AlsoReady func(ctx context.Context) error
+
+	manySlot //nolint:unused // It is read through internal/private.
 }
 
 type server struct {
 	Config
 	// appSettingsKey makes a change of AppSettings count as a change of access.
 	appSettingsKey string
-	rates          *rateLimiter
+	many           manyDatabases
+	// rates goes by subject, and unknownLinks by address.
+	rates, unknownLinks *ratelimit.Limits
+	readiness           *readiness
 }
 
 // NewHandler returns the handler of all routes. It never redirects.
 func NewHandler(config Config) http.Handler {
-	s := &server{Config: config, appSettingsKey: jsonObject(config.AppSettings), rates: newRateLimiter(config.RequestsPerSecond)}
+	perSecond := config.RequestsPerSecond
+	s := &server{
+		Config: config, many: *private.Get(&config), appSettingsKey: jsonObject(config.AppSettings), readiness: newReadiness(),
+		rates: ratelimit.New(perSecond, 2*perSecond), unknownLinks: ratelimit.New(perSecond, 2*perSecond),
+	}
 	mux := http.NewServeMux()
 	s.mountServices(mux)
 	s.mountStockRoutes(mux)
 	s.mountHealth(mux)
-	return withPace(config.SlowClientTimeout, withCORS(config.CORSOrigins, withCleanPath(mux)))
+	return withPace(config.SlowClientTimeout, withCORS(config.CORSOrigins, withCleanPath(s.withFarewell(mux))))
+}
+
+// withFarewell ends each connection after its reply once the listener is stopping. Otherwise a balancer that routes connections,
+// and not requests, would keep sending them here until they are cut.
+func (s *server) withFarewell(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if s.isStopping() {
+			w.Header().Set("Connection", "close")
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 // withCORS allows any request header, since policies may read them. It allows no cookies: the token is the credential.

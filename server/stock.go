@@ -36,8 +36,8 @@ func (s *server) mountStockRoutes(mux *http.ServeMux) {
 	mux.Handle("POST "+device+"apply", s.stock(jwtauth.TierWrite, s.apply))
 	mux.Handle("GET "+device+"status", s.stock(jwtauth.TierRead, s.status))
 	mux.Handle("POST "+device+"check", s.stock(jwtauth.TierRead, s.check))
-	mux.Handle("PUT "+uploadPath+"{token}", s.plain(s.receiveUpload))
-	mux.Handle("GET "+downloadPath+"{token}", s.plain(s.sendDownload))
+	mux.Handle("PUT "+uploadPath+"{token}", s.transfer(s.receiveUpload))
+	mux.Handle("GET "+downloadPath+"{token}", s.transfer(s.sendDownload))
 }
 
 // stock adapts an action that returns a value to send as JSON, or nil for a body of zero length.
@@ -79,12 +79,12 @@ func (c stockCall) readJSON(into any) error {
 }
 
 func (s *server) startUpload(c stockCall) (any, error) {
-	token, err := s.Backend.StartUpload(c.Context(), c.caller, c.site)
+	token, err := c.backend.StartUpload(c.Context(), c.caller, c.site)
 	return s.link(c.Request, uploadPath, token), err
 }
 
 func (s *server) status(c stockCall) (any, error) {
-	version, err := s.Backend.AcknowledgedVersion(c.Context(), c.caller, c.site)
+	version, err := c.backend.AcknowledgedVersion(c.Context(), c.caller, c.site)
 	return statusAt(version), err
 }
 
@@ -101,7 +101,7 @@ func (s *server) apply(c stockCall) (any, error) {
 	if body.First < 0 || body.First > body.Last || body.Last > math.MaxInt32 {
 		return nil, invalid("dbVersionMin %d and dbVersionMax %d are not a range within 0 to %d", body.First, body.Last, math.MaxInt32)
 	}
-	token, err := uploadToken(body.URL)
+	token, err := uploadToken(body.URL, c.database.name)
 	if err != nil {
 		return nil, err
 	}
@@ -123,8 +123,8 @@ func (s *server) apply(c stockCall) (any, error) {
 		return nil, err
 	}
 	// The changes are committed, so the device hears of success even if its upload has to wait for expiry.
-	if err := s.Backend.FinishUpload(c.Context(), token); err != nil {
-		s.Logger.WarnContext(c.Context(), "an applied upload was not cleared", "error", err.Error())
+	if err := c.backend.FinishUpload(c.Context(), token); err != nil {
+		s.Logger.WarnContext(c.Context(), "an applied upload was not cleared", "request_id", c.id, "database", c.database.name, "error", err.Error())
 	}
 	return statusAt(response.Push.Version), nil
 }
@@ -145,6 +145,6 @@ func (s *server) check(c stockCall) (any, error) {
 	if err != nil || response.Page.Changes.Len() == 0 {
 		return nil, err
 	}
-	token, err := s.Backend.StoreDownload(c.Context(), c.caller, c.site, response.Page.Changes.Encode())
+	token, err := c.backend.StoreDownload(c.Context(), c.caller, c.site, response.Page.Changes.Encode())
 	return s.link(c.Request, downloadPath, token), err
 }

@@ -73,24 +73,25 @@ func (s syncService) Sync(ctx context.Context, r *connect.Request[syncgatev1.Syn
 }
 
 func (s syncService) WhoAmI(ctx context.Context, _ *connect.Request[syncgatev1.WhoAmIRequest]) (*connect.Response[syncgatev1.WhoAmIResponse], error) {
-	caller := callOf(ctx).caller
-	session, err := s.Backend.WhoAmI(ctx, caller)
+	c := callOf(ctx)
+	session, err := c.backend.WhoAmI(ctx, c.caller)
 	if err != nil {
 		return nil, err
 	}
 	return connect.NewResponse(&syncgatev1.WhoAmIResponse{
-		Role:    messages.ValidText(session.Role),
-		Subject: messages.ValidText(caller.Subject),
-		Claims:  messages.ValidText(session.Claims),
+		Role:     messages.ValidText(session.Role),
+		Subject:  messages.ValidText(c.caller.Subject),
+		Claims:   messages.ValidText(session.Claims),
+		Database: c.database.name,
 	}), nil
 }
 
 func (s syncService) ListTables(ctx context.Context, _ *connect.Request[syncgatev1.ListTablesRequest]) (*connect.Response[syncgatev1.ListTablesResponse], error) {
-	if db, isOurs := s.Backend.(*pgapply.DB); isOurs {
+	if db, isOurs := callOf(ctx).backend.(*pgapply.DB); isOurs {
 		response, err := private.Get(db).DescribeSchema(ctx, callOf(ctx).caller)
 		return connect.NewResponse(response), err
 	}
-	tables, err := s.Backend.Tables(ctx, callOf(ctx).caller)
+	tables, err := callOf(ctx).backend.Tables(ctx, callOf(ctx).caller)
 	return connect.NewResponse(private.Get(&pgapply.DB{}).TablesMessage(tables)), err
 }
 
@@ -99,7 +100,7 @@ func (s syncService) ListRejections(ctx context.Context, r *connect.Request[sync
 	if err != nil {
 		return nil, err
 	}
-	kept, next, err := s.Backend.OwnRejections(ctx, callOf(ctx).caller, site, r.Msg.GetAfterId())
+	kept, next, err := callOf(ctx).backend.OwnRejections(ctx, callOf(ctx).caller, site, r.Msg.GetAfterId())
 	response := &syncgatev1.ListRejectionsResponse{NextAfterId: next}
 	for _, k := range kept {
 		response.Rejections = append(response.Rejections, messages.KeptRejection(k).GetRejection())

@@ -9,6 +9,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/syncgate/syncgate/internal/links"
 	"github.com/syncgate/syncgate/internal/private"
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -21,43 +22,30 @@ const (
 
 var tokenForm = regexp.MustCompile(`^[A-Za-z0-9_-]{1,256}$`)
 
+var errUnknownLink = pgapply.Errorf(pgapply.KindNotFound, "the link is unknown or has expired")
+
 func (s *server) link(r *http.Request, path, token string) stockLink {
 	if s.PublicURL != "" {
 		return stockLink{s.PublicURL + path + token}
 	}
-	// The header needs no trust, because the link goes only to whoever sent it.
-	forwarded, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
-	scheme := "http"
-	if r.TLS != nil || strings.EqualFold(strings.TrimSpace(forwarded), "https") {
-		scheme = "https"
-	}
-	return stockLink{scheme + "://" + r.Host + path + token}
+	return stockLink{s.publicOrigin(r) + path + token}
 }
 
 // uploadToken takes the token out of a link. The link is never fetched, and its host may be another replica's.
-func uploadToken(link string) (string, error) {
+func uploadToken(link, database string) (string, error) {
 	_, token, _ := strings.Cut(link, uploadPath)
 	if !tokenForm.MatchString(token) {
 		return "", invalid("url is not a link that the upload action returned")
 	}
-	return token, nil
-}
-
-func pathToken(r *http.Request) (string, error) {
-	token := r.PathValue("token")
-	if !tokenForm.MatchString(token) {
-		return "", pgapply.Errorf(pgapply.KindNotFound, "the link is unknown or has expired")
+	if database != "" && links.Database(token) != database {
+		return "", errUnknownLink
 	}
 	return token, nil
 }
 
 // receiveUpload leaves decoding to apply, whose refusals the client shows to the app.
-func (s *server) receiveUpload(_ http.ResponseWriter, r *http.Request) error {
-	token, err := pathToken(r)
-	if err != nil {
-		return err
-	}
-	if err := s.Backend.CheckUpload(r.Context(), token); err != nil {
+func (s *server) receiveUpload(_ http.ResponseWriter, r *http.Request, c *call, token string) error {
+	if err := c.backend.CheckUpload(r.Context(), token); err != nil {
 		return err
 	}
 	r.Body = s.budgeted(r, s.MaxPayloadBytes)
@@ -68,7 +56,7 @@ func (s *server) receiveUpload(_ http.ResponseWriter, r *http.Request) error {
 	if len(data) == 0 {
 		return invalid("the payload is empty")
 	}
-	return s.Backend.StoreUpload(r.Context(), token, data)
+	return c.backend.StoreUpload(r.Context(), token, data)
 }
 
 // readUpload returns a stored payload, or nil if it has been applied. A small one takes one lookup. A large one must wait
@@ -76,31 +64,27 @@ func (s *server) receiveUpload(_ http.ResponseWriter, r *http.Request) error {
 func (s *server) readUpload(c stockCall, token string) (data []byte, err error) {
 	ctx := c.Context()
 	if s.Budget == nil {
-		return s.Backend.Upload(ctx, c.caller, c.site, token)
+		return c.backend.Upload(ctx, c.caller, c.site, token)
 	}
 	var size int64
-	if db, isOurs := s.Backend.(*pgapply.DB); isOurs {
+	if db, isOurs := c.backend.(*pgapply.DB); isOurs {
 		data, size, err = private.Get(db).UploadUpTo(ctx, c.caller, c.site, token, unbudgetedBytes)
 		if size <= unbudgetedBytes {
 			return data, err
 		}
-	} else if size, err = s.Backend.UploadSize(ctx, token); err != nil {
+	} else if size, err = c.backend.UploadSize(ctx, token); err != nil {
 		return nil, err
 	}
 	if size > unbudgetedBytes {
-		if err := c.reserve(ctx, s.Budget.bodies, 2*size); err != nil {
+		if err := c.reserve(ctx, s.Budget.bodies, heldCopies*size); err != nil {
 			return nil, err
 		}
 	}
-	return s.Backend.Upload(ctx, c.caller, c.site, token)
+	return c.backend.Upload(ctx, c.caller, c.site, token)
 }
 
-func (s *server) sendDownload(w http.ResponseWriter, r *http.Request) error {
-	token, err := pathToken(r)
-	if err != nil {
-		return err
-	}
-	data, err := s.Backend.Download(r.Context(), token)
+func (s *server) sendDownload(w http.ResponseWriter, r *http.Request, c *call, token string) error {
+	data, err := c.backend.Download(r.Context(), token)
 	if err != nil {
 		return err
 	}

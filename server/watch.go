@@ -15,16 +15,20 @@ import (
 
 var errDraining = pgapply.Errorf(pgapply.KindUnavailable, "the gateway is shutting down; connect again")
 
+var errMoved = pgapply.Errorf(pgapply.KindUnavailable, "the database has moved; connect again")
+
 // Watch reports its own errors, because reportErrors sees unary calls only.
 func (s syncService) Watch(ctx context.Context, r *connect.Request[syncgatev1.WatchRequest], stream *connect.ServerStream[syncgatev1.WatchResponse]) error {
 	c := callOf(ctx)
 	c.decoded = true
+	// nginx would hold the notices back until its buffer is full.
+	stream.ResponseHeader().Set("X-Accel-Buffering", "no")
 	err := s.watch(ctx, c, r.Msg, stream)
 	if ctx.Err() != nil {
 		// Leaving is how a stream normally ends.
 		return ctx.Err()
 	}
-	if !errors.Is(err, errDraining) {
+	if !errors.Is(err, errDraining) && !errors.Is(err, errMoved) {
 		c.err = err
 	}
 	return failureOf(err).rpcError()
@@ -49,12 +53,15 @@ func (s syncService) watch(ctx context.Context, c *call, request *syncgatev1.Wat
 	if s.Draining != nil {
 		defer context.AfterFunc(s.Draining, func() { stop(errDraining) })()
 	}
+	if c.moved != nil {
+		defer context.AfterFunc(c.moved, func() { stop(errMoved) })()
+	}
 	if expiry := c.identity.ExpiresAt; !expiry.IsZero() {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithDeadlineCause(ctx, expiry, jwtauth.ErrExpiredToken)
 		defer cancel()
 	}
-	err = s.Backend.Watch(ctx, c.caller, site, cursor, func(changed bool) error {
+	err = c.backend.Watch(ctx, c.caller, site, cursor, func(changed bool) error {
 		return stream.Send(&syncgatev1.WatchResponse{Changed: changed})
 	})
 	if ctx.Err() != nil {

@@ -3,15 +3,15 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"io"
+	"math"
 	"os"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/syncgate/syncgate/internal/clidevice"
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/settings"
 )
 
@@ -36,18 +36,14 @@ func (f *clientFlags) addTo(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
-func (f *clientFlags) options(env environment) (clidevice.Options, error) {
-	token, err := pastedToken(strings.NewReader(""), []string{cmp.Or(f.token, env[settings.Prefix+"TOKEN"])})
+func (f *clientFlags) options(env environment) clidevice.Options {
+	token := pastedToken(cmp.Or(f.token, env[settings.Prefix+"TOKEN"]))
 	url := settings.Unwrap(cmp.Or(f.url, env[settings.Prefix+"URL"]))
-	return clidevice.Options{URL: url, Token: token, StateFile: f.state, Traffic: &f.traffic}, err
+	return clidevice.Options{URL: url, Token: token, StateFile: f.state, Traffic: &f.traffic}
 }
 
 func (f *clientFlags) open(cmd *cobra.Command, env environment) (*clidevice.Device, error) {
-	options, err := f.options(env)
-	if err != nil {
-		return nil, err
-	}
-	return clidevice.Open(cmd.Context(), options)
+	return clidevice.Open(cmd.Context(), f.options(env))
 }
 
 // showProgress reports the traffic until stop is called. A short transfer prints nothing.
@@ -67,14 +63,19 @@ func (f *clientFlags) showProgress(cmd *cobra.Command) (stop func()) {
 	return func() { close(done); reporter.Wait() }
 }
 
-// parseInput parses a file, or standard input for "-".
+// parseInput parses a file, or standard input for "-". A plain file may be as large as any payload. Anything else may never
+// end, and has the gateway's default limit.
 func parseInput[T any](cmd *cobra.Command, path string, parse func([]byte) (T, error)) (parsed T, err error) {
+	limit := int64(256 << 20)
+	if info, err := os.Stat(path); path != "-" && err == nil && info.Mode().IsRegular() {
+		limit = math.MaxInt32
+	}
 	var content []byte
 	if path == "-" {
 		path = "standard input"
-		content, err = io.ReadAll(cmd.InOrStdin())
+		content, err = input.ReadAll(cmd.Context(), path, cmd.InOrStdin(), limit)
 	} else {
-		content, err = os.ReadFile(path)
+		content, err = input.ReadFile(cmd.Context(), path, limit)
 	}
 	if err != nil {
 		return parsed, err

@@ -9,31 +9,37 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/spf13/cobra"
 
+	"github.com/syncgate/syncgate/internal/connections"
+	"github.com/syncgate/syncgate/internal/private"
+	"github.com/syncgate/syncgate/internal/schemaversion"
 	"github.com/syncgate/syncgate/internal/settings"
 	"github.com/syncgate/syncgate/migrations"
 	"github.com/syncgate/syncgate/pgapply"
 )
 
-// withDatabase runs work on one connection, for the commands that the database's owner runs.
+const undefinedTable, insufficientPrivilege = "42P01", "42501"
+
+var errNotOwner = errors.New("this login does not own the schema syncgate")
+
+// withDatabase runs work on one connection to each chosen database, for the commands that the database's owner runs.
 func withDatabase(cmd *cobra.Command, env environment, work func(*pgx.Conn) error) error {
-	s, err := settings.Load(env)
-	if err != nil {
-		return err
-	}
-	if err := s.RequireDatabase(); err != nil {
-		return err
-	}
-	conn, err := pgx.Connect(cmd.Context(), s.DatabaseURL)
-	if err != nil {
-		return fmt.Errorf("%sDATABASE_URL: %w", settings.Prefix, err)
-	}
-	defer conn.Close(cmd.Context())
-	return withAdvice(work(conn))
+	return forEachDatabase(cmd, env, func(_ settings.Settings, t target) error {
+		url, setting := t.ownerLogin()
+		conn, err := connections.Open(cmd.Context(), url)
+		if err != nil {
+			return fmt.Errorf("%s: %w", setting, err)
+		}
+		defer conn.Close(cmd.Context())
+		err = work(conn)
+		if errors.Is(err, errNotOwner) || t.name != "" && t.OwnerURL == "" && pgapply.SQLState(err) == insufficientPrivilege {
+			err = fmt.Errorf("%w; set %s to the login of the database's owner for this command", err, setting)
+		}
+		return withAdvice(err)
+	})
 }
 
-// withCurrentSchema is withDatabase for work that needs the schema syncgate at this program's version.
+// withCurrentSchema is withDatabase for work that needs a schema syncgate on which this program can run.
 func withCurrentSchema(cmd *cobra.Command, env environment, work func(*pgx.Conn) error) error {
-	const undefinedTable, insufficientPrivilege = "42P01", "42501"
 	return withDatabase(cmd, env, func(conn *pgx.Conn) error {
 		var installed int
 		err := conn.QueryRow(cmd.Context(), "SELECT coalesce(max(version), 0) FROM syncgate.schema_version").Scan(&installed)
@@ -41,11 +47,11 @@ func withCurrentSchema(cmd *cobra.Command, env environment, work func(*pgx.Conn)
 		case state == undefinedTable:
 			return errors.New("this database has no schema syncgate yet; run: syncgate migrate --bootstrap")
 		case state == insufficientPrivilege:
-			return fmt.Errorf("%w; set %sDATABASE_URL to the login of the database's owner for this command", err, settings.Prefix)
+			return fmt.Errorf("%w: %w", errNotOwner, err)
 		case err != nil:
 			return err
 		}
-		if err := migrations.CheckVersion(installed); err != nil {
+		if err := schemaversion.Check(cmd.Context(), conn, installed, migrations.Version()); err != nil {
 			return err
 		}
 		return work(conn)
@@ -70,7 +76,9 @@ func operate(env environment, work func(*cobra.Command, *pgapply.DB, []string) e
 		// A plain connection is tried first, because its error names the cause. The errors of pgapply are written for devices,
 		// and hide it.
 		return withCurrentSchema(cmd, env, func(conn *pgx.Conn) error {
-			db, err := pgapply.Open(pgapply.Config{URL: conn.Config().ConnString(), Logger: slog.New(slog.DiscardHandler)})
+			config := pgapply.Config{URL: conn.Config().ConnString(), Logger: slog.New(slog.DiscardHandler)}
+			private.Get(&config).Prepared = connections.Off
+			db, err := pgapply.Open(config)
 			if err != nil {
 				return err
 			}

@@ -1,8 +1,8 @@
 package main
 
 import (
-	"encoding/json"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -21,23 +21,21 @@ Run it with the gateway's settings, or as the database's owner. It exits with 1 
 		Example: "  SYNCGATE_DATABASE_URL=postgres://owner@localhost/app syncgate doctor",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			s, err := settings.Load(env)
-			if err != nil {
-				return err
-			}
-			if err := s.RequireDatabase(); err != nil {
-				return err
-			}
-			report := doctor.Examine(cmd.Context(), s)
-			if !asJSON {
-				printReport(cmd, report)
-			} else if err := json.NewEncoder(cmd.OutOrStdout()).Encode(report); err != nil {
-				return err
-			}
-			if !report.OK {
-				return errLogged
-			}
-			return nil
+			var keys []doctor.Finding
+			var checkKeys sync.Once
+			return forEachDatabase(cmd, env, func(s settings.Settings, t target) error {
+				checkKeys.Do(func() { keys = doctor.CheckKeys(cmd.Context(), s) })
+				report := doctor.ExamineDatabase(cmd.Context(), s, t.name, t.Logins)
+				if report.Add(keys...); !asJSON {
+					printReport(cmd, report)
+				} else if err := printJSON(cmd, report); err != nil {
+					return err
+				}
+				if !report.OK {
+					return errLogged
+				}
+				return nil
+			})
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the report as JSON")

@@ -25,8 +25,6 @@ A forgotten device that comes back keeps the rows that were deleted meanwhile, u
 			switch bySubject := cmd.Flags().Changed("subject"); {
 			case bySubject == (len(args) == 1):
 				return errors.New("give either an ID or --subject; see syncgate devices forget --help")
-			case bySubject && subject == "":
-				return errors.New("--subject is empty")
 			case bySubject:
 				return withCurrentSchema(cmd, env, func(conn *pgx.Conn) error { return forgetSubject(cmd, conn, subject, force) })
 			}

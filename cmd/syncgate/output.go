@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strconv"
@@ -45,11 +46,19 @@ func printTable(cmd *cobra.Command, header string, rows [][]any) error {
 	return w.Flush()
 }
 
-// printable escapes control characters, with which a device's text could break a table or steer the terminal.
-func printable(text string) string {
+// steersTerminal reports whether a character could move the cursor, start an escape sequence, or turn the text around.
+func steersTerminal(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control) }
+
+// printable escapes the characters with which a user's text could break a table or steer the terminal.
+func printable(text string) string { return escapeAllBut("", text) }
+
+// printableLines is printable for a whole message, whose own line breaks and tabs stay.
+func printableLines(text string) string { return escapeAllBut("\n\t", text) }
+
+func escapeAllBut(kept, text string) string {
 	var escaped strings.Builder
 	for _, r := range text {
-		if unicode.IsControl(r) {
+		if steersTerminal(r) && !strings.ContainsRune(kept, r) {
 			escaped.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
 		} else {
 			escaped.WriteRune(r)
@@ -58,10 +67,29 @@ func printable(text string) string {
 	return escaped.String()
 }
 
+// printJSON prints one line.
 func printJSON(cmd *cobra.Command, value any) error {
-	encoder := json.NewEncoder(cmd.OutOrStdout())
+	var line strings.Builder
+	encoder := json.NewEncoder(&line)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	_, err := io.WriteString(cmd.OutOrStdout(), printableJSON(line.String()))
+	return err
+}
+
+// printableJSON escapes the characters that JSON allows in a string, and a terminal obeys. The value stays the same.
+func printableJSON(text string) string {
+	var escaped strings.Builder
+	for _, r := range text {
+		if r > '~' && steersTerminal(r) {
+			fmt.Fprintf(&escaped, `\u%04x`, r)
+		} else {
+			escaped.WriteRune(r)
+		}
+	}
+	return escaped.String()
 }
 
 // printMessages prints one line for each message, spelled as in the API.

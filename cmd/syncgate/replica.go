@@ -5,20 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/syncgate/syncgate/client"
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/replica"
-	"github.com/syncgate/syncgate/internal/settings"
-	"github.com/syncgate/syncgate/jwtauth"
 )
-
-// maxTokenFileBytes leaves room for the longest token in UTF-16.
-const maxTokenFileBytes = 4 * jwtauth.MaxTokenBytes
 
 type replicaFlags struct {
 	clientFlags
@@ -60,7 +55,7 @@ It exits with 1 if it could not sync, or if the file has a refused row.`,
 
 func (f *replicaFlags) run(cmd *cobra.Command, env environment, file string) error {
 	output := &replicaOutput{cmd: cmd, file: printable(file), asJSON: f.asJSON, follows: f.follow}
-	options, err := f.clientOptions(cmd, env)
+	options, err := f.clientOptions(env)
 	if err != nil {
 		output.stopped(err)
 		return err
@@ -82,18 +77,12 @@ func (f *replicaFlags) run(cmd *cobra.Command, env environment, file string) err
 	return nil
 }
 
-func (f *replicaFlags) clientOptions(cmd *cobra.Command, env environment) (client.Options, error) {
-	// An empty value may be an unset shell variable, and the environment's token another user's.
-	for _, name := range []string{"url", "token", "token-file", "subset"} {
-		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
-			return client.Options{}, fmt.Errorf("--%s is empty", name)
-		}
-	}
+func (f *replicaFlags) clientOptions(env environment) (client.Options, error) {
 	subset, err := parseSubset(f.subset)
 	if err != nil {
 		return client.Options{}, err
 	}
-	caller, err := f.options(env)
+	caller := f.options(env)
 	options := client.Options{URL: caller.URL, Token: caller.Token, Subset: subset, Repair: f.repair}
 	switch {
 	case caller.URL == "":
@@ -121,25 +110,12 @@ func parseSubset(text string) (subset client.Subset, err error) {
 }
 
 func readTokenFile(path string) (string, error) {
-	file, err := os.Open(path)
+	text, err := input.ReadText(path, maxTokenInputBytes)
 	if err != nil {
-		return "", err
+		return "", fmt.Errorf("%w; it should have only a token", err)
 	}
-	defer file.Close()
-	content, err := io.ReadAll(io.LimitReader(file, maxTokenFileBytes+1))
-	if err != nil {
-		return "", err
+	if pastedToken(text) == "" {
+		return "", fmt.Errorf("%s is empty; write a token to it", path)
 	}
-	if len(content) > maxTokenFileBytes {
-		return "", fmt.Errorf("%s has over %d bytes, and should have only a token", path, maxTokenFileBytes)
-	}
-	text, err := settings.DecodeText(content)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	token, err := pastedToken(strings.NewReader(""), []string{text})
-	if err == nil && token == "" {
-		err = fmt.Errorf("%s is empty; write a token to it", path)
-	}
-	return token, err
+	return pastedToken(text), nil
 }

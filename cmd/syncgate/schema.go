@@ -29,11 +29,7 @@ client, and json the schema alone. sql shows the tables that a client creates fr
 			if err != nil {
 				return err
 			}
-			options, err := flags.options(env)
-			if err != nil {
-				return err
-			}
-			tables, err := clidevice.ListTables(cmd.Context(), options)
+			tables, err := clidevice.ListTables(cmd.Context(), flags.options(env))
 			switch {
 			case err != nil:
 				return err

@@ -38,6 +38,10 @@ func tokenCommand(env environment) *cobra.Command {
 	cmd.Flags().StringVar(&flags.role, "role", "authenticated", "the PostgreSQL `role`, or empty for no role claim")
 	cmd.Flags().DurationVar(&flags.lifetime, "ttl", time.Hour, "time until the token expires")
 	cmd.Flags().StringArrayVar(&flags.claims, "claim", nil, "another claim as `name=value`; the value is JSON if it parses as JSON, else text")
+	// A token need not have these claims.
+	for _, name := range []string{"sub", "role"} {
+		cmd.Flags().Lookup(name).Annotations = map[string][]string{mayBeEmpty: {}}
+	}
 	return cmd
 }
 
@@ -61,7 +65,13 @@ func (f tokenFlags) sign(env environment) (string, error) {
 	if f.subject != "" {
 		claims["sub"] = f.subject
 	}
-	if len(s.JWTAudiences) > 0 {
+	audienceClaim, err := s.AudienceClaim()
+	if err != nil {
+		return "", err
+	}
+	if !audienceClaim.IsZero() {
+		audienceClaim.Set(claims, s.JWTAudiences[0])
+	} else if len(s.JWTAudiences) > 0 {
 		claims["aud"] = s.JWTAudiences[0]
 	}
 	for _, claim := range f.claims {

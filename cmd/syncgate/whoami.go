@@ -5,12 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/syncgate/syncgate/internal/databases"
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/settings"
 	"github.com/syncgate/syncgate/jwtauth"
 )
@@ -21,6 +22,7 @@ type verdict struct {
 	Code      string          `json:"code,omitempty"`
 	Reason    string          `json:"reason,omitempty"`
 	Listener  string          `json:"listener,omitempty"`
+	Database  string          `json:"database,omitempty"`
 	Role      string          `json:"role,omitempty"`
 	Subject   string          `json:"subject,omitempty"`
 	Tier      string          `json:"tier,omitempty"`
@@ -40,7 +42,7 @@ The issuers and the exchange are contacted, but the database is not, so it may s
 		Example: "  syncgate token --sub alice | syncgate whoami",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			token, err := pastedToken(cmd.InOrStdin(), args)
+			token, err := givenToken(cmd, args)
 			if err != nil {
 				return err
 			}
@@ -49,12 +51,12 @@ The issuers and the exchange are contacted, but the database is not, so it may s
 				return err
 			}
 			if asJSON {
-				err = json.NewEncoder(cmd.OutOrStdout()).Encode(result)
+				err = printJSON(cmd, result)
 			} else if result.Accepted {
 				result.print(cmd)
 			}
 			if !result.Accepted {
-				return fmt.Errorf("refused as %s: %s", result.Code, result.Reason)
+				return fmt.Errorf("refused as %s: %s", result.Code, printable(result.Reason))
 			}
 			return err
 		},
@@ -63,25 +65,34 @@ The issuers and the exchange are contacted, but the database is not, so it may s
 	return cmd
 }
 
-// pastedToken also takes a whole Authorization header, and a token that a terminal wrapped.
-func pastedToken(stdin io.Reader, args []string) (string, error) {
-	text := strings.Join(args, "")
-	if len(args) == 0 || text == "-" {
-		content, err := io.ReadAll(io.LimitReader(stdin, 4*jwtauth.MaxTokenBytes))
-		if err == nil {
-			text, err = settings.DecodeText(content)
-		}
-		if err != nil {
-			return "", fmt.Errorf("standard input: %w", err)
-		}
+// maxTokenInputBytes leaves room for the longest token in UTF-16.
+const maxTokenInputBytes = 4 * jwtauth.MaxTokenBytes
+
+// givenToken returns the token in the argument, or else on standard input.
+func givenToken(cmd *cobra.Command, args []string) (string, error) {
+	if len(args) > 0 && args[0] != "-" {
+		return pastedToken(args[0]), nil
 	}
+	content, err := input.ReadAll(cmd.Context(), "standard input", cmd.InOrStdin(), maxTokenInputBytes)
+	if err != nil {
+		return "", fmt.Errorf("%w; it should have only a token", err)
+	}
+	text, err := input.DecodeText(content)
+	if err != nil {
+		return "", fmt.Errorf("standard input: %w", err)
+	}
+	return pastedToken(text), nil
+}
+
+// pastedToken also takes a whole Authorization header, and a token that a terminal wrapped.
+func pastedToken(text string) string {
 	words := strings.Fields(settings.Unwrap(text))
 	for _, label := range []string{"Authorization:", "Bearer"} {
 		if len(words) > 1 && strings.EqualFold(words[0], label) {
 			words = words[1:]
 		}
 	}
-	return strings.Join(words, ""), nil
+	return strings.Join(words, "")
 }
 
 func judgeToken(ctx context.Context, env environment, token string) (verdict, error) {
@@ -104,19 +115,32 @@ func judgeToken(ctx context.Context, env environment, token string) (verdict, er
 
 	if service != nil {
 		if identity, err := service.Authenticate(ctx, token); err == nil {
-			return newVerdict("service", identity, nil), nil
+			return newVerdict(s, "service", identity, nil)
 		}
 	}
 	identity, err := verifier.Authenticate(ctx, token)
-	return newVerdict("public", identity, err), nil
+	return newVerdict(s, "public", identity, err)
 }
 
-func newVerdict(listener string, identity jwtauth.Identity, refusal error) verdict {
-	v := verdict{Listener: listener, Role: identity.Role, Subject: identity.Subject}
+func newVerdict(s settings.Settings, listener string, identity jwtauth.Identity, refusal error) (verdict, error) {
+	if refusal == nil && s.DatabasesFile != "" {
+		list, err := databases.ReadFile(s.DatabasesFile)
+		if err != nil {
+			return verdict{}, err
+		}
+		if _, err := list.FindFor(identity.Database, listener == "service"); err != nil {
+			refusal = fmt.Errorf("%w: %w", jwtauth.ErrForbidden, err)
+		}
+	}
+	v := verdict{Listener: listener, Role: identity.Role, Subject: identity.Subject, Database: identity.Database}
 	switch {
 	case refusal == nil:
-		v.Accepted, v.Tier, v.ExpiresAt, v.Claims = true, identity.Tier.String(), identity.ExpiresAt.UTC(), json.RawMessage(identity.Claims)
-		return v
+		v.Accepted, v.ExpiresAt, v.Claims = true, identity.ExpiresAt.UTC(), json.RawMessage(identity.Claims)
+		// A service key, which never expires, has a tier of its own. A token has one only where tiers are on.
+		if s.TiersClaim != "" || listener == "service" && identity.ExpiresAt.IsZero() {
+			v.Tier = identity.Tier.String()
+		}
+		return v, nil
 	case errors.Is(refusal, jwtauth.ErrForbidden):
 		v.Code = "permission_denied"
 	case errors.Is(refusal, jwtauth.ErrUnavailable):
@@ -125,15 +149,19 @@ func newVerdict(listener string, identity jwtauth.Identity, refusal error) verdi
 		v.Code = "unauthenticated"
 	}
 	v.Reason = refusal.Error()
-	return v
+	return v, nil
 }
 
 func (v verdict) print(cmd *cobra.Command) {
-	say(cmd, "listener  %s\nrole      %s\nsubject   %s\ntier      %s", v.Listener, v.Role, v.Subject, v.Tier)
+	for _, line := range [][2]string{{"listener", v.Listener}, {"database", v.Database}, {"role", v.Role}, {"subject", v.Subject}, {"tier", v.Tier}} {
+		if line[1] != "" {
+			say(cmd, "%-9s %s", line[0], printable(line[1]))
+		}
+	}
 	if !v.ExpiresAt.IsZero() {
 		say(cmd, "expires   %s, leeway included", v.ExpiresAt.Format(time.RFC3339))
 	}
-	say(cmd, "claims    %s", v.Claims)
+	say(cmd, "claims    %s", printableJSON(string(v.Claims)))
 	if v.Tier == jwtauth.TierNone.String() {
 		say(cmd, "\nThe claim that %sTIERS_CLAIM names lists no tier, so every call but WhoAmI is refused.", settings.Prefix)
 	}

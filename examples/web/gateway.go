@@ -10,6 +10,7 @@ import (
 	"regexp"
 
 	"github.com/syncgate/syncgate/internal/dev"
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/settings"
 )
 
@@ -38,7 +39,7 @@ func runGateway(ctx context.Context, schemaFile, dataDir string, ready func(gate
 			if err != nil {
 				return err
 			}
-			secret, err := settings.ReadText(filepath.Join(dataDir, "jwt-secret"))
+			secret, err := input.ReadText(filepath.Join(dataDir, "jwt-secret"), input.MaxSecretBytes)
 			if err != nil {
 				return err
 			}

@@ -17,7 +17,7 @@ import (
 // Options say where a device syncs, and as whom.
 type Options struct {
 	URL, Token string
-	// StateFile defaults to one for each URL and subject.
+	// StateFile defaults to one for each URL, database and subject.
 	StateFile string
 	// Traffic, if set, counts the bytes.
 	Traffic *Traffic
@@ -39,7 +39,7 @@ func Open(ctx context.Context, o Options) (*Device, error) {
 	if err != nil {
 		return nil, o.explain(err)
 	}
-	s, err := loadState(o.StateFile, base, who.Msg.GetSubject())
+	s, err := loadState(o.StateFile, base, who.Msg.GetDatabase(), who.Msg.GetSubject())
 	return &Device{rpc, s}, err
 }
 

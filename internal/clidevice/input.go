@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	syncgatev1 "github.com/syncgate/syncgate/gen/syncgate/v1"
-	"github.com/syncgate/syncgate/internal/settings"
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/payload"
 )
 
@@ -22,7 +22,7 @@ func ReadPush(content []byte) (*syncgatev1.PushRequest, error) {
 		_, err := payload.Decode(content, math.MaxInt32)
 		return &syncgatev1.PushRequest{Payload: content}, err
 	}
-	text, err := settings.DecodeText(content)
+	text, err := input.DecodeText(content)
 	if err != nil {
 		return nil, fmt.Errorf("neither a payload nor JSON: %w", err)
 	}

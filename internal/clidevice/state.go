@@ -1,6 +1,7 @@
 package clidevice
 
 import (
+	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/json"
@@ -9,30 +10,34 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/payload"
 )
 
 type state struct {
-	URL     string `json:"url"`
-	Subject string `json:"subject"`
-	SiteID  string `json:"site_id"`
-	Cursor  string `json:"cursor"`
+	URL string `json:"url"`
+	// Database is empty unless the gateway has many.
+	Database string `json:"database,omitempty"`
+	Subject  string `json:"subject"`
+	SiteID   string `json:"site_id"`
+	Cursor   string `json:"cursor"`
 
 	path string
 	site payload.SiteID
 }
 
-func loadState(path, url, subject string) (*state, error) {
+func loadState(path, url, database, subject string) (*state, error) {
 	if path == "" {
-		name := sha256.Sum256([]byte(url + " " + subject))
+		name := sha256.Sum256([]byte(strings.TrimSpace(database+" "+url) + " " + subject))
 		path = filepath.Join(".syncgate", fmt.Sprintf("device-%x.json", name[:6]))
 	}
 	s := &state{path: path}
-	content, err := os.ReadFile(path)
+	content, err := input.ReadFile(context.Background(), path, input.MaxSecretBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		_, _ = rand.Read(s.site[:]) // It never fails.
-		s.URL, s.Subject, s.SiteID = url, subject, s.site.String()
+		s.URL, s.Database, s.Subject, s.SiteID = url, database, subject, s.site.String()
 		return s, s.save()
 	}
 	if err == nil {
@@ -47,6 +52,10 @@ func loadState(path, url, subject string) (*state, error) {
 	if s.URL != url || s.Subject != subject {
 		return nil, fmt.Errorf("%s belongs to %q at %s; choose another --state", path, s.Subject, s.URL)
 	}
+	if s.Database != database && s.Database != "" && database != "" {
+		return nil, fmt.Errorf("%s belongs to the database %q; choose another --state", path, s.Database)
+	}
+	s.Database = database
 	return s, nil
 }
 

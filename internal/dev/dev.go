@@ -14,15 +14,18 @@ import (
 	"time"
 
 	"github.com/syncgate/syncgate/internal/gateway"
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/localpg"
 	"github.com/syncgate/syncgate/internal/settings"
 )
 
 const drainTime = 3 * time.Second
 
+const maxSchemaBytes = 64 << 20
+
 // ignoredSettings are how the names start of the settings that dev does not take from the shell.
 var ignoredSettings = []string{
-	"DATABASE_", "OWNER_DATABASE_", "PUBLIC_URL", "SERVICE_",
+	"DATABASE", "SHUTDOWN_DELAY", "OWNER_DATABASE_", "PUBLIC_URL", "SERVICE_",
 	"JWT_", "EXCHANGE_", "ALLOWED_ROLES", "DEFAULT_ROLE", "ROLE_FROM_SCOPE", "TIERS_CLAIM", "PRE_REQUEST",
 }
 
@@ -123,12 +126,15 @@ func readSchema(file string) (schema, error) {
 	if file == "" {
 		return schema{name: sampleName, sql: sampleSQL}, nil
 	}
-	sql, err := settings.ReadText(file)
+	sql, err := input.ReadText(file, maxSchemaBytes)
 	if err != nil {
 		return schema{}, fmt.Errorf("--schema: %w", err)
 	}
 	if strings.TrimSpace(sql) == "" {
 		return schema{}, fmt.Errorf("--schema: %s is empty", file)
 	}
-	return schema{name: file, sql: sql}, nil
+	if isDump(sql) && copyLine.MatchString(sql) {
+		return schema{}, fmt.Errorf("--schema: %s has rows as COPY, which only psql can load; dump with --schema-only or --inserts", file)
+	}
+	return schema{name: file, sql: withoutRestrictLines(sql)}, nil
 }

@@ -69,7 +69,7 @@ func (s schema) install(ctx context.Context, owner *pgx.Conn, logger *slog.Logge
 
 func (s schema) load(ctx context.Context, owner *pgx.Conn) error {
 	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, s.sql); err != nil {
+		if _, err := tx.Exec(ctx, s.runnable()); err != nil {
 			return err
 		}
 		_, err := tx.Exec(ctx, "INSERT INTO syncgate_dev.loaded VALUES ($1, $2)", s.name, s.sql)
@@ -84,7 +84,7 @@ func (s schema) load(ctx context.Context, owner *pgx.Conn) error {
 }
 
 func (s schema) lineOf(err error) string {
-	characters := []rune(s.sql)
+	characters := []rune(s.runnable())
 	pgErr, ok := errors.AsType[*pgconn.PgError](err)
 	if !ok || pgErr.Position < 1 || int(pgErr.Position) > len(characters) {
 		return ""

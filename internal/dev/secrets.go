@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/settings"
 )
 
@@ -34,7 +35,7 @@ func loadSecrets(dir string) (s secrets, err error) {
 
 // loadSecret returns what file holds, after storing fresh in it if it holds nothing.
 func loadSecret(file, fresh string) (string, error) {
-	content, err := settings.ReadText(file)
+	content, err := input.ReadText(file, input.MaxSecretBytes)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return "", err
 	}

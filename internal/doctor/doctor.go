@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/syncgate/syncgate/internal/databases"
 	"github.com/syncgate/syncgate/internal/settings"
 )
 
@@ -32,6 +33,8 @@ type Finding struct {
 
 // Report is the result of an examination.
 type Report struct {
+	// Database is the name in the file of databases, if there is one.
+	Database string `json:"database,omitempty"`
 	// OK is true if no finding is a fault.
 	OK bool `json:"ok"`
 	// Logins are those that were checked as gateways.
@@ -39,7 +42,8 @@ type Report struct {
 	Findings []Finding `json:"findings"`
 }
 
-func (r *Report) add(findings ...Finding) {
+// Add adds the findings that the report does not have yet.
+func (r *Report) Add(findings ...Finding) {
 	for _, finding := range findings {
 		// Both logins see the same tables, and so some of the same findings.
 		if !slices.Contains(r.Findings, finding) {
@@ -49,28 +53,31 @@ func (r *Report) add(findings ...Finding) {
 	}
 }
 
-// Examine runs every check. If the login owns the schema syncgate, the usual gateway login is checked in its place.
-func Examine(ctx context.Context, s settings.Settings) Report {
-	report := examineDatabase(ctx, s, false)
-	report.add(checkKeys(ctx, s)...)
-	return report
+// ExamineDatabase runs every check of a database. name is its name in the file of databases, or empty. If the login owns the
+// schema syncgate, the usual gateway login is checked in its place.
+func ExamineDatabase(ctx context.Context, s settings.Settings, name string, logins databases.Logins) Report {
+	return examine(ctx, s, name, logins, false)
 }
 
-// ExamineAtStart runs the checks that only read the catalogue, for a gateway that serves with these settings.
+// ExamineAtStart runs the checks that only read the catalogue, for a gateway that serves one database with these settings.
 func ExamineAtStart(ctx context.Context, s settings.Settings) Report {
-	return examineDatabase(ctx, s, true)
+	return examine(ctx, s, "", databases.Logins{URL: s.DatabaseURL, ServiceURL: s.ServiceDatabaseURL}, true)
 }
 
-func examineDatabase(ctx context.Context, s settings.Settings, serving bool) Report {
-	report := Report{OK: true, Logins: []string{}, Findings: []Finding{}}
+func examine(ctx context.Context, s settings.Settings, name string, logins databases.Logins, serving bool) Report {
+	report := Report{Database: name, OK: true, Logins: []string{}, Findings: []Finding{}}
+	setting, serviceSetting := settings.Prefix+"DATABASE_URL", settings.Prefix+"SERVICE_DATABASE_URL"
+	if name != "" {
+		setting, serviceSetting = "the url of "+name, "the service_url of "+name
+	}
 	roles := slices.DeleteFunc(append(slices.Clone(s.AllowedRoles), s.DefaultRole, s.AnonRole), func(role string) bool { return role == "" })
 	visits := []examination{{
-		setting: "DATABASE_URL", url: s.DatabaseURL,
+		setting: setting, url: logins.URL,
 		scope: scope{Roles: roles, AnonRole: s.AnonRole, PreRequest: s.PreRequest, ExtraSearchPath: s.ExtraSearchPath},
 	}}
-	if s.ServiceDatabaseURL != "" {
+	if logins.ServiceURL != "" {
 		visits = append(visits, examination{
-			setting: "SERVICE_DATABASE_URL", url: s.ServiceDatabaseURL,
+			setting: serviceSetting, url: logins.ServiceURL,
 			scope: scope{Roles: []string{s.ServiceRole}, Trusted: true, ExtraSearchPath: s.ExtraSearchPath},
 		})
 	}
@@ -81,7 +88,8 @@ func examineDatabase(ctx context.Context, s settings.Settings, serving bool) Rep
 	return report
 }
 
-func checkKeys(ctx context.Context, s settings.Settings) []Finding {
+// CheckKeys checks the token settings, if there are any, and asks the issuers for their keys.
+func CheckKeys(ctx context.Context, s settings.Settings) []Finding {
 	if s.JWTSecret == "" && s.JWTPublicKey == "" && len(s.JWTIssuers) == 0 {
 		return nil
 	}

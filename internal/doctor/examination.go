@@ -1,7 +1,6 @@
 package doctor
 
 import (
-	"cmp"
 	"context"
 	"embed"
 	"encoding/json"
@@ -9,12 +8,11 @@ import (
 	"io/fs"
 	"path"
 	"strings"
-	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/syncgate/syncgate/internal/settings"
+	"github.com/syncgate/syncgate/internal/connections"
+	"github.com/syncgate/syncgate/internal/schemaversion"
 	"github.com/syncgate/syncgate/migrations"
 )
 
@@ -50,10 +48,11 @@ type examination struct {
 }
 
 func (e *examination) run(ctx context.Context) {
-	if err := e.connect(ctx); err != nil {
-		e.report.add(Finding{
-			Check: "connection", Severity: Fault, Message: fmt.Sprintf("%s%s: %v", settings.Prefix, e.setting, err),
-			Advice: "Check that PostgreSQL is up, and the host, database, login and password in " + settings.Prefix + e.setting + ".",
+	var err error
+	if e.conn, err = connections.Open(ctx, e.url); err != nil {
+		e.report.Add(Finding{
+			Check: "connection", Severity: Fault, Message: fmt.Sprintf("%s: %v", e.setting, err),
+			Advice: "Check that PostgreSQL is up, and the host, database, login and password in " + e.setting + ".",
 		})
 		return
 	}
@@ -67,7 +66,7 @@ func (e *examination) run(ctx context.Context) {
 	checks, _ := fs.Glob(files, "sql/checks/*.sql")
 	for _, name := range checks {
 		findings, err := query[Finding](ctx, e, name)
-		e.report.add(findings...)
+		e.report.Add(findings...)
 		e.failed(strings.TrimSuffix(path.Base(name), ".sql"), err)
 	}
 	if !e.serving && !e.scope.Trusted {
@@ -78,27 +77,11 @@ func (e *examination) run(ctx context.Context) {
 // failed records a check that could not run, so that silence always means health.
 func (e *examination) failed(what string, err error) {
 	if err != nil {
-		e.report.add(Finding{
+		e.report.Add(Finding{
 			Check: "unchecked", Severity: Fault, Message: fmt.Sprintf("cannot check %s: %v", what, err),
 			Advice: "Remove the cause of that error, and run doctor again.",
 		})
 	}
-}
-
-func (e *examination) connect(ctx context.Context) error {
-	// The pool's parser, because the address may hold its parameters.
-	pool, err := pgxpool.ParseConfig(e.url)
-	if err != nil {
-		return err
-	}
-	config := pool.ConnConfig
-	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 10*time.Second)
-	config.RuntimeParams["application_name"] = "syncgate doctor"
-	config.RuntimeParams["client_encoding"] = "UTF8"
-	// No prepared statements, which a pooler would lose.
-	config.DefaultQueryExecMode = pgx.QueryExecModeExec
-	e.conn, err = pgx.ConnectConfig(ctx, config)
-	return err
 }
 
 // completeScope fills in what only the database knows, and says whether the schema is one that the checks understand.
@@ -112,7 +95,7 @@ func (e *examination) completeScope(ctx context.Context) (usable bool, err error
 	}
 	e.report.Logins = append(e.report.Logins, e.scope.Login)
 	if !installed {
-		e.report.add(schemaFinding("the schema syncgate is not installed", "syncgate migrate --bootstrap"))
+		e.report.Add(schemaFinding("the schema syncgate is not installed", "syncgate migrate --bootstrap"))
 		return false, nil
 	}
 	if !gateway {
@@ -123,12 +106,12 @@ func (e *examination) completeScope(ctx context.Context) (usable bool, err error
 	if err := e.conn.QueryRow(ctx, "SELECT coalesce(syncgate.installed_version(), 0)").Scan(&version); err != nil {
 		return false, err
 	}
-	if err := migrations.CheckVersion(version); err != nil {
+	if err := schemaversion.Check(ctx, e.conn, version, migrations.Version()); err != nil {
 		finding := schemaFinding(err.Error(), "syncgate migrate")
 		if version > migrations.Version() {
 			finding.Advice, finding.Command = "Install the release of syncgate that migrated this database, or a later one.", ""
 		}
-		e.report.add(finding)
+		e.report.Add(finding)
 		return false, nil
 	}
 	err = e.conn.QueryRow(ctx, read("sql/tables.sql"), e.scope.Engine).Scan(&e.scope.Engine, &e.scope.Tables)

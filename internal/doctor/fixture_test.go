@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/syncgate/syncgate/internal/databases"
 	"github.com/syncgate/syncgate/internal/doctor"
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
 	"github.com/syncgate/syncgate/internal/settings"
@@ -50,7 +51,8 @@ func (p *patient) examine() doctor.Report {
 	p.t.Helper()
 	s, err := settings.Load(maps.Clone(p.env))
 	testkit.Check(p.t, err)
-	report := doctor.Examine(p.t.Context(), s)
+	report := doctor.ExamineDatabase(p.t.Context(), s, "", databases.Logins{URL: s.DatabaseURL, ServiceURL: s.ServiceDatabaseURL})
+	report.Add(doctor.CheckKeys(p.t.Context(), s)...)
 	report.Findings = slices.DeleteFunc(report.Findings, func(f doctor.Finding) bool { return slices.Contains(p.usual, f.Check) })
 	return report
 }

@@ -36,7 +36,7 @@ func (e *examination) checkIndexes(ctx context.Context) {
 		default:
 			continue
 		}
-		e.report.add(finding)
+		e.report.Add(finding)
 	}
 }
 

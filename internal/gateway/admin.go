@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/syncgate/syncgate/internal/settings"
+	"github.com/syncgate/syncgate/internal/connections"
 	"github.com/syncgate/syncgate/internal/tables"
 	"github.com/syncgate/syncgate/pgapply"
 )
@@ -16,7 +16,9 @@ import (
 // admin carries out AdminService with the service login, and with the owner's for what only an owner may do.
 type admin struct {
 	*pgapply.DB
-	settings settings.Settings
+	engine string
+	// connectOwner connects for one call, so that the gateway keeps no such connection open.
+	connectOwner func(context.Context) (conn *pgx.Conn, release func(), err error)
 }
 
 func (a admin) EnabledTables(ctx context.Context) (list []pgapply.TableStatus, err error) {
@@ -29,7 +31,7 @@ func (a admin) EnabledTables(ctx context.Context) (list []pgapply.TableStatus, e
 
 func (a admin) EnableTable(ctx context.Context, table string) (warnings []string, err error) {
 	err = a.asOwner(ctx, func(conn *pgx.Conn) (err error) {
-		warnings, err = tables.Enable(ctx, conn, a.settings.Engine, table, func(_, _ int64) {})
+		warnings, err = tables.Enable(ctx, conn, a.engine, table, func(_, _ int64) {})
 		return err
 	})
 	return warnings, err
@@ -39,16 +41,26 @@ func (a admin) DisableTable(ctx context.Context, table string) error {
 	return a.asOwner(ctx, func(conn *pgx.Conn) error { return tables.Disable(ctx, conn, table) })
 }
 
-// asOwner connects for one call, so that the gateway keeps no such connection open.
+// ownerAt returns a connectOwner. under is nil for a gateway's only database, and setting says where a missing URL belongs.
+func ownerAt(url, setting string, under *connections.Cap) func(context.Context) (*pgx.Conn, func(), error) {
+	return func(ctx context.Context) (*pgx.Conn, func(), error) {
+		if url == "" {
+			return nil, nil, pgapply.Errorf(pgapply.KindPrecondition, "set %s to let the gateway enable and disable tables", setting)
+		}
+		conn, release, err := connections.OpenUnder(ctx, url, under)
+		if err != nil {
+			return nil, nil, &pgapply.Error{Kind: pgapply.KindUnavailable, Message: "the owner's login cannot connect; the gateway's log has the cause", Cause: err}
+		}
+		return conn, release, nil
+	}
+}
+
 func (a admin) asOwner(ctx context.Context, work func(*pgx.Conn) error) error {
-	if a.settings.OwnerDatabaseURL == "" {
-		return pgapply.Errorf(pgapply.KindPrecondition, "set %sOWNER_DATABASE_URL to let the gateway enable and disable tables", settings.Prefix)
-	}
-	conn, err := pgx.Connect(ctx, a.settings.OwnerDatabaseURL)
+	conn, release, err := a.connectOwner(ctx)
 	if err != nil {
-		return &pgapply.Error{Kind: pgapply.KindUnavailable, Message: "the owner's login cannot connect; the gateway's log has the cause", Cause: err}
+		return err
 	}
-	defer conn.Close(ctx)
+	defer release()
 	err = work(conn)
 	// These are about the table that was named, and an administrator needs their words.
 	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok && (strings.HasPrefix(pgErr.Code, "42") || pgErr.Code == "3F000") {

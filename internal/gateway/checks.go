@@ -7,8 +7,11 @@ import (
 )
 
 // LogFindings runs doctor's cheap checks once. Even a fault is only a warning here: the database may be mended while
-// the gateway runs.
+// the gateway runs. Many databases are not checked, since that would wake them all.
 func (g *Gateway) LogFindings(ctx context.Context) {
+	if g.many != nil {
+		return
+	}
 	report := doctor.ExamineAtStart(ctx, g.settings)
 	if ctx.Err() != nil {
 		return

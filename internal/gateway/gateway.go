@@ -12,7 +12,6 @@ import (
 	"go.opentelemetry.io/otel/sdk/trace"
 
 	"github.com/syncgate/syncgate/internal/settings"
-	"github.com/syncgate/syncgate/pgapply"
 	"github.com/syncgate/syncgate/server"
 )
 
@@ -27,19 +26,13 @@ type Gateway struct {
 	metricsListener *server.Listener
 	// paths has the public path, and then the service path if there is one.
 	paths []*path
+	// many is nil unless there is a file of databases.
+	many *manyDatabases
 	// stop ends the work in the background.
 	stop context.CancelFunc
-	// draining ends the open streams.
-	draining context.Context
-	drain    context.CancelFunc
-}
-
-// path is a listener with its own login and its own way to authenticate.
-type path struct {
-	name, listenSetting, listen string
-	db                          *pgapply.DB
-	config                      server.Config
-	listener                    *server.Listener
+	// stopping makes the gateway unready, and draining ends the open streams.
+	stopping, draining context.Context
+	turnUnready, drain context.CancelFunc
 }
 
 // Start listens and serves until Shutdown; ctx covers only the start. The database need not be up yet.
@@ -50,6 +43,7 @@ func Start(ctx context.Context, s settings.Settings, logger *slog.Logger) (*Gate
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	g := &Gateway{settings: s, logger: logger, stop: stop, metrics: newMetrics(), budget: server.NewBudget(s.PushMemoryBytes)}
 	g.draining, g.drain = context.WithCancel(background)
+	g.stopping, g.turnUnready = context.WithCancel(g.draining)
 	if err := g.start(ctx, background); err != nil {
 		return nil, errors.Join(g.Shutdown(ctx), err)
 	}
@@ -69,21 +63,12 @@ func (g *Gateway) start(ctx, background context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = g.open(&path{name: "public", listenSetting: "LISTEN", listen: s.Listen}, public, pgapply.Config{URL: s.DatabaseURL, PreRequest: s.PreRequest})
-	if err != nil {
-		return fmt.Errorf("%sDATABASE_URL: %w", settings.Prefix, err)
+	if err := g.addPaths(background, public, service); err != nil {
+		return err
 	}
-	g.paths[0].config.PublicURL, g.paths[0].config.CORSOrigins = s.PublicURL, s.CORSOrigins
-	if service != nil {
-		p := &path{name: "service", listenSetting: "SERVICE_LISTEN", listen: s.ServiceListen}
-		if err := g.open(p, service, pgapply.Config{URL: s.ServiceDatabaseURL, Trusted: true}); err != nil {
-			return fmt.Errorf("%sSERVICE_DATABASE_URL: %w", settings.Prefix, err)
-		}
-		p.config.Admin = admin{DB: p.db, settings: s}
-		p.config.AlsoReady, g.paths[0].config.AlsoReady = g.paths[0].ready, p.ready
-	}
+	listening := server.ListenConfig{Logger: g.logger, TLS: secure, IdleTimeout: s.IdleTimeout}
 	for _, p := range g.paths {
-		if p.listener, err = server.Listen(ctx, p.listen, server.NewHandler(p.config), secure, g.logger); err != nil {
+		if p.listener, err = listening.Listen(ctx, p.listen, server.NewHandler(p.config)); err != nil {
 			return fmt.Errorf("%s%s: %w", settings.Prefix, p.listenSetting, err)
 		}
 	}
@@ -95,51 +80,6 @@ func (g *Gateway) start(ctx, background context.Context) error {
 	}
 	for _, p := range g.paths {
 		g.logger.InfoContext(ctx, "listening", "address", p.listener.Address(), "listener", p.name)
-	}
-	return nil
-}
-
-func (g *Gateway) open(p *path, authenticator server.Authenticator, database pgapply.Config) (err error) {
-	s := g.settings
-	database.Engine, database.Logger, database.ExtraSearchPath = engine(s.Engine), g.logger, s.ExtraSearchPath
-	database.Limits = pgapply.Limits{
-		DevicesPerSubject:       s.MaxDevices,
-		StreamsPerSubject:       s.MaxStreams,
-		UploadsPerSubject:       s.MaxUploads,
-		RejectionsPerDevice:     s.MaxRejections,
-		RejectionBytesPerDevice: s.MaxRejectionBytes,
-		RejectionAge:            s.RejectionAge,
-		WatchRecheck:            s.WatchRecheck,
-		StatementTimeout:        s.StatementTimeout,
-		LockTimeout:             s.LockTimeout,
-	}
-	if p.db, err = pgapply.Open(database); err != nil {
-		return err
-	}
-	p.config = server.Config{
-		Backend:             p.db,
-		Authenticator:       authenticator,
-		Logger:              g.logger.With("listener", p.name),
-		MaxPayloadBytes:     s.MaxPayloadBytes,
-		Draining:            g.draining,
-		RequestsPerSecond:   s.MaxRequestsPerSecond,
-		SlowClientTimeout:   s.SlowClientTimeout,
-		Budget:              g.budget,
-		Observer:            g.metrics.observe(p.name, p.db),
-		DatabaseID:          s.DatabaseID,
-		AppSettings:         s.AppSettings,
-		LegacyClaimSettings: s.LegacyClaimSettings,
-	}
-	if g.traces != nil {
-		p.config.Tracer = g.traces.Tracer("syncgate")
-	}
-	g.paths = append(g.paths, p)
-	return nil
-}
-
-func (p *path) ready(ctx context.Context) error {
-	if err := errors.Join(p.db.Ready(ctx), p.config.Authenticator.Ready(ctx)); err != nil {
-		return fmt.Errorf("the %s listener: %w", p.name, err)
 	}
 	return nil
 }
@@ -156,10 +96,16 @@ func (g *Gateway) ServiceURL() string {
 }
 
 // Wait blocks until ctx ends or a listener fails, and then shuts down, giving running requests drain to finish.
+// If ctx has ended, it first serves unready for the shutdown delay, in which load balancers turn to other replicas.
 func (g *Gateway) Wait(ctx context.Context, drain time.Duration) error {
 	var failure error
 	select {
 	case <-ctx.Done():
+		if delay := g.settings.ShutdownDelay; delay > 0 {
+			g.turnUnready()
+			g.logger.InfoContext(ctx, "unready, and still serving", "delay", delay.String())
+			time.Sleep(delay)
+		}
 	case failure = <-g.paths[0].listener.Failed():
 	case failure = <-g.paths[len(g.paths)-1].listener.Failed():
 	}
@@ -177,13 +123,16 @@ func (g *Gateway) Shutdown(ctx context.Context) error {
 	var closing sync.WaitGroup
 	for i, p := range g.paths {
 		closing.Go(func() {
-			defer p.db.Close()
+			defer p.databases.Close()
 			if p.listener != nil {
 				failures[i] = p.listener.Shutdown(ctx)
 			}
 		})
 	}
 	closing.Wait()
+	if g.many != nil {
+		g.many.close()
+	}
 	if g.metricsListener != nil {
 		failures[len(g.paths)] = g.metricsListener.Shutdown(ctx)
 	}

@@ -58,18 +58,24 @@ type observer struct {
 	listener string
 }
 
-func (m *metrics) observe(listener string, db *pgapply.DB) observer {
+func (m *metrics) observe(listener string, usage func() pgapply.Usage) observer {
 	with := promauto.With(prometheus.WrapRegistererWith(prometheus.Labels{"listener": listener}, m.registry))
 	gauge := func(name, help string, value func(pgapply.Usage) int) {
-		with.NewGaugeFunc(prometheus.GaugeOpts{Namespace: "syncgate", Name: name, Help: help}, func() float64 { return float64(value(db.Usage())) })
+		m.gauge(name, help, prometheus.Labels{"listener": listener}, func() int { return value(usage()) })
 	}
 	gauge("pool_connections_busy", "Connections in use.", func(u pgapply.Usage) int { return u.Busy })
 	gauge("pool_connections_idle", "Open connections that are not in use.", func(u pgapply.Usage) int { return u.Idle })
 	gauge("pool_connections_max", "The size of the pool.", func(u pgapply.Usage) int { return u.Max })
 	gauge("streams", "Open Watch streams.", func(u pgapply.Usage) int { return u.Streams })
 	with.NewCounterFunc(prometheus.CounterOpts{Namespace: "syncgate", Name: "pool_wait_seconds_total", Help: "Time spent waiting for a connection."},
-		func() float64 { return db.Usage().Waited.Seconds() })
+		func() float64 { return usage().Waited.Seconds() })
 	return observer{m, listener}
+}
+
+// gauge adds a metric whose value is asked for at each scrape.
+func (m *metrics) gauge(name, help string, labels prometheus.Labels, value func() int) {
+	options := prometheus.GaugeOpts{Namespace: "syncgate", Name: name, Help: help, ConstLabels: labels}
+	promauto.With(m.registry).NewGaugeFunc(options, func() float64 { return float64(value()) })
 }
 
 func (o observer) Finished(action, code string, took time.Duration) {

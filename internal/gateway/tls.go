@@ -1,12 +1,15 @@
 package gateway
 
 import (
+	"cmp"
 	"crypto/tls"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
 	"time"
 
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/settings"
 )
 
@@ -18,7 +21,7 @@ func tlsConfig(s settings.Settings, logger *slog.Logger) (*tls.Config, error) {
 	if s.TLSCertFile == "" {
 		return nil, nil //nolint:nilnil // No configuration is a valid outcome.
 	}
-	first, err := tls.LoadX509KeyPair(s.TLSCertFile, s.TLSKeyFile)
+	first, err := readKeyPair(s)
 	if err != nil {
 		return nil, fmt.Errorf("%sTLS_CERT_FILE and %[1]sTLS_KEY_FILE must name a PEM certificate and its key: %w", settings.Prefix, err)
 	}
@@ -29,7 +32,7 @@ func tlsConfig(s settings.Settings, logger *slog.Logger) (*tls.Config, error) {
 		defer mu.Unlock()
 		if time.Since(loaded) > certificateAge {
 			loaded = time.Now()
-			if renewed, err := tls.LoadX509KeyPair(s.TLSCertFile, s.TLSKeyFile); err == nil {
+			if renewed, err := readKeyPair(s); err == nil {
 				current = &renewed
 			} else {
 				logger.Warn("the TLS certificate was not read again; the last good one is in use", "error", err.Error())
@@ -37,4 +40,16 @@ func tlsConfig(s settings.Settings, logger *slog.Logger) (*tls.Config, error) {
 		}
 		return current, nil
 	}}, nil
+}
+
+// readKeyPair also takes files as Windows saves them, with a byte-order mark or in UTF-16.
+func readKeyPair(s settings.Settings) (tls.Certificate, error) {
+	chain, chainErr := input.ReadText(s.TLSCertFile, input.MaxSecretBytes)
+	key, keyErr := input.ReadText(s.TLSKeyFile, input.MaxSecretBytes)
+	if err := cmp.Or(chainErr, keyErr); err != nil {
+		return tls.Certificate{}, err
+	}
+	// Files that were joined have a mark each, and encoding/pem would skip the block behind it without a word.
+	unmarked := func(text string) []byte { return []byte(strings.ReplaceAll(text, "\uFEFF", "")) }
+	return tls.X509KeyPair(unmarked(chain), unmarked(key))
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"net/url"
 	"reflect"
 	"strings"
@@ -27,8 +28,10 @@ func (s Settings) validate() error {
 		return fmt.Errorf("%sENGINE is %q; use auto, builtin or extension", Prefix, s.Engine)
 	case s.MaxPayloadBytes < payload.HeaderSize || s.MaxPayloadBytes > largestPayload:
 		return fmt.Errorf("%sMAX_PAYLOAD_BYTES is %d; use %d to %d", Prefix, s.MaxPayloadBytes, payload.HeaderSize, largestPayload)
-	case s.JWTLeeway < 0:
-		return fmt.Errorf("%sJWT_LEEWAY is %s; it cannot be negative", Prefix, s.JWTLeeway)
+	case s.PreparedStatements != "auto" && s.PreparedStatements != "on" && s.PreparedStatements != "off":
+		return fmt.Errorf("%sPREPARED_STATEMENTS is %q; use auto, on or off", Prefix, s.PreparedStatements)
+	case s.DatabaseClaim != "" && s.DatabasesFile == "":
+		return needs("DATABASE_CLAIM", "DATABASES_FILE")
 	case s.PublicURL != "" && !isLinkBase(s.PublicURL):
 		return fmt.Errorf("%sPUBLIC_URL must be a plain ASCII address such as https://sync.example.com, with no login or query", Prefix)
 	}
@@ -42,7 +45,11 @@ func (s Settings) checkLimits() error {
 		if field.Type == reflect.TypeFor[time.Duration]() {
 			least = int64(time.Millisecond)
 		}
-		if name := field.Tag.Get("env"); value.CanInt() && value.Int() < least && name != "JWT_LEEWAY" {
+		switch name, mayBeZero := field.Tag.Get("env"), field.Tag.Get("zero") != ""; {
+		case !value.CanInt():
+		case mayBeZero && value.Int() < 0:
+			return fmt.Errorf("%s%s is %v; it cannot be negative", Prefix, name, value)
+		case !mayBeZero && value.Int() < least:
 			return fmt.Errorf("%s%s is %v; use a value above zero, such as its default %s", Prefix, name, value, field.Tag.Get("envDefault"))
 		}
 	}
@@ -58,7 +65,23 @@ func (s Settings) checkListeners() error {
 			return fmt.Errorf("%sCORS_ORIGINS has %q; an origin is a scheme and a host with no path, such as https://app.example.com", Prefix, origin)
 		}
 	}
-	return nil
+	_, err := s.Proxies()
+	return err
+}
+
+// Proxies returns the ranges of the trusted proxies.
+func (s Settings) Proxies() (ranges []netip.Prefix, err error) {
+	for _, text := range s.TrustedProxies {
+		parsed, err := netip.ParsePrefix(text)
+		if address, notOne := netip.ParseAddr(text); notOne == nil {
+			parsed, err = address.Unmap().Prefix(address.Unmap().BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%sTRUSTED_PROXIES has %.100q; list addresses or ranges with commas between them, such as 127.0.0.1,10.0.0.0/8", Prefix, text)
+		}
+		ranges = append(ranges, parsed)
+	}
+	return ranges, nil
 }
 
 func (s Settings) checkSearchPath() error {
@@ -121,12 +144,17 @@ func (s Settings) checkURL(name, address string) error {
 // checkService lets the other service settings stand without the listener, so that unsetting it turns the path off.
 func (s Settings) checkService() error {
 	switch {
-	case s.ServiceListen != "" && s.ServiceDatabaseURL == "":
+	case s.ServiceListen != "" && s.ServiceDatabaseURL == "" && s.DatabasesFile == "":
 		return needs("SERVICE_LISTEN", "SERVICE_DATABASE_URL")
 	case s.ServiceListen != "" && len(s.ServiceKeys) == 0 && !s.ServiceJWT:
 		return needs("SERVICE_LISTEN", "SERVICE_KEYS or "+Prefix+"SERVICE_JWT=true")
 	}
-	_, err := jwtauth.ParseServiceKeys(s.ServiceKeys)
+	keys, err := jwtauth.ParseServiceKeys(s.ServiceKeys)
+	for i, key := range keys {
+		if key.Database != "" && s.DatabasesFile == "" {
+			return fmt.Errorf("%sSERVICE_KEYS: key %d names a database, which needs %[1]sDATABASES_FILE", Prefix, i+1)
+		}
+	}
 	return blame("SERVICE_KEYS", err)
 }
 
@@ -152,7 +180,7 @@ func isLinkBase(address string) bool {
 
 // RequireDatabase fails if no database is set.
 func (s Settings) RequireDatabase() error {
-	if s.DatabaseURL == "" {
+	if s.DatabaseURL == "" && s.DatabasesFile == "" {
 		return errors.New("set " + Prefix + "DATABASE_URL, as in postgres://user:password@host/database")
 	}
 	return nil

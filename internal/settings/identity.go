@@ -42,12 +42,14 @@ func (s Settings) Verifier(onKeyRefresh func(issuer string, err error)) (*jwtaut
 			"%[1]sJWT_ISSUERS or %[1]sJWT_PUBLIC_KEY", Prefix)
 	}
 	config := jwtauth.Config{
-		Issuers:      s.JWTIssuers,
-		JWKSURL:      s.JWTJWKSURL,
-		AllowHTTP:    s.JWTAllowHTTP,
-		OnKeyRefresh: onKeyRefresh,
-		Audiences:    s.JWTAudiences,
-		Leeway:       s.JWTLeeway,
+		Issuers:        s.JWTIssuers,
+		JWKSURL:        s.JWTJWKSURL,
+		AllowHTTP:      s.JWTAllowHTTP,
+		OnKeyRefresh:   onKeyRefresh,
+		Audiences:      s.JWTAudiences,
+		AllowPending:   s.JWTAllowPending,
+		VolatileClaims: s.JWTVolatileClaims,
+		Leeway:         s.JWTLeeway,
 		Exchange: jwtauth.ExchangeConfig{
 			URL: s.ExchangeURL, ClientID: s.ExchangeClientID, ClientSecret: s.ExchangeClientSecret, Audience: s.ExchangeAudience,
 		},
@@ -73,6 +75,12 @@ func (s Settings) Verifier(onKeyRefresh func(issuer string, err error)) (*jwtaut
 	if config.TiersClaim, err = jwtauth.ParseClaimPath(s.TiersClaim); err != nil {
 		return nil, blame("TIERS_CLAIM", err)
 	}
+	if config.AudienceClaim, err = s.AudienceClaim(); err != nil {
+		return nil, err
+	}
+	if config.DatabaseClaim, err = s.databaseClaim(); err != nil {
+		return nil, err
+	}
 	return jwtauth.NewVerifier(config)
 }
 
@@ -80,6 +88,23 @@ func (s Settings) Verifier(onKeyRefresh func(issuer string, err error)) (*jwtaut
 func (s Settings) RoleClaim() (jwtauth.ClaimPath, error) {
 	path, err := jwtauth.ParseClaimPath(s.JWTRoleClaim)
 	return path, blame("JWT_ROLE_CLAIM", err)
+}
+
+// AudienceClaim returns where tokens hold their audience, or the zero path for aud.
+func (s Settings) AudienceClaim() (jwtauth.ClaimPath, error) {
+	if s.JWTAudienceClaim != "" && len(s.JWTAudiences) == 0 {
+		return jwtauth.ClaimPath{}, needs("JWT_AUDIENCE_CLAIM", "JWT_AUDIENCES")
+	}
+	path, err := jwtauth.ParseClaimPath(s.JWTAudienceClaim)
+	return path, blame("JWT_AUDIENCE_CLAIM", err)
+}
+
+func (s Settings) databaseClaim() (jwtauth.ClaimPath, error) {
+	path, err := jwtauth.ParseClaimPath(s.DatabaseClaim)
+	if strings.HasSuffix(s.DatabaseClaim, "[*]") {
+		err = errors.New("a token names one database, so the path cannot end in [*]")
+	}
+	return path, blame("DATABASE_CLAIM", err)
 }
 
 // Service returns the service listener's authenticator, or nil if there is no such listener.

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/syncgate/syncgate/internal/input"
 	"github.com/syncgate/syncgate/internal/settings"
 	"github.com/syncgate/syncgate/jwtauth"
 )
@@ -38,7 +39,7 @@ func TestASecretFileGivesOneKeyHoweverItWasSaved(t *testing.T) {
 		}
 	}
 	for _, unmarked := range []string{utf16[2:], "caf\xe9"} {
-		if text, err := settings.DecodeText([]byte(unmarked)); err == nil {
+		if text, err := input.DecodeText([]byte(unmarked)); err == nil {
 			t.Errorf("%q was guessed to be %q", unmarked, text)
 		}
 	}

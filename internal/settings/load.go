@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/caarlos0/env/v11"
+
+	"github.com/syncgate/syncgate/internal/input"
 )
 
 var appSettingName = regexp.MustCompile(`^[a-z_][a-z0-9_]*(\.[a-z_][a-z0-9_]*)*$`)
@@ -32,7 +34,7 @@ func Load(environ map[string]string) (Settings, error) {
 	if err != nil {
 		return Settings{}, nameTheVariable(err)
 	}
-	if s.DatabaseURL == "" {
+	if s.DatabaseURL == "" && s.DatabasesFile == "" {
 		s.DatabaseURL = values["DATABASE_URL"]
 	}
 	s.PublicURL = strings.TrimRight(s.PublicURL, "/")
@@ -52,7 +54,7 @@ func readSecretFiles(values map[string]string) error {
 		if values[name] != "" {
 			return fmt.Errorf("set %s or %[1]s_FILE, not both", name)
 		}
-		content, err := ReadText(path)
+		content, err := input.ReadText(path, input.MaxSecretBytes)
 		if err != nil {
 			return fmt.Errorf("%s_FILE: %w", name, err)
 		}

@@ -8,18 +8,28 @@ const Prefix = "SYNCGATE_"
 
 // Settings is the whole configuration. The tags are its reference: env is the name without [Prefix], envDefault the
 // default and doc the meaning. A field tagged secret can also be read from the file that NAME_FILE points to.
+// A count or a time must be above zero, unless it is tagged zero.
 type Settings struct {
-	DatabaseURL     string `env:"DATABASE_URL" secret:"true" doc:"The PostgreSQL login. Defaults to DATABASE_URL without the prefix."`
-	Engine          string `env:"ENGINE" envDefault:"auto" doc:"What merges changes: builtin, extension, or auto, which is the extension where the database has it and no table is on the built-in engine."`
-	Listen          string `env:"LISTEN" envDefault:":8080" doc:"Address of the public listener."`
-	PublicURL       string `env:"PUBLIC_URL" doc:"Base of upload and download links. Defaults to the address that the request came to."`
-	DatabaseID      string `env:"DATABASE_ID" doc:"The id that stock clients must name. Defaults to any."`
-	MaxPayloadBytes int64  `env:"MAX_PAYLOAD_BYTES" envDefault:"268435456" doc:"The largest payload, as sent and as expanded."`
+	DatabaseURL        string `env:"DATABASE_URL" secret:"true" doc:"The PostgreSQL login. Defaults to DATABASE_URL without the prefix."`
+	PreparedStatements string `env:"PREPARED_STATEMENTS" envDefault:"auto" doc:"Whether to keep prepared statements on connections: on, off, or auto, which is off behind a pooler."`
+	Engine             string `env:"ENGINE" envDefault:"auto" doc:"What merges changes: builtin, extension, or auto, which is the extension where the database has it and no table is on the built-in engine."`
+	Listen             string `env:"LISTEN" envDefault:":8080" doc:"Address of the public listener."`
+	PublicURL          string `env:"PUBLIC_URL" doc:"Base of upload and download links. Defaults to the address that the request came to."`
+	DatabaseID         string `env:"DATABASE_ID" doc:"The id that stock clients must name. Defaults to any."`
+	MaxPayloadBytes    int64  `env:"MAX_PAYLOAD_BYTES" envDefault:"268435456" doc:"The largest payload, as sent and as expanded."`
 
-	CORSOrigins   []string `env:"CORS_ORIGINS" doc:"Origins whose pages may call the public listener, such as https://app.example.com, https://*.example.com or *."`
-	MetricsListen string   `env:"METRICS_LISTEN" doc:"Address at which Prometheus finds /metrics. It takes no token, so keep it private."`
-	TLSCertFile   string   `env:"TLS_CERT_FILE" doc:"A PEM certificate chain. With it, the public and service listeners speak TLS only."`
-	TLSKeyFile    string   `env:"TLS_KEY_FILE" doc:"The PEM key of that certificate."`
+	DatabasesFile       string        `env:"DATABASES_FILE" doc:"A JSON file that maps names to databases, in place of the three DATABASE_URL settings. It is read again when it changes."`
+	DatabaseClaim       string        `env:"DATABASE_CLAIM" doc:"The claim that names the caller's database in that file: a name or a path."`
+	MaxConnections      int           `env:"MAX_CONNECTIONS" envDefault:"100" doc:"Connections to all the databases of that file together, on each replica."`
+	DatabaseIdleTimeout time.Duration `env:"DATABASE_IDLE_TIMEOUT" envDefault:"1m" doc:"How long a database of that file, or a connection to it, stays open without use."`
+
+	TrustedProxies []string      `env:"TRUSTED_PROXIES" doc:"Addresses and ranges, such as 10.0.0.0/8, whose X-Forwarded-For and X-Forwarded-Host are believed."`
+	IdleTimeout    time.Duration `env:"IDLE_TIMEOUT" envDefault:"2m" doc:"How long an HTTP connection stays open without a request. Set it above your load balancer's."`
+	ShutdownDelay  time.Duration `env:"SHUTDOWN_DELAY" envDefault:"0s" zero:"allowed" doc:"How long a replica keeps serving, unready, after SIGTERM."`
+	CORSOrigins    []string      `env:"CORS_ORIGINS" doc:"Origins whose pages may call the public listener, such as https://app.example.com, https://*.example.com or *."`
+	MetricsListen  string        `env:"METRICS_LISTEN" doc:"Address at which Prometheus finds /metrics. It takes no token, so keep it private."`
+	TLSCertFile    string        `env:"TLS_CERT_FILE" doc:"A PEM certificate chain. With it, the public and service listeners speak TLS only."`
+	TLSKeyFile     string        `env:"TLS_KEY_FILE" doc:"The PEM key of that certificate."`
 
 	MaxRequestsPerSecond int           `env:"MAX_REQUESTS_PER_SECOND" envDefault:"1000" doc:"Requests a second for each subject, on each replica. Twice as many may come at once."`
 	PushMemoryBytes      int64         `env:"PUSH_MEMORY_BYTES" envDefault:"1073741824" doc:"The memory within which pushes of over 1 MiB queue."`
@@ -41,9 +51,12 @@ type Settings struct {
 	JWTPublicKey      string        `env:"JWT_PUBLIC_KEY" secret:"true" doc:"One RSA, ECDSA or Ed25519 public key or certificate, as PEM."`
 	JWTAllowHTTP      bool          `env:"JWT_ALLOW_HTTP" envDefault:"false" doc:"Allow plain http to an issuer or exchange that is not on loopback."`
 	JWTAudiences      []string      `env:"JWT_AUDIENCES" doc:"If set, a token's aud must name one of these."`
-	JWTLeeway         time.Duration `env:"JWT_LEEWAY" envDefault:"30s" doc:"Clock difference allowed for exp and nbf."`
+	JWTAudienceClaim  string        `env:"JWT_AUDIENCE_CLAIM" doc:"The claim to compare with JWT_AUDIENCES in place of aud, such as Cognito's client_id."`
+	JWTLeeway         time.Duration `env:"JWT_LEEWAY" envDefault:"30s" zero:"allowed" doc:"Clock difference allowed for exp and nbf."`
+	JWTAllowPending   bool          `env:"JWT_ALLOW_PENDING" envDefault:"false" doc:"Accept tokens whose claim sts is pending, which Clerk gives to users who have not finished signing in."`
+	JWTVolatileClaims []string      `env:"JWT_VOLATILE_CLAIMS" doc:"More claims that change with each token. No read policy may depend on them."`
 
-	JWTRoleClaim  string   `env:"JWT_ROLE_CLAIM" envDefault:"role" doc:"The claim that holds the role: a name, or a path such as .realm_access.roles[0]."`
+	JWTRoleClaim  string   `env:"JWT_ROLE_CLAIM" envDefault:"role" doc:"The claim that holds the role: a name, or a path such as .app_metadata.role or .realm_access.roles[*]."`
 	AllowedRoles  []string `env:"ALLOWED_ROLES" envDefault:"authenticated" doc:"The roles that tokens may name, besides the anonymous and default roles."`
 	DefaultRole   string   `env:"DEFAULT_ROLE" doc:"The role of a token that names none. If unset, the claim is required."`
 	AnonRole      string   `env:"ANON_ROLE" doc:"The role of a request without a token. If unset, a token is required."`
@@ -63,7 +76,7 @@ type Settings struct {
 
 	ServiceListen      string   `env:"SERVICE_LISTEN" doc:"Address of the workers' listener. If unset, there is no service path."`
 	ServiceDatabaseURL string   `env:"SERVICE_DATABASE_URL" secret:"true" doc:"The PostgreSQL login of the service path."`
-	ServiceKeys        []string `env:"SERVICE_KEYS" secret:"true" doc:"The workers' keys, each name:tier:secret, with a secret of at least 16 bytes."`
+	ServiceKeys        []string `env:"SERVICE_KEYS" secret:"true" doc:"The workers' keys, each name:tier:secret, with a secret of at least 16 bytes. With DATABASES_FILE, each is database/name:tier:secret."`
 	ServiceRole        string   `env:"SERVICE_ROLE" envDefault:"service_role" doc:"The role that workers run as."`
 	ServiceJWT         bool     `env:"SERVICE_JWT" envDefault:"false" doc:"Also accept tokens with the scope service on the workers' listener."`
 	OwnerDatabaseURL   string   `env:"OWNER_DATABASE_URL" secret:"true" doc:"The owner's login, which lets AdminService enable and disable tables."`

@@ -1,39 +1,9 @@
 package settings
 
 import (
-	"errors"
-	"fmt"
-	"os"
 	"strings"
 	"unicode"
-	"unicode/utf8"
-
-	"golang.org/x/text/encoding"
-	marked "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
-
-// ReadText reads a file that a person saved, as DecodeText does.
-func ReadText(path string) (string, error) {
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return "", err
-	}
-	text, err := DecodeText(content)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
-}
-
-// DecodeText reads UTF-8, or the UTF-16 that a byte-order mark announces. It refuses to guess any other encoding.
-func DecodeText(content []byte) (string, error) {
-	text, _, err := transform.String(marked.BOMOverride(encoding.Nop.NewDecoder()), string(content))
-	if err != nil || !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
-		return "", errors.New("this is not UTF-8 text; save it as UTF-8")
-	}
-	return text, nil
-}
 
 // Unwrap removes what copying leaves around a value: spaces, invisible characters and a pair of quotes.
 func Unwrap(value string) string {

@@ -152,5 +152,5 @@ LANGUAGE sql STABLE AS $$
         OR source ~ 'current_setting\((?!''(request\.(jwt\.claim|user_id''|project_id''|role'')|app\.settings\.))'
         -- These claims change with every token, so they do not count as a change of access.
         -- A JSON path has them in double quotes.
-        OR source ~ '[''".{,](exp|iat|nbf|jti)[''"},]')
+        OR source ~ '[''".{,](exp|iat|nbf|jti|fva|uti|aio|rh)[''"},]')
 $$;

@@ -4,6 +4,43 @@
 ALTER TABLE syncgate.cluster REPLICA IDENTITY FULL;
 ALTER TABLE syncgate.schema_version REPLICA IDENTITY FULL;
 
+CREATE PROCEDURE syncgate.restrict_table(p_table regclass)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  v_grantee text;
+BEGIN
+  EXECUTE (SELECT format('ALTER TABLE %s OWNER TO %s', p_table, relowner::regrole) FROM pg_class WHERE oid = 'syncgate.devices'::regclass);
+  FOR v_grantee IN
+    SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+    FROM pg_class, aclexplode(relacl) WHERE oid = p_table AND grantee <> relowner
+  LOOP
+    EXECUTE format('REVOKE ALL ON %s FROM %s', p_table, v_grantee);
+  END LOOP;
+END $$;
+COMMENT ON PROCEDURE syncgate.restrict_table IS 'For migrations: what restrict_functions does, for a new table.';
+
+CALL syncgate.restrict_functions('syncgate.restrict_table');
+
+-- A server may have revoked pg_control_system(). A restore must be noticed there too, and object ids will not do, since two
+-- new clusters give out the same ones. But a dump does not have a materialized view's rows: the restore computes them anew.
+
+CREATE MATERIALIZED VIEW syncgate.restore_mark AS SELECT pg_catalog.gen_random_uuid() AS mark;
+COMMENT ON MATERIALIZED VIEW syncgate.restore_mark IS 'A random value that changes with each restore of a dump. To refresh it counts as a restore.';
+CALL syncgate.restrict_table('syncgate.restore_mark');
+
+CREATE OR REPLACE FUNCTION syncgate.cluster_identity() RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  -- The owner is asked about, so that a superuser gets the same answer.
+  IF has_function_privilege((SELECT relowner FROM pg_class WHERE oid = 'syncgate.cluster'::regclass), 'pg_control_system()', 'EXECUTE') THEN
+    RETURN concat_ws(':', (pg_control_system()).system_identifier, 'syncgate.clocks'::regclass::oid);
+  ELSIF (SELECT relispopulated FROM pg_class WHERE oid = 'syncgate.restore_mark'::regclass) THEN
+    RETURN (SELECT mark::text FROM syncgate.restore_mark);
+  END IF;
+  RETURN 'unmarked';
+END $$;
+COMMENT ON FUNCTION syncgate.cluster_identity IS 'Names this database in this cluster. It changes when a dump is restored.';
+
 CREATE FUNCTION syncgate.is_home_cluster() RETURNS boolean
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
@@ -30,6 +67,10 @@ DECLARE
   v_table    regclass;
   v_sequence regclass;
 BEGIN
+  -- A dump of the schema alone leaves the mark empty.
+  IF syncgate.cluster_identity() = 'unmarked' THEN
+    REFRESH MATERIALIZED VIEW syncgate.restore_mark;
+  END IF;
   UPDATE syncgate.cluster SET identity = syncgate.cluster_identity(), epoch = epoch + 1;
   IF NOT FOUND THEN
     INSERT INTO syncgate.cluster (identity, epoch) VALUES (syncgate.cluster_identity(), 1);

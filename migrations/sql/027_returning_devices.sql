@@ -170,20 +170,4 @@ CALL syncgate.restrict_functions(
   'syncgate.device_digest', 'syncgate.forget_device', 'syncgate.remove_device', 'syncgate.open_device', 'syncgate.save_device');
 GRANT EXECUTE ON FUNCTION syncgate.forget_device, syncgate.open_device, syncgate.save_device TO PUBLIC;
 
-CREATE PROCEDURE syncgate.restrict_table(p_table regclass)
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-  v_grantee text;
-BEGIN
-  EXECUTE (SELECT format('ALTER TABLE %s OWNER TO %s', p_table, relowner::regrole) FROM pg_class WHERE oid = 'syncgate.devices'::regclass);
-  FOR v_grantee IN
-    SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-    FROM pg_class, aclexplode(relacl) WHERE oid = p_table AND grantee <> relowner
-  LOOP
-    EXECUTE format('REVOKE ALL ON %s FROM %s', p_table, v_grantee);
-  END LOOP;
-END $$;
-COMMENT ON PROCEDURE syncgate.restrict_table IS 'For migrations: what restrict_functions does, for a new table.';
-
-CALL syncgate.restrict_functions('syncgate.restrict_table');
 CALL syncgate.restrict_table('syncgate.forgotten_devices');

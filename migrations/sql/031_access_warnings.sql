@@ -152,7 +152,7 @@ BEGIN
       min(relation::regclass::text) FILTER (WHERE relkind IN ('m', 'f')),
       CASE
         WHEN bool_or(source ~* '\m(now|age|timeofday|(clock|statement|transaction)_timestamp)\s*\('
-          OR source ~* '\m(current_(date|time|timestamp)|localtime|localtimestamp)\M|''(now|today|tomorrow|yesterday|exp|iat|nbf)''') THEN 'the time'
+          OR source ~* '\m(current_(date|time|timestamp)|localtime|localtimestamp)\M|''(now|today|tomorrow|yesterday|exp|iat|nbf|fva)''') THEN 'the time'
         WHEN bool_or(source ~* '\mrandom\s*\(') THEN 'random()'
         WHEN bool_or(source ~* 'request\.(header|cookie|method|path)') THEN 'the HTTP request' END)
   INTO v_read, v_obstacle

@@ -132,14 +132,19 @@ func (s *Syncer) identify(ctx context.Context) error {
 func claim(f *file.File, found *syncgatev1.IdentifyResponse) {
 	switch {
 	case f.DatabaseID == "":
-	case f.DatabaseID != found.GetDatabaseId():
-		f.Fail(fault.WrongDatabase.Errorf("the file belongs to the database %s, and this gateway serves %s; correct the url, or open another file",
+	case !isSameDatabase(f.DatabaseID, found.GetDatabaseId()):
+		f.Fail(fault.WrongDatabase.Errorf("the file belongs to the database %s, and this gateway serves %s; correct the url or the token, or open another file",
 			f.DatabaseID, found.GetDatabaseId()))
 	case f.Subject != found.GetSubject() && !found.GetHasDevice():
 		f.Fail(fault.WrongUser.Errorf("the file belongs to the user %q, and the token to %q; open a file for each user", f.Subject, found.GetSubject()))
 	}
 	f.Subject, f.DatabaseID = found.GetSubject(), found.GetDatabaseId()
 	f.Save()
+}
+
+// isSameDatabase compares two ids. A gateway with many databases adds a slash and the name, which counts only if both have one.
+func isSameDatabase(a, b string) bool {
+	return a == b || strings.HasPrefix(a, b+"/") || strings.HasPrefix(b, a+"/")
 }
 
 // Reserve keeps a file that has never reached a gateway for the user of its first token, so that what is written offline is

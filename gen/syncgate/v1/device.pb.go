@@ -70,7 +70,8 @@ type IdentifyResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The user, as devices are kept under it.
 	Subject string `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
-	// A random id that stays with the database through dumps and restores.
+	// A random id that stays with the database through dumps and restores. A gateway with many databases adds a slash and
+	// this one's name. Two ids are of the same database if they are equal, or if only one has a name and they agree before it.
 	DatabaseId string `protobuf:"bytes,2,opt,name=database_id,json=databaseId,proto3" json:"database_id,omitempty"`
 	// One of site_ids is a device of this subject. If it had another subject before, an operator has carried it over.
 	HasDevice bool `protobuf:"varint,3,opt,name=has_device,json=hasDevice,proto3" json:"has_device,omitempty"`

@@ -1463,7 +1463,9 @@ type WhoAmIResponse struct {
 	// Whose devices these are.
 	Subject string `protobuf:"bytes,2,opt,name=subject,proto3" json:"subject,omitempty"`
 	// request.jwt.claims as JSON text, which keeps numbers exact.
-	Claims        string `protobuf:"bytes,3,opt,name=claims,proto3" json:"claims,omitempty"`
+	Claims string `protobuf:"bytes,3,opt,name=claims,proto3" json:"claims,omitempty"`
+	// The name of the caller's database, on a gateway that serves many.
+	Database      string `protobuf:"bytes,4,opt,name=database,proto3" json:"database,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1515,6 +1517,13 @@ func (x *WhoAmIResponse) GetSubject() string {
 func (x *WhoAmIResponse) GetClaims() string {
 	if x != nil {
 		return x.Claims
+	}
+	return ""
+}
+
+func (x *WhoAmIResponse) GetDatabase() string {
+	if x != nil {
+		return x.Database
 	}
 	return ""
 }
@@ -2057,11 +2066,12 @@ const file_syncgate_v1_sync_proto_rawDesc = "" +
 	"rejections\x18\x01 \x03(\v2\x16.syncgate.v1.RejectionR\n" +
 	"rejections\x12\"\n" +
 	"\rnext_after_id\x18\x02 \x01(\x03R\vnextAfterId\"\x0f\n" +
-	"\rWhoAmIRequest\"V\n" +
+	"\rWhoAmIRequest\"r\n" +
 	"\x0eWhoAmIResponse\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x16\n" +
-	"\x06claims\x18\x03 \x01(\tR\x06claims\"\x13\n" +
+	"\x06claims\x18\x03 \x01(\tR\x06claims\x12\x1a\n" +
+	"\bdatabase\x18\x04 \x01(\tR\bdatabase\"\x13\n" +
 	"\x11ListTablesRequest\"\x8a\x01\n" +
 	"\x12ListTablesResponse\x12*\n" +
 	"\x06tables\x18\x01 \x03(\v2\x12.syncgate.v1.TableR\x06tables\x12#\n" +

@@ -160,7 +160,7 @@ func TestCarriedOverDeviceLosesRowsThatWereDeletedWhileTheIssuerChanged(t *testi
 func TestCarryOverTakesOneSubjectOrTokensWithoutAnIssuer(t *testing.T) {
 	db, g := serveNotes(t)
 	testkit.Settle(g.Model(alice, testkit.OverConnect), g.Model(bob, testkit.OverConnect))
-	expectText(t, failing(t, db, "devices", "carry-over", "--from-issuer", "", "--to-issuer", "x"), "give --from-issuer")
+	expectText(t, failing(t, db, "devices", "carry-over", "--from-issuer", "", "--to-issuer", "x"), "--from-issuer is empty")
 	expectText(t, failing(t, db, "devices", "carry-over", "--subject", "a", "--to", "#role:anon"), "not the subject of one user")
 	db.Run("devices", "carry-over", "--subject", "a", "--to", "x#alice")
 	db.Run("devices", "carry-over", "--from-issuer", "none", "--to-issuer", "y")

@@ -142,10 +142,10 @@ export class Identity {
   #claimFile({ subject, databaseId, hasDevice }: IdentifyResponse): Promise<void> {
     return this.#connection.write(async (session) => {
       const state = await readState(session);
-      if (state.database_id && state.database_id !== databaseId) {
+      if (state.database_id && !isSameDatabase(state.database_id, databaseId)) {
         throw new SyncgateError(
           'wrong_database',
-          `the file belongs to the database ${state.database_id}, and this gateway serves ${databaseId}; correct the url, or open another file`,
+          `the file belongs to the database ${state.database_id}, and this gateway serves ${databaseId}; correct the url or the token, or open another file`,
         );
       }
       if (state.database_id && state.subject !== subject && !hasDevice) {
@@ -154,8 +154,13 @@ export class Identity {
           `the file belongs to the user ${JSON.stringify(state.subject)}, and the token to ${JSON.stringify(subject)}; open a file for each user`,
         );
       }
-      if (!state.database_id || state.subject !== subject)
+      if (state.database_id !== databaseId || state.subject !== subject)
         await writeState(session, state, { subject, database_id: databaseId });
     });
   }
+}
+
+/** A gateway with many databases adds a slash and the name to an id. The name counts only if both ids have one. */
+function isSameDatabase(a: string, b: string): boolean {
+  return a === b || a.startsWith(`${b}/`) || b.startsWith(`${a}/`);
 }

@@ -45,7 +45,8 @@ export type IdentifyResponse = Message<"syncgate.v1.IdentifyResponse"> & {
   subject: string;
 
   /**
-   * A random id that stays with the database through dumps and restores.
+   * A random id that stays with the database through dumps and restores. A gateway with many databases adds a slash and
+   * this one's name. Two ids are of the same database if they are equal, or if only one has a name and they agree before it.
    *
    * @generated from field: string database_id = 2;
    */
