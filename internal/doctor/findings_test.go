@@ -80,6 +80,46 @@ func TestAPolicyThatCannotUseAnIndex(t *testing.T) {
 	}
 }
 
+func TestAColumnOnTheRightOfAComparisonUsesItsIndex(t *testing.T) {
+	p := newPatient(t)
+	for _, policy := range []string{"auth.user_id() = owner", "auth.uid()::text = owner", "(SELECT auth.user_id()) = owner"} {
+		p.spoil("ALTER POLICY own ON notes USING (" + policy + ")")
+		p.expectHealthy()
+	}
+	p.spoil("DROP POLICY own ON notes; ALTER TABLE notes ALTER owner TYPE uuid USING owner::uuid; CREATE POLICY own ON notes USING (auth.uid() = owner)")
+	p.expectHealthy()
+	p.spoil("DROP INDEX notes_owner_idx")
+	p.cure("policy-index", warning)
+}
+
+func TestAPolicyThatNoIndexCanHelpGetsARewrite(t *testing.T) {
+	p := newPatient(t)
+	p.usual = []string{"compares-always", "membership"}
+	p.spoil(teams + `ALTER TABLE notes ADD team varchar, ADD "a+b" uuid;
+		CREATE FUNCTION is_member(text) RETURNS boolean LANGUAGE sql STABLE
+		RETURN EXISTS (SELECT FROM members WHERE team = $1 AND member = auth.user_id());
+		CREATE FUNCTION that_function() RETURNS SETOF text LANGUAGE sql STABLE AS 'SELECT team FROM members WHERE member = auth.user_id()'`)
+	for policy, advice := range map[string]string{
+		"is_member(team)":              "team = ANY (ARRAY(SELECT that_function()))",
+		"lower(body) = auth.user_id()": "lower(body)",
+		`"a+b"::text = auth.user_id()`: "Cast the other side",
+	} {
+		p.spoil("ALTER POLICY own ON notes USING (" + policy + ")")
+		if f := p.expect("policy-index", warning); f.SQL != "" || !strings.Contains(f.Advice, advice) {
+			t.Errorf("%s: got %+v, want no index, and the advice %q", policy, f, advice)
+		}
+	}
+	p.spoil("ALTER POLICY own ON notes USING (team = ANY (ARRAY(SELECT that_function())))")
+	p.cure("policy-index", warning)
+}
+
+func TestADatabaseThatIsReadOnlyByDefault(t *testing.T) {
+	p := newPatient(t)
+	p.spoil("ALTER DATABASE " + p.Name + " SET default_transaction_read_only = on")
+	p.spoil(p.expect("read-only", fault).SQL)
+	p.expectHealthy()
+}
+
 func TestAKeyThatCannotBeLookedUp(t *testing.T) {
 	p := newPatient(t)
 	p.spoil("ALTER TABLE notes ALTER id TYPE numeric USING id::numeric")

@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -16,7 +17,8 @@ type roleRead struct {
 	// Enter says that Query must run as Role. Otherwise it spells out the role's policies.
 	Enter bool
 	Query string
-	Fix   string
+	// Fix is SQL that would let the policies use an index. Rewrite is advice, for a policy that no index can help as it stands.
+	Fix, Rewrite string
 }
 
 // checkIndexes asks the planner, which alone knows what an index can do for a policy.
@@ -31,7 +33,7 @@ func (e *examination) checkIndexes(ctx context.Context) {
 			finding.Advice = "Fix any missing grant first. A policy that needs a claim besides sub and role cannot be planned here."
 		case p.FiltersEveryRow():
 			finding.Message = fmt.Sprintf("the read policies of %s cannot use an index for %s, so finding a caller's rows scans the table", r.Relation, r.Role)
-			finding.Advice = "Compare an indexed column with a value: write team = ANY (ARRAY(SELECT ...)) in place of IN or EXISTS."
+			finding.Advice = cmp.Or(r.Rewrite, "Compare an indexed column with a value: write team = ANY (ARRAY(SELECT ...)) in place of IN or EXISTS.")
 			finding.SQL = r.Fix
 		default:
 			continue
