@@ -67,6 +67,7 @@ install_system_packages() {
 	has psql || missing+=(postgresql-client)
 	has openssl || missing+=(openssl)
 	has pgbouncer || [[ -x /usr/sbin/pgbouncer ]] || missing+=(pgbouncer)
+	has nginx || [[ -x /usr/sbin/nginx ]] || missing+=(nginx-light)
 	has chromium || missing+=(chromium)
 	has firefox-esr || has firefox || missing+=(firefox-esr)
 	has patchelf || missing+=(patchelf)

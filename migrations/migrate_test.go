@@ -3,8 +3,12 @@ package migrations_test
 import (
 	"bytes"
 	"os/exec"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
 	"github.com/syncgate/syncgate/migrations"
@@ -94,6 +98,38 @@ func TestTwoAtOnceBothSucceed(t *testing.T) {
 		testkit.Check(t, <-outcomes)
 	}
 	expectFullyInstalled(t, db)
+}
+
+func TestALockThatIsHeldIsTriedAgainAndQueuesNobody(t *testing.T) {
+	var script bytes.Buffer
+	testkit.Check(t, migrations.Print(&script, migrations.Options{}))
+	for name, upgrade := range map[string]func(*pgx.Conn) error{
+		"Migrate": func(conn *pgx.Conn) error {
+			_, err := migrations.Migrate(t.Context(), conn, migrations.Options{})
+			return err
+		},
+		"Print": func(conn *pgx.Conn) error {
+			_, err := conn.Exec(t.Context(), script.String())
+			return err
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			db := emptyDatabase(t)
+			db.Exec("CREATE SCHEMA syncgate; CREATE TABLE syncgate.schema_version (version integer NOT NULL); INSERT INTO syncgate.schema_version VALUES (0)")
+			holder, conn, done := db.Begin(), db.Login(testkit.Owner).Conn(), make(chan error, 1)
+			holder.Exec("TABLE syncgate.schema_version")
+			_, err := migrations.Migrate(t.Context(), conn, migrations.Options{Patience: time.Millisecond})
+			if err == nil || !strings.Contains(err.Error(), "nothing was changed") {
+				t.Errorf("without patience: %v", err)
+			}
+			go func() { done <- upgrade(conn) }()
+			db.AwaitLockWaits(1)
+			db.Expect("TABLE syncgate.schema_version", "0")
+			holder.Close()
+			testkit.Check(t, <-done)
+			db.Expect("TABLE syncgate.schema_version", strconv.Itoa(migrations.Version()))
+		})
+	}
 }
 
 func TestDatabaseNewerThanTheProgramIsRefused(t *testing.T) {

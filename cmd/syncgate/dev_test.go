@@ -85,6 +85,23 @@ func TestDevLoadsASchemaFileOnceAndIgnoresTheShellsDeployment(t *testing.T) {
 	}
 }
 
+func TestDevLoadsTheOutputOfPgDump(t *testing.T) {
+	t.Parallel()
+	db := testkit.NewDatabase(t)
+	db.Exec(testkit.NotesSchema + "INSERT INTO notes VALUES ('n1', 'alice', '')")
+	dump := func(flags ...string) string {
+		return writeFile(t, "dump.sql", db.DumpForPsql(append(flags, "--table=notes")...))
+	}
+	dir := t.TempDir()
+	fail(t, nil, "dump with --schema-only or --inserts", devArgs(dir, "--schema", dump())...)
+	// Each dump has another key in its \restrict line, and is the same schema all the same.
+	for range 2 {
+		dev := startDev(t, dir, "--schema", dump("--schema-only"))
+		expectText(t, dev.guide, "Synced tables: notes\n")
+		testkit.Check(t, dev.stop(syscall.SIGTERM))
+	}
+}
+
 func TestDevExplainsAnAddressThatItCannotUse(t *testing.T) {
 	t.Parallel()
 	// The missing schema stops it before it listens, even if the check of the address were lost.

@@ -84,3 +84,39 @@ func TestAMistakeFailsAndNamesItsCause(t *testing.T) {
 		fail(t, c.env, c.cause, strings.Fields(c.args)...)
 	}
 }
+
+func TestAFlagWithoutAValueIsAnError(t *testing.T) {
+	env := testkit.Env{"SYNCGATE_URL": "http://127.0.0.1:1", "SYNCGATE_TOKEN": "another user's"}
+	for _, args := range []string{"pull --token", "push - --token", "watch --url", "schema --token", "pull --state", "rejections drop --all --subject", "devices list --subject"} {
+		words := strings.Fields(args)
+		fail(t, env, words[len(words)-1]+" is empty", append(words, "")...)
+	}
+}
+
+func TestInputThatNeverEndsIsRefused(t *testing.T) {
+	secret := testkit.Env{"SYNCGATE_JWT_SECRET": testkit.Secret}
+	fail(t, testkit.Env{"SYNCGATE_JWT_SECRET_FILE": "/dev/zero"}, "SYNCGATE_JWT_SECRET_FILE: /dev/zero has over 1048576 bytes", "token")
+	fail(t, testkit.Env{"SYNCGATE_DATABASES_FILE": "/dev/zero"}, "which is the limit", "migrate", "--all-databases")
+	fail(t, nil, "which is the limit", "dev", "--dir", t.TempDir(), "--schema", "/dev/zero")
+	for _, args := range []string{"whoami", "payload inspect -"} {
+		zeros, err := os.Open("/dev/zero")
+		testkit.Check(t, err)
+		defer zeros.Close()
+		cmd := testkit.Command(t, secret, strings.Fields(args)...)
+		cmd.Stdin = zeros
+		output, _ := cmd.CombinedOutput()
+		expectText(t, string(output), "standard input has over")
+	}
+
+	// A pipe that stays open and silent must not keep Ctrl-C from working. A write larger than its buffer shows that it is being read.
+	cmd := testkit.Command(t, secret, "whoami")
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	pipe, err := cmd.StdinPipe()
+	testkit.Check(t, errors.Join(err, cmd.Start()))
+	_, err = pipe.Write(make([]byte, 100<<10))
+	testkit.Check(t, errors.Join(err, cmd.Process.Signal(os.Interrupt)))
+	if cmd.Wait() == nil || !strings.Contains(stderr.String(), "standard input has not ended") {
+		t.Errorf("after Ctrl-C it said: %s", &stderr)
+	}
+}

@@ -105,22 +105,22 @@ func disableTable(cmd *cobra.Command, conn *pgx.Conn, table string) error {
 }
 
 func (env environment) checkTables(cmd *cobra.Command, names []string) error {
-	var differing []string
-	err := forEachTable(env, func(cmd *cobra.Command, conn *pgx.Conn, table string) error {
-		found, err := tables.Check(cmd.Context(), conn, table)
-		if err != nil {
-			return err
+	return withCurrentSchema(cmd, env, func(conn *pgx.Conn) error {
+		var differing []string
+		for _, table := range names {
+			found, err := tables.Check(cmd.Context(), conn, table)
+			if err != nil {
+				return fmt.Errorf("check %s: %w", table, err)
+			}
+			if say(cmd, "%s: %s", table, describeComparison(found)); !found.Agrees() {
+				differing = append(differing, table)
+			}
 		}
-		say(cmd, "%s: %s", table, describeComparison(found))
-		if !found.Agrees() {
-			differing = append(differing, table)
+		if differing != nil {
+			return fmt.Errorf("devices may differ from the server; run: syncgate tables repair %s", strings.Join(differing, " "))
 		}
 		return nil
-	})(cmd, names)
-	if err == nil && differing != nil {
-		return fmt.Errorf("devices may differ from the server; run: syncgate tables repair %s", strings.Join(differing, " "))
-	}
-	return err
+	})
 }
 
 func describeComparison(c tables.Comparison) string {

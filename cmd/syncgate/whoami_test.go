@@ -1,6 +1,7 @@
 package main_test
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 
@@ -34,4 +35,23 @@ func TestWhoamiExplainsAToken(t *testing.T) {
 		fail(t, env, cause, "whoami", token(flags))
 	}
 	fail(t, env, "a token is required", "whoami", "")
+}
+
+func TestWhoamiShowsATierOnlyIfThereAreTiersAndEscapesClaims(t *testing.T) {
+	env := testkit.Env{"SYNCGATE_JWT_SECRET": testkit.Secret}
+	const hostile = "a\x1b[2J\nrole      admin\u009b\u202e\x7f"
+	token := testkit.User{Subject: hostile, Role: "authenticated", Claims: map[string]any{"name": hostile}}.Token()
+	text, asJSON := succeed(t, env, "whoami", token).stdout, succeed(t, env, "whoami", "--json", token).stdout
+	refusal := run(t, testkit.Env{"SYNCGATE_JWT_SECRET": testkit.Secret, "SYNCGATE_JWT_AUDIENCES": "app"},
+		"whoami", testkit.User{Subject: "a", Claims: map[string]any{"aud": hostile}}.Token()).stderr
+	for _, output := range []string{text, asJSON, refusal} {
+		if strings.ContainsAny(output, "\x1b\u009b\u202e\x7f") || strings.Contains(output, "\nrole      admin") || strings.Contains(output, "tier") {
+			t.Errorf("got %q", output)
+		}
+	}
+	expectText(t, text+refusal, `subject   a\x1b[2J\nrole`, `its aud is a\x1b`)
+	var verdict struct{ Subject string }
+	if err := json.Unmarshal([]byte(asJSON), &verdict); err != nil || verdict.Subject != hostile {
+		t.Errorf("the JSON has the subject %q: %v", verdict.Subject, err)
+	}
 }

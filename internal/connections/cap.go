@@ -85,7 +85,8 @@ func (c *Cap) grant(to *claim) bool {
 		c.idle[at].pool.evicted++
 	}
 	if at >= 0 {
-		to.idle, c.idle = c.idle[at], slices.Delete(c.idle, at, at+1)
+		to.idle = c.idle[at]
+		c.idle = slices.Delete(c.idle, at, at+1)
 	}
 	close(to.granted)
 	return true

@@ -66,7 +66,7 @@ func decodeLogins(decoder *json.Decoder, name string) (logins Logins, err error)
 	urls := map[string]*string{"url": &logins.URL, "service_url": &logins.ServiceURL, "owner_url": &logins.OwnerURL}
 	err = eachMember(decoder, name, func(member string) error {
 		if urls[member] == nil {
-			return fmt.Errorf("%s has the member %.20q; use url, service_url and owner_url", name, member)
+			return fmt.Errorf("%s has an unknown member; use url, service_url and owner_url", name)
 		}
 		value, err := decoder.Token()
 		url, isText := value.(string)

@@ -7,6 +7,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
@@ -30,13 +32,8 @@ log_disconnections = 0
 // startPgBouncer returns the address of a pooler in front of db.
 func startPgBouncer(t *testing.T, db *testkit.Database) string {
 	t.Helper()
-	program, err := exec.LookPath("pgbouncer")
-	if err != nil {
-		// Debian keeps it off an ordinary user's PATH.
-		if program, err = exec.LookPath("/usr/sbin/pgbouncer"); err != nil {
-			testkit.Missing(t, "PgBouncer")
-		}
-	}
+	// Debian keeps it off an ordinary user's PATH.
+	program := testkit.FindProgram(t, "pgbouncer", "/usr/sbin/pgbouncer")
 	direct, err := url.Parse(db.URL(testkit.Authenticator))
 	testkit.Check(t, err)
 	password, _ := direct.User.Password()
@@ -50,7 +47,7 @@ func startPgBouncer(t *testing.T, db *testkit.Database) string {
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	testkit.Check(t, os.Chmod(dir, 0o755))
 	users, config := filepath.Join(dir, "users"), filepath.Join(dir, "pgbouncer.ini")
-	testkit.Check(t, os.WriteFile(users, fmt.Appendf(nil, "%q %q\n", testkit.Authenticator, password), 0o644))
+	testkit.Check(t, os.WriteFile(users, fmt.Appendf(nil, "%q %[3]q\n%[2]q %[3]q\n", testkit.Authenticator, testkit.Owner, password), 0o644))
 	testkit.Check(t, os.WriteFile(config, fmt.Appendf(nil, pgBouncerConfig, direct.Port(), address.Port, users), 0o644))
 	args := []string{config}
 	if os.Geteuid() == 0 {
@@ -81,4 +78,17 @@ func TestPgBouncerInTransactionModeKeepsUsersApart(t *testing.T) {
 	load.finish()
 	load.expectFailures(false)
 	testkit.Settle(watcher)
+}
+
+func TestEveryCommandWorksThroughPgBouncer(t *testing.T) {
+	t.Parallel()
+	testkit.NewDatabase(t)
+	db := testkit.SharedCluster(t).NewEmptyDatabase(t)
+	direct := db.URL(testkit.Owner)
+	env := testkit.Env{"SYNCGATE_DATABASE_URL": strings.Replace(direct, hostOf(direct), startPgBouncer(t, db), 1)}
+	runAll(t, env, "migrate --bootstrap")
+	db.Exec(testkit.NotesSchema)
+	// The second run finds whatever the first has left on the server's connection.
+	runAll(t, env, slices.Concat(ownersCommands, ownersCommands)...)
+	db.Expect("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database WHERE datname = current_database())", "0")
 }

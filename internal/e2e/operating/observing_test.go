@@ -1,8 +1,10 @@
 package operating
 
 import (
+	"bytes"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -14,6 +16,9 @@ import (
 	"testing"
 
 	"connectrpc.com/grpcreflect"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/syncgate/syncgate/internal/e2e/testkit"
 	"github.com/syncgate/syncgate/internal/settings"
@@ -61,15 +66,22 @@ func TestTracesAreSentWhenTheStandardVariableIsSet(t *testing.T) {
 	var received atomic.Value
 	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
-		received.Store(r.URL.Path + " " + string(body))
+		received.Store(r.URL.Path + " " + r.Header.Get("api-key") + " " + string(body))
 	}))
 	defer collector.Close()
-	program := notes(t).ServeProgram(testkit.Env{"OTEL_EXPORTER_OTLP_ENDPOINT": collector.URL, "OTEL_BSP_SCHEDULE_DELAY": "60000"})
+	program := notes(t).ServeProgram(testkit.Env{
+		"OTEL_EXPORTER_OTLP_ENDPOINT": collector.URL, "OTEL_BSP_SCHEDULE_DELAY": "60000",
+		"OTEL_RESOURCE_ATTRIBUTES": "team=sync-team,", "OTEL_EXPORTER_OTLP_HEADERS": "api-key=k1, ", "OTEL_TRACES_EXPORTER": "otlp,",
+	})
 	testkit.Check(t, push(t, program.Gateway, alice, "n1", "a", "private words"))
 	program.Stop()
 	got, _ := received.Load().(string)
 	if !strings.HasPrefix(got, "/v1/traces ") || !strings.Contains(got, "Push") || !strings.Contains(got, "transaction") || strings.Contains(got, "private") {
 		t.Fatalf("the collector got %q", got)
+	}
+	// The lists have a comma at their end.
+	if !strings.HasPrefix(got, "/v1/traces k1 ") || !strings.Contains(got, "sync-team") || strings.Contains(program.Log(), "missing") {
+		t.Errorf("the collector got %q, and the log is %s", got, program.Log())
 	}
 }
 
@@ -118,12 +130,17 @@ func TestTLSServesHTTP2AndLinksUseIt(t *testing.T) {
 	defer lender.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
 	testkit.Check(t, err)
-	save := func(kind string, der []byte) string {
+	// The files are as Windows saves them.
+	save := func(as encoding.Encoding, kind string, der []byte) string {
 		path := filepath.Join(t.TempDir(), "file.pem")
-		testkit.Check(t, os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600))
+		content, err := as.NewEncoder().Bytes(bytes.ReplaceAll(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), []byte("\n"), []byte("\r\n")))
+		testkit.Check(t, errors.Join(err, os.WriteFile(path, content, 0o600)))
 		return path
 	}
-	g := serve(t, testkit.Env{"SYNCGATE_TLS_CERT_FILE": save("CERTIFICATE", lender.Certificate().Raw), "SYNCGATE_TLS_KEY_FILE": save("PRIVATE KEY", key)})
+	g := serve(t, testkit.Env{
+		"SYNCGATE_TLS_CERT_FILE": save(unicode.UTF8BOM, "CERTIFICATE", lender.Certificate().Raw),
+		"SYNCGATE_TLS_KEY_FILE":  save(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "PRIVATE KEY", key),
+	})
 	url := g.URL + "/v2/cloudsync/databases/app/" + testkit.NewSiteID().String() + "/upload"
 	response, link := call(t, lender.Client(), "GET", url, "", "Authorization", "Bearer "+alice.Token())
 	if response.ProtoMajor != 2 || !strings.HasPrefix(link, `{"url":"https://`) {
@@ -134,6 +151,8 @@ func TestTLSServesHTTP2AndLinksUseIt(t *testing.T) {
 func TestBadOrUnknownSettingNamesItself(t *testing.T) {
 	for name, value := range map[string]string{
 		"SYNCGATE_MAX_STREAMS": "0", "SYNCGATE_LOCK_TIMEOUT": "30", "SYNCGATE_CORS_ORIGINS": "app.example.com", "SYNCGATE_TLS_KEY_FILE": "key.pem",
+		"SYNCGATE_TRUSTED_PROXIES": "10.0.0.0/33", "SYNCGATE_SHUTDOWN_DELAY": "-1s", "SYNCGATE_PREPARED_STATEMENTS": "no", "SYNCGATE_DATABASE_CLAIM": "tenant",
+		"SYNCGATE_SERVICE_KEYS": "acme/job:admin:a-secret-of-16-bytes", "SYNCGATE_JWT_SECRET_FILE": "/dev/zero",
 	} {
 		if _, err := settings.Load(map[string]string{name: value}); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s=%s gives %v", name, value, err)

@@ -19,8 +19,13 @@ func (db *Database) Dump() []byte {
 // The flags are pg_dump's.
 func (db *Database) DumpAsSQL(flags ...string) string {
 	db.t.Helper()
-	script := output(db.t, nil, db.Cluster.tool(db.t, "pg_dump"), append(flags, "--inserts", "--no-owner", "--dbname", db.URL(Superuser))...)
-	return psqlCommand.ReplaceAllString(string(script), "")
+	return psqlCommand.ReplaceAllString(db.DumpForPsql(append(flags, "--inserts", "--no-owner")...), "")
+}
+
+// DumpForPsql returns the database as pg_dump prints it with these flags.
+func (db *Database) DumpForPsql(flags ...string) string {
+	db.t.Helper()
+	return string(output(db.t, nil, db.Cluster.tool(db.t, "pg_dump"), append(flags, "--dbname", db.URL(Superuser))...))
 }
 
 var psqlCommand = regexp.MustCompile(`(?m)^\\(un)?restrict .*\n`)
@@ -48,6 +53,14 @@ func (c *Cluster) CopyFiles(t testing.TB) (restore func()) {
 		Check(t, os.Rename(backup, data))
 		Check(t, c.Restart(t.Context()))
 	}
+}
+
+// BecomeStandby restarts the server as a standby that follows nobody.
+func (c *Cluster) BecomeStandby(t testing.TB) {
+	t.Helper()
+	Check(t, c.Stop())
+	Check(t, os.WriteFile(filepath.Join(c.dir, "postgres", "data", "standby.signal"), nil, 0o644))
+	Check(t, c.Restart(t.Context()))
 }
 
 func (c *Cluster) tool(t testing.TB, name string) string {
