@@ -1,4 +1,4 @@
-# PostgreSQL, a migration and a gateway, on loopback. docs/shipping.md has the steps.
+# PostgreSQL, a migration and a gateway, on loopback. docs/deploying.md has the steps.
 services:
   postgres:
     image: postgres:15

@@ -16,11 +16,7 @@ import (
 	"github.com/syncgate/syncgate/internal/ratelimit"
 )
 
-const (
-	maxCachedExchanges = 10_000
-	// These bound the exchanges of one subject. The endpoint sees only the gateway, and may lock it out for one caller's flood.
-	exchangesPerSecond, exchangesAtOnce = 2, 20
-)
+const maxCachedExchanges = 10_000
 
 // Only an error code is safe to log: a description may quote the token.
 var oauthErrorCode = regexp.MustCompile(`^[a-z_]{1,40}$`)
@@ -30,6 +26,9 @@ type ExchangeConfig struct {
 	URL, ClientID, ClientSecret string
 	// Audience is asked for, and is accepted in the result besides Config.Audiences.
 	Audience string
+	// PerSecond, unless it is zero, limits each subject's exchanges. Twice as many may come at once. The endpoint sees only the
+	// gateway, and might lock that out for one caller's flood.
+	PerSecond int
 }
 
 type exchanger struct {
@@ -42,7 +41,7 @@ type exchanger struct {
 
 func newExchanger(config ExchangeConfig, verify func(context.Context, string) (verified, error)) *exchanger {
 	results, _ := lru.New[string, verified](maxCachedExchanges) // It fails only for a size below one.
-	return &exchanger{config: config, verify: verify, results: results, limits: ratelimit.New(exchangesPerSecond, exchangesAtOnce)}
+	return &exchanger{config: config, verify: verify, results: results, limits: ratelimit.New(config.PerSecond, 2*config.PerSecond)}
 }
 
 // trade returns what token is exchanged for. The claims are shared between callers and must not be changed.

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/syncgate/syncgate/internal/connections"
 	"github.com/syncgate/syncgate/internal/private"
 )
@@ -30,7 +32,7 @@ type Config struct {
 }
 
 // wiring is the part of a Config that only the program syncgate sets, through internal/private.
-type wiring struct {
+type wiring struct { //nolint:unused // It is read through internal/private.
 	Prepared connections.Prepared
 	// Name and Cap are for one of many databases: its name, and the cap on the connections of them all.
 	Name string
@@ -74,7 +76,8 @@ func (l Limits) withDefaults() Limits {
 type DB struct {
 	config Config
 	pool   connections.Pool
-	// name is the database's in the file of databases, or empty.
+	// name and cap are set for one of many databases.
+	cap            *connections.Cap
 	name           string
 	versionChecked atomic.Bool
 	catalogue      atomic.Pointer[cachedCatalogue]
@@ -82,12 +85,14 @@ type DB struct {
 	limiter        subjectLimiter
 	lanes          lanes
 	// loading lets one request load the catalogue while the others wait for it.
-	loading       chan struct{}
-	sweptAt       atomic.Pointer[time.Time]
-	sweepIsDue    chan struct{}
-	stop          context.CancelFunc
-	background    sync.WaitGroup
-	internalsSlot //nolint:unused // It is read through internal/private.
+	loading chan struct{}
+	sweptAt atomic.Pointer[time.Time]
+	// readOnlyResets keeps a database that stays read-only from getting a new connection for each request.
+	readOnlyResets rate.Sometimes
+	sweepIsDue     chan struct{}
+	stop           context.CancelFunc
+	background     sync.WaitGroup
+	internalsSlot  //nolint:unused // It is read through internal/private.
 }
 
 // internals is what the package server may do beyond the public methods. It gets there through internal/private.
@@ -103,13 +108,14 @@ func Open(config Config) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{config: config, name: wiring.Name, loading: make(chan struct{}, 1), sweepIsDue: make(chan struct{}, 1)}
+	db := &DB{config: config, name: wiring.Name, cap: wiring.Cap, loading: make(chan struct{}, 1), sweepIsDue: make(chan struct{}, 1)}
 	if wiring.Cap != nil {
 		db.pool = wiring.Cap.NewPool(source)
 	} else if db.pool, err = connections.NewPool(source); err != nil {
 		return nil, err
 	}
 	*private.Get(db) = internals{db}
+	db.readOnlyResets.Interval = time.Second
 	db.sweptAt.Store(new(time.Now()))
 	db.watchers = watchers{all: map[*Watcher]bool{}, perKey: map[string]int{}, hasDoubts: make(chan struct{}, 1), wakesPoll: make(chan struct{}, 1)}
 	size := db.pool.Usage().Max

@@ -68,16 +68,21 @@ const (
 	restFactor = 3
 	// longestGap is the longest time between two polls, for an engine's own timers.
 	longestGap = 500 * time.Millisecond
-	// crowdedPause is the rest when other databases need the connections. Each look would have to open one.
-	crowdedPause = 2 * time.Second
+	// idlePauseAmongMany takes the place of idlePause between the looks of one of many databases, which each have a loop.
+	idlePauseAmongMany = 200 * time.Millisecond
 )
 
 func (db *DB) pollRegularly(ctx context.Context) {
 	l := &pollLoop{db: db, recheckedAt: time.Now()}
-	for rest := time.Duration(0); ; rest = max(l.look(ctx), l.restIfCrowded()) {
+	longestPause := idlePause
+	if db.cap != nil {
+		longestPause = idlePauseAmongMany
+	}
+	for rest := time.Duration(0); ; rest = l.look(ctx) {
+		l.awaitTurnIfCrowded(ctx)
 		var paused <-chan time.Time
 		if l.hasWatchers {
-			paused = time.After(min(max(time.Since(l.busyAt)/100, busyPause), idlePause))
+			paused = time.After(min(max(time.Since(l.busyAt)/100, busyPause), longestPause))
 		}
 		select {
 		case <-ctx.Done():
@@ -93,14 +98,22 @@ func (db *DB) pollRegularly(ctx context.Context) {
 	}
 }
 
-// restIfCrowded returns a long rest if the look has found its connection closed, to make room for another database's.
-func (l *pollLoop) restIfCrowded() time.Duration {
+// awaitTurnIfCrowded waits if the last look has found its connection closed, to make room for another database's. Each look then
+// opens one, which costs PostgreSQL a hundred times as much, so such databases take turns. A push on this replica ends the wait.
+func (l *pollLoop) awaitTurnIfCrowded(ctx context.Context) {
 	before, usage := l.evicted, l.db.pool.Usage()
 	// A database that has other connections left has only lost a spare one.
-	if l.evicted = usage.Evicted; usage.Evicted > before && usage.Busy+usage.Idle <= 1 && l.hasWatchers {
-		return crowdedPause
+	if l.evicted = usage.Evicted; usage.Evicted == before || usage.Busy+usage.Idle > 1 || !l.hasWatchers {
+		return
 	}
-	return 0
+	turn, giveUp := l.db.cap.NextTurn()
+	select {
+	case <-turn:
+	case <-ctx.Done():
+	case <-l.db.watchers.wakesPoll:
+		giveUp()
+		signal(l.db.watchers.wakesPoll)
+	}
 }
 
 // look polls, unless that would find nothing. It returns how long to rest.

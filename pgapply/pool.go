@@ -48,9 +48,12 @@ func (db *DB) withConnIn(ctx context.Context, lane lane, use func(*pgx.Conn) err
 	case db.pool.Source().RevealsPooler(conn, err):
 		db.pool.Reset()
 		return errFoundPooler
-	case conn.IsClosed() && ctx.Err() == nil, SQLState(err) == stateReadOnly:
-		// The server has probably restarted or become a standby, and the idle connections are of no use either.
+	case conn.IsClosed() && ctx.Err() == nil:
+		// The server has probably restarted, and the idle connections are dead too.
 		db.pool.Reset()
+	case errors.Is(err, errReadOnly) || SQLState(err) == stateReadOnly:
+		// After a failover, a new connection may reach the primary.
+		db.readOnlyResets.Do(db.pool.Reset)
 	}
 	return err
 }

@@ -22,10 +22,6 @@ func (db *DB) Ready(ctx context.Context) error {
 	defer cancel()
 	check := func(conn *pgx.Conn) error { return db.checkReady(ctx, conn) }
 	err := db.withConn(waiting, check)
-	if errors.Is(err, errReadOnly) {
-		// After a failover, a new connection may reach the primary.
-		db.pool.Reset()
-	}
 	if !errors.Is(err, errNoConnection) || waiting.Err() == nil {
 		return classify(err)
 	}

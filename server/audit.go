@@ -29,7 +29,7 @@ func (s *server) finish(ctx context.Context, c *call) {
 	code := "ok"
 	defer func() { s.observe(c, code, outcome) }()
 	attributes := []any{"request_id", c.id, "subject", c.identity.Subject, "role", c.identity.Role, "address", c.address, "action", c.action}
-	if name := cmp.Or(c.database.name, c.identity.Database); name != "" {
+	if name := cmp.Or(c.databaseName, c.identity.Database); name != "" {
 		attributes = append(attributes, "database", name[:min(len(name), 2*auditedNameBytes)])
 	}
 	if c.err != nil {

@@ -51,8 +51,8 @@ func (c *call) reserve(ctx context.Context, from share, bytes int64) error {
 		c.cleanups = append(c.cleanups, func() { free.Release(bytes) })
 		return nil
 	}
-	if c.database.name != "" {
-		half, _ := from.halves.LoadOrStore(c.database.name, semaphore.NewWeighted(from.size/2))
+	if c.databaseName != "" {
+		half, _ := from.halves.LoadOrStore(c.databaseName, semaphore.NewWeighted(from.size/2))
 		if err := take(half.(*semaphore.Weighted), min(bytes, from.size/2)); err != nil {
 			return err
 		}

@@ -19,10 +19,10 @@ type manySlot = private.Slot[manyDatabases] //nolint:unused // Config embeds it.
 
 // database is where one call runs.
 type database struct {
-	// name is empty on a gateway that has one database.
-	name    string
-	backend Backend
-	admin   Admin
+	// databaseName is empty on a gateway that has one database.
+	databaseName string
+	backend      Backend
+	admin        Admin
 	// moved is nil, or ends when the name has been given another URL.
 	moved context.Context
 }
@@ -38,7 +38,7 @@ func (s *server) openDatabase(c *call, name string) error {
 		return err
 	}
 	c.cleanups = append(c.cleanups, lease.Release)
-	if c.database = (database{name: name, backend: lease.DB, moved: lease.Moved}); s.many.AdminOf != nil {
+	if c.database = (database{databaseName: name, backend: lease.DB, moved: lease.Moved}); s.many.AdminOf != nil {
 		c.admin = s.many.AdminOf(lease)
 	}
 	return nil

@@ -10,7 +10,7 @@ import (
 
 // limitRate counts a request against its subject. The same subject in two databases is two users.
 func (s *server) limitRate(c *call) error {
-	if !s.rates.Take(c.database.name + " " + c.caller.QuotaKey()) {
+	if !s.rates.Take(c.databaseName + " " + c.caller.QuotaKey()) {
 		return pgapply.Errorf(pgapply.KindTooMany, "this caller is over its limit of %d requests a second; try again", s.RequestsPerSecond)
 	}
 	return nil

@@ -101,7 +101,7 @@ func (s *server) apply(c stockCall) (any, error) {
 	if body.First < 0 || body.First > body.Last || body.Last > math.MaxInt32 {
 		return nil, invalid("dbVersionMin %d and dbVersionMax %d are not a range within 0 to %d", body.First, body.Last, math.MaxInt32)
 	}
-	token, err := uploadToken(body.URL, c.database.name)
+	token, err := uploadToken(body.URL, c.databaseName)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +124,7 @@ func (s *server) apply(c stockCall) (any, error) {
 	}
 	// The changes are committed, so the device hears of success even if its upload has to wait for expiry.
 	if err := c.backend.FinishUpload(c.Context(), token); err != nil {
-		s.Logger.WarnContext(c.Context(), "an applied upload was not cleared", "request_id", c.id, "database", c.database.name, "error", err.Error())
+		s.Logger.WarnContext(c.Context(), "an applied upload was not cleared", "request_id", c.id, "database", c.databaseName, "error", err.Error())
 	}
 	return statusAt(response.Push.Version), nil
 }

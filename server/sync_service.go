@@ -82,7 +82,7 @@ func (s syncService) WhoAmI(ctx context.Context, _ *connect.Request[syncgatev1.W
 		Role:     messages.ValidText(session.Role),
 		Subject:  messages.ValidText(c.caller.Subject),
 		Claims:   messages.ValidText(session.Claims),
-		Database: c.database.name,
+		Database: c.databaseName,
 	}), nil
 }
 

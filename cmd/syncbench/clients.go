@@ -81,9 +81,12 @@ type device struct {
 
 var httpClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
 
-func (s *stage) newDevice(user string) *device {
+func (s *stage) newDevice(user string) *device { return s.newDeviceWith(map[string]any{"sub": user}) }
+
+func (s *stage) newDeviceWith(claims map[string]any) *device {
+	claims["role"] = "authenticated"
 	d := &device{stage: s, site: []byte(rand.Text()[:16])}
-	d.token = must(jwtauth.Sign([]byte(childproc.Secret), map[string]any{"sub": user, "role": "authenticated"}, time.Hour))
+	d.token = must(jwtauth.Sign([]byte(childproc.Secret), claims, time.Hour))
 	d.client = syncgatev1connect.NewSyncServiceClient(d, s.gateway.URL)
 	return d
 }

@@ -46,6 +46,7 @@ var workloads = []struct {
 	{"restart", (*bench).restart},
 	{"memory", (*bench).memory},
 	{"trips", (*bench).roundTrips},
+	{"databases", (*bench).manyDatabases},
 	{"membership", (*bench).membership},
 	{"trigger", (*bench).trigger},
 	{"extension", (*bench).extension},

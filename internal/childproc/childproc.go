@@ -79,17 +79,20 @@ func (p *Process) Kill() {
 	p.Stop()
 }
 
-// ProcessorTime returns how long the process has run on any core, to 10 ms. It is zero on a system without /proc/PID/stat.
-func (p *Process) ProcessorTime() time.Duration {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
-	// The times in user and kernel mode are the twelfth and thirteenth fields after the program's name.
-	found := regexp.MustCompile(`.*\)(?: \S+){11} (\d+) (\d+)`).FindSubmatch(stat)
-	if found == nil {
-		return 0
+// ProcessorTime is [ProcessorTimeOf] for the child.
+func (p *Process) ProcessorTime() time.Duration { return ProcessorTimeOf(p.cmd.Process.Pid) }
+
+// ProcessorTimeOf returns how long a process, and its children that have ended, have run on any core, to 10 ms. It is zero on a
+// system without /proc/PID/stat.
+func ProcessorTimeOf(pid int) (total time.Duration) {
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	// Its own and its children's times in user and kernel mode are the twelfth to fifteenth fields after the program's name.
+	found := regexp.MustCompile(`.*\)(?: \S+){11} (\d+) (\d+) (\d+) (\d+)`).FindSubmatch(stat)
+	for i := 1; i < len(found); i++ {
+		ticks, _ := strconv.Atoi(string(found[i]))
+		total += time.Duration(ticks) * 10 * time.Millisecond
 	}
-	user, _ := strconv.Atoi(string(found[1]))
-	kernel, _ := strconv.Atoi(string(found[2]))
-	return time.Duration(user+kernel) * 10 * time.Millisecond
+	return total
 }
 
 // Memory returns a figure of /proc/PID/status, such as VmHWM, in bytes. It is zero on a system without that file.

@@ -29,11 +29,12 @@ type Gateway struct {
 }
 
 // StartGateway returns once the gateway listens. log gets its errors. If profile is not empty, it names a file for a CPU profile.
-func StartGateway(ctx context.Context, databaseURL, profile string, log io.Writer) (*Gateway, error) {
-	process, err := Start(ctx, GatewayRole, []string{
+// Each of settings is NAME=VALUE.
+func StartGateway(ctx context.Context, databaseURL, profile string, log io.Writer, settings ...string) (*Gateway, error) {
+	process, err := Start(ctx, GatewayRole, append([]string{
 		profileVariable + "=" + profile, "SYNCGATE_DATABASE_URL=" + databaseURL,
 		"SYNCGATE_LISTEN=127.0.0.1:0", "SYNCGATE_JWT_SECRET=" + Secret, "SYNCGATE_CORS_ORIGINS=*",
-	}, log)
+	}, settings...), log)
 	if err != nil {
 		return nil, err
 	}

@@ -5,10 +5,15 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 // serverShare lets the databases of one server take all but a ninth of a Cap.
 const serverShare = 8
+
+// turnsPerSecond bounds the connections that are opened only to look for changes.
+const turnsPerSecond = 10
 
 // Cap bounds the connections of many pools together, which pgxpool cannot do. It is safe for concurrent use.
 //
@@ -18,7 +23,8 @@ const serverShare = 8
 // A pool gets another place only while it holds fewer than are free. So n databases that hang take about n/(n+1) of the cap
 // between them, and the rest serves the others. The same rule, less strictly, holds for each server, whose databases hang together.
 type Cap struct {
-	max int
+	max   int
+	turns *rate.Limiter
 
 	mu     sync.Mutex
 	held   int
@@ -38,7 +44,15 @@ type claim struct {
 }
 
 // NewCap returns a cap of this many connections.
-func NewCap(connections int) *Cap { return &Cap{max: connections, heldAt: map[string]int{}} }
+func NewCap(connections int) *Cap {
+	return &Cap{max: connections, turns: rate.NewLimiter(turnsPerSecond, 1), heldAt: map[string]int{}}
+}
+
+// NextTurn is for regular work in a database that keeps losing its connection to others. It says when to open one again.
+func (c *Cap) NextTurn() (turn <-chan time.Time, giveUp func()) {
+	reserved := c.turns.Reserve()
+	return time.After(reserved.Delay()), reserved.Cancel
+}
 
 // Max returns the number of connections that the cap allows.
 func (c *Cap) Max() int { return c.max }

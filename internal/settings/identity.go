@@ -52,6 +52,7 @@ func (s Settings) Verifier(onKeyRefresh func(issuer string, err error)) (*jwtaut
 		Leeway:         s.JWTLeeway,
 		Exchange: jwtauth.ExchangeConfig{
 			URL: s.ExchangeURL, ClientID: s.ExchangeClientID, ClientSecret: s.ExchangeClientSecret, Audience: s.ExchangeAudience,
+			PerSecond: s.MaxExchangesPerSecond,
 		},
 		AllowedRoles:  s.AllowedRoles,
 		DefaultRole:   s.DefaultRole,

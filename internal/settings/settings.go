@@ -31,18 +31,19 @@ type Settings struct {
 	TLSCertFile    string        `env:"TLS_CERT_FILE" doc:"A PEM certificate chain. With it, the public and service listeners speak TLS only."`
 	TLSKeyFile     string        `env:"TLS_KEY_FILE" doc:"The PEM key of that certificate."`
 
-	MaxRequestsPerSecond int           `env:"MAX_REQUESTS_PER_SECOND" envDefault:"1000" doc:"Requests a second for each subject, on each replica. Twice as many may come at once."`
-	PushMemoryBytes      int64         `env:"PUSH_MEMORY_BYTES" envDefault:"1073741824" doc:"The memory within which pushes of over 1 MiB queue."`
-	SlowClientTimeout    time.Duration `env:"SLOW_CLIENT_TIMEOUT" envDefault:"30s" doc:"The time in which a client must send or read each 32 KiB of a body."`
-	MaxDevices           int           `env:"MAX_DEVICES" envDefault:"1000" doc:"Devices for each subject. One that has been away for 90 days gives up its place."`
-	MaxStreams           int           `env:"MAX_STREAMS" envDefault:"1000" doc:"Open Watch streams for each subject, on each replica."`
-	MaxUploads           int           `env:"MAX_UPLOADS" envDefault:"1000" doc:"Uploads for each subject that were started and not applied."`
-	MaxRejections        int           `env:"MAX_REJECTIONS" envDefault:"10000" doc:"Refused rows kept for each device."`
-	MaxRejectionBytes    int64         `env:"MAX_REJECTION_BYTES" envDefault:"67108864" doc:"Bytes of refused rows kept for each device."`
-	RejectionAge         time.Duration `env:"REJECTION_AGE" envDefault:"720h" doc:"How long a refused row is kept if it is not tried again."`
-	WatchRecheck         time.Duration `env:"WATCH_RECHECK" envDefault:"5s" doc:"How often streams look again where a read policy's dependencies are unknown."`
-	StatementTimeout     time.Duration `env:"STATEMENT_TIMEOUT" envDefault:"2m" doc:"The longest that one SQL statement may run."`
-	LockTimeout          time.Duration `env:"LOCK_TIMEOUT" envDefault:"30s" doc:"The longest wait for one lock."`
+	MaxRequestsPerSecond  int           `env:"MAX_REQUESTS_PER_SECOND" envDefault:"1000" doc:"Requests a second for each subject, on each replica. Twice as many may come at once."`
+	MaxExchangesPerSecond int           `env:"MAX_EXCHANGES_PER_SECOND" envDefault:"5" doc:"The same for tokens that are sent to EXCHANGE_URL."`
+	PushMemoryBytes       int64         `env:"PUSH_MEMORY_BYTES" envDefault:"1073741824" doc:"The memory within which pushes of over 1 MiB queue."`
+	SlowClientTimeout     time.Duration `env:"SLOW_CLIENT_TIMEOUT" envDefault:"30s" doc:"The time in which a client must send or read each 32 KiB of a body."`
+	MaxDevices            int           `env:"MAX_DEVICES" envDefault:"1000" doc:"Devices for each subject. One that has been away for 90 days gives up its place."`
+	MaxStreams            int           `env:"MAX_STREAMS" envDefault:"1000" doc:"Open Watch streams for each subject, on each replica."`
+	MaxUploads            int           `env:"MAX_UPLOADS" envDefault:"1000" doc:"Uploads for each subject that were started and not applied."`
+	MaxRejections         int           `env:"MAX_REJECTIONS" envDefault:"10000" doc:"Refused rows kept for each device."`
+	MaxRejectionBytes     int64         `env:"MAX_REJECTION_BYTES" envDefault:"67108864" doc:"Bytes of refused rows kept for each device."`
+	RejectionAge          time.Duration `env:"REJECTION_AGE" envDefault:"720h" doc:"How long a refused row is kept if it is not tried again."`
+	WatchRecheck          time.Duration `env:"WATCH_RECHECK" envDefault:"5s" doc:"How often streams look again where a read policy's dependencies are unknown."`
+	StatementTimeout      time.Duration `env:"STATEMENT_TIMEOUT" envDefault:"2m" doc:"The longest that one SQL statement may run."`
+	LockTimeout           time.Duration `env:"LOCK_TIMEOUT" envDefault:"30s" doc:"The longest wait for one lock."`
 
 	JWTSecret         string        `env:"JWT_SECRET" secret:"true" doc:"The key of HS256 tokens, at least 32 bytes."`
 	JWTSecretIsBase64 bool          `env:"JWT_SECRET_IS_BASE64" envDefault:"false" doc:"Use the decoded bytes of JWT_SECRET as the key."`

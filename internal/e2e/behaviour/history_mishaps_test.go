@@ -9,7 +9,7 @@ import (
 	"github.com/syncgate/syncgate/payload"
 )
 
-// mishapSteps are what phones and operators do. Where docs/deploying.md asks a step of the app, the history takes it.
+// mishapSteps are what phones and operators do. Where docs/stock-client.md asks a step of the app, the history takes it.
 var mishapSteps = []step{
 	{8, deviceIsBackedUp}, {6, deviceIsRestored}, {1, deviceIsCopied}, {1, deviceIsForgotten},
 	{6, deviceRespellsKey}, {2, sqlRespellsKey}, {2, operatorPrunes}, {3, rowLeavesAndReturns},

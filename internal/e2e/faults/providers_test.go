@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
@@ -98,7 +99,7 @@ func startProjectProxy(t *testing.T, target string) string {
 			if _, _ = io.ReadFull(far, body); header[0] == 'K' {
 				body[0] = 0xff
 			}
-			_, _ = near.Write(append(header, body...))
+			_, _ = near.Write(slices.Concat(header, body))
 		}
 		_, err = io.Copy(near, far)
 		return err
@@ -150,6 +151,7 @@ func TestManagedServerWithProjectLoginsAndWithoutControlSystem(t *testing.T) {
 			moved.Exec(db.DumpAsSQL(part...))
 			moved.Close()
 		}
+		moved.Exec("GRANT USAGE ON SCHEMA public TO PUBLIC")
 		db, phone.Gateway = moved, moved.Serve()
 		db.Exec("UPDATE notes SET body = current_database()")
 		testkit.Settle(phone)
