@@ -29,7 +29,6 @@ http {
     listen %s;
     location / {
       proxy_pass %s;
-      proxy_http_version 1.1;
       proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
       proxy_set_header X-Forwarded-Host $http_host;
       proxy_set_header X-Forwarded-Proto $scheme;
