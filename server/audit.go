@@ -37,6 +37,9 @@ func (s *server) finish(ctx context.Context, c *call) {
 		switch {
 		case errors.Is(ctx.Err(), context.Canceled) && errors.Is(c.err, context.Canceled):
 			outcome = "abandoned"
+		case errors.Is(c.err, errDraining):
+			// Probes are meant to fail during a shutdown.
+			outcome = "failed"
 		case f.status >= http.StatusInternalServerError:
 			level, outcome = slog.LevelError, "failed"
 		default:

@@ -16,8 +16,8 @@ func (s *server) limitRate(c *call) error {
 	return nil
 }
 
-// transfer adapts a route of a link, which has no subject. Its address is limited instead, and only for unknown links, so that
-// many users can share an address.
+// transfer adapts a route of a link, which has no subject. Its address is limited instead, and only for links that were not
+// found, so that many users can share an address.
 func (s *server) transfer(route func(w http.ResponseWriter, r *http.Request, c *call, token string) error) http.Handler {
 	return s.plain(func(w http.ResponseWriter, r *http.Request) error {
 		c, token := callOf(r.Context()), r.PathValue("token")
@@ -29,7 +29,7 @@ func (s *server) transfer(route func(w http.ResponseWriter, r *http.Request, c *
 		if tokenForm.MatchString(token) && s.openDatabase(c, links.Database(token)) == nil {
 			err = route(w, r, c, token)
 		}
-		if known, ok := errors.AsType[*pgapply.Error](err); ok && known.Kind == pgapply.KindNotFound {
+		if known, ok := errors.AsType[*pgapply.Error](err); ok && (known.Kind == pgapply.KindNotFound || known.Kind == pgapply.KindUnavailable) {
 			s.unknownLinks.Take(c.address)
 		}
 		return err

@@ -15,7 +15,7 @@ import (
 
 var errDraining = pgapply.Errorf(pgapply.KindUnavailable, "the gateway is shutting down; connect again")
 
-var errMoved = pgapply.Errorf(pgapply.KindUnavailable, "the database has moved; connect again")
+var errMoved = pgapply.Errorf(pgapply.KindUnavailable, "the database has moved or gone; connect again")
 
 // Watch reports its own errors, because reportErrors sees unary calls only.
 func (s syncService) Watch(ctx context.Context, r *connect.Request[syncgatev1.WatchRequest], stream *connect.ServerStream[syncgatev1.WatchResponse]) error {

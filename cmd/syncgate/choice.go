@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -28,18 +27,22 @@ func onAnyDatabases(cmd *cobra.Command) *cobra.Command {
 	return onOneDatabase(cmd)
 }
 
-// target is a database for a command to work on. Its name is empty unless it is from the file.
+// target is a database for a command to work on. Its name is empty, and among is nil, unless it is from the file.
 type target struct {
 	name string
 	databases.Logins
+	among databases.List
 }
 
 // ownerLogin returns the URL for the work of the database's owner, and where that is set.
 func (t target) ownerLogin() (url, setting string) {
-	if t.name == "" {
+	switch {
+	case t.name == "":
 		return t.URL, settings.Prefix + "DATABASE_URL"
+	case t.OwnerURL == "":
+		return t.URL, "the url of " + t.name
 	}
-	return cmp.Or(t.OwnerURL, t.URL), "the owner_url of " + t.name
+	return t.OwnerURL, "the owner_url of " + t.name
 }
 
 // chooseDatabases returns those that the flags and settings name, and whether the flags ask for all.
@@ -65,10 +68,10 @@ func chooseDatabases(cmd *cobra.Command, s settings.Settings) (chosen []target, 
 	}
 	if !all {
 		logins, err := list.Find(name)
-		return []target{{name, logins}}, false, err
+		return []target{{name, logins, list}}, false, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(list)) {
-		chosen = append(chosen, target{name, list[name]})
+		chosen = append(chosen, target{name, list[name], list})
 	}
 	return chosen, true, nil
 }

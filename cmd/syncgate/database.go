@@ -30,8 +30,10 @@ func withDatabase(cmd *cobra.Command, env environment, work func(*pgx.Conn) erro
 			return fmt.Errorf("%s: %w", setting, err)
 		}
 		defer conn.Close(cmd.Context())
-		err = work(conn)
-		if errors.Is(err, errNotOwner) || t.name != "" && t.OwnerURL == "" && pgapply.SQLState(err) == insufficientPrivilege {
+		switch err = work(conn); {
+		case t.name != "" && t.OwnerURL == "" && pgapply.SQLState(err) == insufficientPrivilege:
+			err = fmt.Errorf("%w; set the owner_url of %s for this command", err, t.name)
+		case errors.Is(err, errNotOwner):
 			err = fmt.Errorf("%w; set %s to the login of the database's owner for this command", err, setting)
 		}
 		return withAdvice(err)

@@ -90,13 +90,14 @@ func TestDevLoadsTheOutputOfPgDump(t *testing.T) {
 	db := testkit.NewDatabase(t)
 	db.Exec(testkit.NotesSchema + "INSERT INTO notes VALUES ('n1', 'alice', '')")
 	dump := func(flags ...string) string {
-		return writeFile(t, "dump.sql", db.DumpForPsql(append(flags, "--table=notes")...))
+		return writeFile(t, "dump.sql", db.DumpForPsql(flags...))
 	}
 	dir := t.TempDir()
 	fail(t, nil, "dump with --schema-only or --inserts", devArgs(dir, "--schema", dump())...)
+	fail(t, nil, "dump with -N auth -N syncgate", devArgs(dir, "--schema", dump("--schema-only"))...)
 	// Each dump has another key in its \restrict line, and is the same schema all the same.
 	for range 2 {
-		dev := startDev(t, dir, "--schema", dump("--schema-only"))
+		dev := startDev(t, dir, "--schema", dump("--schema-only", "--schema=public"))
 		expectText(t, dev.guide, "Synced tables: notes\n")
 		testkit.Check(t, dev.stop(syscall.SIGTERM))
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/syncgate/syncgate/internal/databases"
 	"github.com/syncgate/syncgate/internal/doctor"
 	"github.com/syncgate/syncgate/internal/settings"
 )
@@ -22,10 +23,12 @@ Run it with the gateway's settings, or as the database's owner. It exits with 1 
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var keys []doctor.Finding
-			var checkKeys sync.Once
+			var warnings []databases.Warning
+			var checkSettings sync.Once
 			return forEachDatabase(cmd, env, func(s settings.Settings, t target) error {
-				checkKeys.Do(func() { keys = doctor.CheckKeys(cmd.Context(), s) })
+				checkSettings.Do(func() { keys, warnings = doctor.CheckKeys(cmd.Context(), s), t.among.Warnings(s) })
 				report := doctor.ExamineDatabase(cmd.Context(), s, t.name, t.Logins)
+				report.Add(doctor.FindingsFor(t.name, warnings)...)
 				if report.Add(keys...); !asJSON {
 					printReport(cmd, report)
 				} else if err := printJSON(cmd, report); err != nil {

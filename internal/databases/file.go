@@ -66,7 +66,10 @@ func decodeLogins(decoder *json.Decoder, name string) (logins Logins, err error)
 	urls := map[string]*string{"url": &logins.URL, "service_url": &logins.ServiceURL, "owner_url": &logins.OwnerURL}
 	err = eachMember(decoder, name, func(member string) error {
 		if urls[member] == nil {
-			return fmt.Errorf("%s has an unknown member; use url, service_url and owner_url", name)
+			if !nameForm.MatchString(member) {
+				member = "…" // It may be a URL.
+			}
+			return fmt.Errorf("%s has the unknown member %q; use url, service_url and owner_url", name, member)
 		}
 		value, err := decoder.Token()
 		url, isText := value.(string)

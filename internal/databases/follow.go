@@ -36,15 +36,19 @@ func (d *Directory) List() List { return *d.list.Load() }
 // IsStale reports whether the file has changed into one that cannot be used.
 func (d *Directory) IsStale() bool { return d.isStale.Load() }
 
-// Follow reads the file again whenever it changes, until ctx ends, and calls afterLook after each look at it. It polls, because
-// that also sees a file that is replaced, or a link that is pointed elsewhere, as Kubernetes does with a secret.
-func (d *Directory) Follow(ctx context.Context, logger *slog.Logger, afterLook func()) {
+// Follow reads the file again whenever it changes, until ctx ends, and calls afterLook after each look at it, with whether
+// the list has changed. It polls, because that also sees a file that is replaced, or a link that is pointed elsewhere, as
+// Kubernetes does with a secret.
+func (d *Directory) Follow(ctx context.Context, logger *slog.Logger, afterLook func(changed bool)) {
 	var last os.FileInfo
 	var changedAt time.Time
 	var complaint string
 	ticker := time.NewTicker(lookInterval)
 	defer ticker.Stop()
-	for ; ; afterLook() {
+	for seen := d.list.Load(); ; {
+		current := d.list.Load()
+		afterLook(current != seen)
+		seen = current
 		select {
 		case <-ctx.Done():
 			return

@@ -133,8 +133,8 @@ func readSchema(file string) (schema, error) {
 	if strings.TrimSpace(sql) == "" {
 		return schema{}, fmt.Errorf("--schema: %s is empty", file)
 	}
-	if isDump(sql) && copyLine.MatchString(sql) {
-		return schema{}, fmt.Errorf("--schema: %s has rows as COPY, which only psql can load; dump with --schema-only or --inserts", file)
+	if err := checkDump(sql); err != nil {
+		return schema{}, fmt.Errorf("--schema: %s: %w", file, err)
 	}
 	return schema{name: file, sql: withoutRestrictLines(sql)}, nil
 }

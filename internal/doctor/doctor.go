@@ -2,6 +2,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -88,13 +89,23 @@ func examine(ctx context.Context, s settings.Settings, name string, logins datab
 	return report
 }
 
+// FindingsFor returns the warnings about a file of databases that concern one of them.
+func FindingsFor(name string, warnings []databases.Warning) (findings []Finding) {
+	for _, w := range warnings {
+		if w.Database == name || w.Database == "" {
+			findings = append(findings, Finding{Check: "databases", Severity: Warning, Message: w.Message, Advice: w.Advice})
+		}
+	}
+	return findings
+}
+
 // CheckKeys checks the token settings, if there are any, and asks the issuers for their keys.
 func CheckKeys(ctx context.Context, s settings.Settings) []Finding {
 	if s.JWTSecret == "" && s.JWTPublicKey == "" && len(s.JWTIssuers) == 0 {
 		return nil
 	}
 	verifier, err := s.Verifier(nil)
-	if err != nil {
+	if err = cmp.Or(err, s.RequireDatabaseClaim()); err != nil {
 		return []Finding{{Check: "token-settings", Severity: Fault, Message: err.Error(), Advice: "Correct that setting; see docs/identity.md."}}
 	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)

@@ -116,8 +116,7 @@ func TestAPolicyThatNoIndexCanHelpGetsARewrite(t *testing.T) {
 func TestADatabaseThatIsReadOnlyByDefault(t *testing.T) {
 	p := newPatient(t)
 	p.spoil("ALTER DATABASE " + p.Name + " SET default_transaction_read_only = on")
-	p.spoil(p.expect("read-only", fault).SQL)
-	p.expectHealthy()
+	p.cure("read-only", fault)
 }
 
 func TestAKeyThatCannotBeLookedUp(t *testing.T) {

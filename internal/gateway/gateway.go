@@ -123,16 +123,13 @@ func (g *Gateway) Shutdown(ctx context.Context) error {
 	var closing sync.WaitGroup
 	for i, p := range g.paths {
 		closing.Go(func() {
-			defer p.databases.Close()
 			if p.listener != nil {
 				failures[i] = p.listener.Shutdown(ctx)
 			}
 		})
 	}
 	closing.Wait()
-	if g.many != nil {
-		g.many.close()
-	}
+	g.closeDatabases()
 	if g.metricsListener != nil {
 		failures[len(g.paths)] = g.metricsListener.Shutdown(ctx)
 	}
@@ -143,4 +140,23 @@ func (g *Gateway) Shutdown(ctx context.Context) error {
 		_ = g.traces.Shutdown(flushing)
 	}
 	return errors.Join(failures...)
+}
+
+// closeDatabases gives up after a moment, because a server that hangs would hold the exit up until the process is killed.
+func (g *Gateway) closeDatabases() {
+	const patience = 2 * time.Second
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		for _, p := range g.paths {
+			p.databases.Close()
+		}
+		if g.many != nil {
+			g.many.close()
+		}
+	}()
+	select {
+	case <-closed:
+	case <-time.After(patience):
+	}
 }

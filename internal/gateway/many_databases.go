@@ -2,9 +2,7 @@ package gateway
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -28,8 +26,8 @@ type manyDatabases struct {
 
 func (g *Gateway) newManyDatabases() (*manyDatabases, error) {
 	s := g.settings
-	if s.DatabaseClaim == "" {
-		return nil, fmt.Errorf("%sDATABASES_FILE needs %[1]sDATABASE_CLAIM, the claim that names each caller's database", settings.Prefix)
+	if err := s.RequireDatabaseClaim(); err != nil {
+		return nil, err
 	}
 	directory, err := databases.NewDirectory(s.DatabasesFile)
 	if err != nil {
@@ -72,19 +70,31 @@ func (g *Gateway) useManyDatabases(p *path) {
 }
 
 // follow keeps up with the file, and closes what has been idle, in the background.
-func (m *manyDatabases) follow(ctx context.Context, idle time.Duration, logger *slog.Logger) {
+func (m *manyDatabases) follow(ctx context.Context, s settings.Settings, logger *slog.Logger) {
+	m.logWarnings(ctx, s, logger)
 	ctx, cancel := context.WithCancel(ctx)
 	stopped := make(chan struct{})
 	m.stopFollowing = func() { cancel(); <-stopped }
 	go func() {
 		defer close(stopped)
-		m.directory.Follow(ctx, logger, func() {
+		m.directory.Follow(ctx, logger, func(changed bool) {
 			for _, set := range m.sets {
-				set.Tidy(idle)
+				set.Tidy(s.DatabaseIdleTimeout)
 			}
-			m.cap.CloseUnused(idle)
+			m.cap.CloseUnused(s.DatabaseIdleTimeout)
+			if changed {
+				m.logWarnings(ctx, s, logger)
+			}
 		})
 	}()
+}
+
+func (m *manyDatabases) logWarnings(ctx context.Context, s settings.Settings, logger *slog.Logger) {
+	const mostShown = 20
+	warnings := m.directory.List().Warnings(s)
+	for _, w := range warnings[:min(len(warnings), mostShown)] {
+		logger.WarnContext(ctx, "set-up check", "check", "databases", "database", w.Database, "problem", w.Message, "advice", w.Advice)
+	}
 }
 
 // close is called once the sets are closed.

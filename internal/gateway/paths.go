@@ -42,7 +42,7 @@ func (g *Gateway) addPaths(background context.Context, public, service server.Au
 		p.config.AlsoReady, g.paths[0].config.AlsoReady = g.paths[0].ready, p.ready
 	}
 	if g.many != nil {
-		g.many.follow(background, s.DatabaseIdleTimeout, g.logger)
+		g.many.follow(background, s, g.logger)
 	}
 	return nil
 }

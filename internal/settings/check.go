@@ -185,3 +185,11 @@ func (s Settings) RequireDatabase() error {
 	}
 	return nil
 }
+
+// RequireDatabaseClaim fails if a gateway has a file of databases, and nothing to choose among them by.
+func (s Settings) RequireDatabaseClaim() error {
+	if s.DatabasesFile != "" && s.DatabaseClaim == "" {
+		return fmt.Errorf("%sDATABASES_FILE needs %[1]sDATABASE_CLAIM, the claim that names each caller's database", Prefix)
+	}
+	return nil
+}

@@ -70,7 +70,11 @@ func readSecretFiles(values map[string]string) error {
 func nameTheVariable(err error) error {
 	if parse, ok := errors.AsType[env.ParseError](err); ok {
 		if field, found := reflect.TypeFor[Settings]().FieldByName(parse.Name); found {
-			return fmt.Errorf("%s%s needs a value like %s: %w", Prefix, field.Tag.Get("env"), field.Tag.Get("envDefault"), parse.Err)
+			example := field.Tag.Get("envDefault")
+			if example == "0s" {
+				example = "10s"
+			}
+			return fmt.Errorf("%s%s needs a value like %s: %w", Prefix, field.Tag.Get("env"), example, parse.Err)
 		}
 	}
 	return err

@@ -1,7 +1,17 @@
 -- There is a clock for every synced row, so each byte of one counts. The usual values become NULL, which takes no room, and
 -- the index has a digest in place of the key. That also lets a key be as long as its own table's index allows.
 
--- Requests and triggers read this table before any other of ours. Taking it first keeps the upgrade from deadlocking with them.
+-- A trigger that has started would finish with its old code, which needs the old index. So writes must wait before they start.
+DO $$
+DECLARE
+  v_relation regclass;
+BEGIN
+  FOR v_relation IN SELECT relation FROM syncgate.tables WHERE has_table_privilege(relation, 'UPDATE, DELETE, TRUNCATE') ORDER BY id LOOP
+    EXECUTE format('LOCK %s IN SHARE ROW EXCLUSIVE MODE', v_relation);
+  END LOOP;
+END $$;
+
+-- Requests and triggers read this table before any other of ours. Taking it before those keeps the upgrade from deadlocking on them.
 LOCK syncgate.tables;
 
 ALTER TABLE syncgate.clocks

@@ -3,7 +3,9 @@ package clients
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -51,8 +53,10 @@ func TestMovingADatabaseToAnotherServerLosesNothingOfOfflineDevices(t *testing.T
 	ours[0].must(command{"op": "sql", "sql": "UPDATE notes SET body = 'offline' WHERE id = 'edited'"})
 	old.Exec("DELETE FROM notes WHERE id = 'dropped'; INSERT INTO notes VALUES ('before', 'ann', '')")
 
-	old.Exec("ALTER DATABASE " + old.Name + " SET default_transaction_read_only = on")
-	old.Login(testkit.Superuser).Exec("SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()")
+	page, err := os.ReadFile("../../../docs/many-databases.md")
+	testkit.Check(t, err)
+	stopWrites := regexp.MustCompile(`(?s)<<'SQL'\n(.*?)\n *SQL\n`).FindStringSubmatch(string(page))[1]
+	old.Login(testkit.Superuser).Exec(strings.ReplaceAll(stopWrites, "acme", old.Name))
 	dump := old.Dump()
 	// A device that comes online now is turned away, and keeps its write.
 	for range 2 {

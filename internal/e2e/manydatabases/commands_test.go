@@ -2,6 +2,7 @@ package manydatabases
 
 import (
 	"fmt"
+	"maps"
 	"strings"
 	"testing"
 
@@ -68,4 +69,19 @@ func TestCommandsMustBeToldWhichDatabase(t *testing.T) {
 	expectText(t, run(t, testkit.Env{"SYNCGATE_DATABASE_URL": p.acme.URL(testkit.Owner)}, "migrate --all-databases"), "set SYNCGATE_DATABASES_FILE")
 	delete(env, "SYNCGATE_DATABASE_CLAIM")
 	expectText(t, run(t, env, "serve"), "needs SYNCGATE_DATABASE_CLAIM", "exit 1")
+	expectText(t, run(t, env, "doctor --database acme"), "needs SYNCGATE_DATABASE_CLAIM", "exit 1")
+}
+
+func TestLikelyMistakesInTheFileAreWarnedOf(t *testing.T) {
+	slips := testkit.Env{"SYNCGATE_ANON_ROLE": "anon", "SYNCGATE_SERVICE_KEYS": "acem/job:admin:a-secret-of-16-bytes"}
+	p := servePair(t, slips)
+	p.file.Save(list{
+		"acme": p.acme.Logins(), "zeta": {"url": p.acme.URL(testkit.Authenticator), "owner_url": p.zeta.URL(testkit.Owner)},
+		"typo": {"url": p.zeta.URL(testkit.Authenticator) + "&connect_timeout=soon"},
+	})
+	awaitText(t, "and its owner_url", p.Log)
+	maps.Copy(slips, p.file.Env())
+	for _, output := range []string{p.Log(), run(t, slips, "doctor --all-databases")} {
+		expectText(t, output, "zeta is the same database as acme", "and its owner_url", "the url of typo cannot be used", "the service key job is denied", "ANON_ROLE is set")
+	}
 }

@@ -59,3 +59,21 @@ func TestEachNewMigrationStatesItsOldestProgram(t *testing.T) {
 		}
 	}
 }
+
+func TestTheAppsOwnWritesSucceedDuringAMigration(t *testing.T) {
+	onEachRelease(t, func(t *testing.T, r release) {
+		db := r.load(t)
+		db.Exec(read(t, "testdata/as_if_never_moved.sql"))
+		db.Exec("CREATE TABLE events (id int PRIMARY KEY); SELECT syncgate.cloudsync_init('events')")
+		conn, migrated := db.Login(testkit.Owner).Conn(), make(chan error, 1)
+		go func() {
+			_, err := migrations.Migrate(t.Context(), conn, migrations.Options{})
+			migrated <- err
+		}()
+		for id := 0; len(migrated) == 0; id++ {
+			db.Exec("INSERT INTO events VALUES ($1)", id)
+		}
+		testkit.Check(t, <-migrated)
+		db.Expect("SELECT rows_without_clock FROM syncgate.check_table('events') AS c (rows, rows_without_clock)", "0")
+	})
+}
