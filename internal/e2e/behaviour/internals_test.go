@@ -29,13 +29,16 @@ func loginsBesideABusyEngine(t *testing.T) (*testkit.Database, []*testkit.Sessio
 
 func TestDirectLoginCanNeitherReadNorChangeInternalTables(t *testing.T) {
 	db, sessions := loginsBesideABusyEngine(t)
-	relations := db.Query(`SELECT c.oid::regclass, quote_ident(attname), relkind = 'v' FROM pg_class c
+	relations := db.Query(`SELECT c.oid::regclass, quote_ident(attname), relkind::text FROM pg_class c
 		JOIN pg_attribute ON attrelid = c.oid AND attnum = 1
 		WHERE relnamespace = 'syncgate'::regnamespace AND relkind IN ('r', 'p', 'v', 'm')`)
 	for _, relation := range relations {
 		table, column := relation[0].Data(), relation[1].Data()
 		statements := []string{"TABLE " + table}
-		if isView := relation[2].Integer() == 1; !isView {
+		switch relation[2].Data() {
+		case "m":
+			statements = append(statements, "REFRESH MATERIALIZED VIEW "+table)
+		case "r", "p":
 			statements = append(statements, "DELETE FROM "+table, "TRUNCATE "+table, "INSERT INTO "+table+" DEFAULT VALUES",
 				fmt.Sprintf("UPDATE %s SET %s = DEFAULT", table, column))
 		}
