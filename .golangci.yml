@@ -36,6 +36,10 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      # Release 2.12 does not see a method that is called only through a generic interface.
+      - path: internal/private/private.go
+        linters: [unused]
 
 formatters:
   enable:

@@ -138,8 +138,11 @@ func TestReleasedMigrationsAreUnchanged(t *testing.T) {
 	})
 }
 
-// The tests above stand in for this one in a clone without history.
+// The tests above stand in for this one in a clone without history, and under -short.
 func TestUpgradeFromTheRunningRelease(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this builds each release")
+	}
 	onEachRelease(t, func(t *testing.T, r release) {
 		program := r.build(t)
 		db := emptyDatabase(t)
